@@ -1,0 +1,1 @@
+"""The (time, site) data model, its geometry and its time steps."""

@@ -1,0 +1,156 @@
+"""The data model: an :class:`xarray.Dataset` over (time, site).
+
+=============  ==========================================================================
+``value``      (time, site) measurements, NaN in gaps; attributes ``long_name``, ``units``
+``site``       text ids, sorted
+``time``       sorted dates or numbers
+``x``, ``y``   projected coordinates in km, where known
+``lon, lat``   degrees, where known
+other arrays   covariates, on ``site``, ``time`` or both
+attributes     ``step_count``, ``step_unit``, ``km_per_unit``, ``crs``, ``warnings``
+=============  ==========================================================================
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from engine.arrays import Array, Floats
+from engine.data.coordinates import convert
+from engine.data.steps import Step, infer_step, is_numeric
+from engine.errors import InputError, counted, listing
+
+COORDINATES = ("x", "y", "lon", "lat")
+RESERVED = ("value", "site", "time", *COORDINATES)
+Covariates = Mapping[str, tuple[str | tuple[str, ...], ArrayLike]]
+
+
+def make_dataset(
+    values: ArrayLike,
+    times: ArrayLike,
+    sites: pd.DataFrame,
+    *,
+    variable: str = "value",
+    units: str = "",
+    covariates: Covariates | None = None,
+    crs: str | None = None,
+    coordinate_unit: str | None = None,
+    warnings: Sequence[str] = (),
+) -> xr.Dataset:
+    """Build a data set from a (time, site) array.
+
+    `sites` has one row for each column of `values`, indexed by id. It holds ``lon`` and ``lat``,
+    ``x`` and ``y``, or both; its other columns become covariates. `covariates` maps more names to
+    ``(dimensions, array)``. Sites and times without any value are left out.
+
+    >>> sites = pd.DataFrame({"lon": [7.0, 8.0], "lat": [50.0, 51.0]}, index=["b", "a"])
+    >>> data = make_dataset([[1, 2], [3, 4]], ["2020-01-01", "2020-01-02"], sites)
+    >>> data["value"].sel(site="a").values, str(step_of(data))
+    (array([2., 4.]), '1 day')
+    """
+    values, times = np.asarray(values, dtype=float), as_times(times)
+    ids = pd.Index(sites.index).astype(str)
+    _check_axes(values, times, ids, variable)
+    observed = ~np.isnan(values)
+    rows, columns = (
+        _sorted_where(times, observed.any(axis=1)),
+        _sorted_where(ids.to_numpy(object), observed.any(axis=0)),
+    )
+    place = convert(sites.set_axis(ids).iloc[columns], crs, coordinate_unit)
+    notes = [*warnings, *place.warnings]
+    if len(empty := ids.delete(columns)):
+        notes.append(
+            f"Left out {counted(len(empty), 'site')} with no value: {listing(sorted(empty))}."
+        )
+    extra = {**site_covariates(sites), **(covariates or {})}
+    data = xr.Dataset(
+        {
+            "value": (("time", "site"), values, {"long_name": variable, "units": units}),
+            **{_free_name(name): entry for name, entry in extra.items()},
+        },
+        coords={"time": times, "site": ids.to_numpy(object)},
+    ).isel(time=rows, site=columns)
+    step = infer_step(times[rows], observed[rows])
+    return data.assign_coords(
+        {name: ("site", column) for name, column in place.columns.items()}
+    ).assign_attrs(
+        step_count=step.count,
+        step_unit=step.unit,
+        km_per_unit=place.km_per_unit,
+        crs=place.crs,
+        warnings=notes,
+    )
+
+
+def site_covariates(sites: pd.DataFrame) -> Covariates:
+    """The columns of a site table that are not coordinates."""
+    return {
+        str(name): ("site", as_covariate(column))
+        for name, column in sites.items()
+        if name not in COORDINATES
+    }
+
+
+def as_covariate(column: pd.Series) -> Array:
+    """Numbers with NaN for missing, or text with "" for missing."""
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy(float, na_value=np.nan)
+    return column.astype("string").fillna("").to_numpy(object)
+
+
+def as_times(times: ArrayLike) -> Array:
+    """Numbers as floats; anything else as dates, to the second."""
+    array = np.atleast_1d(np.asarray(times))
+    if is_numeric(array):
+        return array.astype(float)
+    try:
+        dates = pd.to_datetime(array, format="ISO8601", utc=True)
+    except (ValueError, TypeError):
+        raise InputError("Times must be numbers, or dates such as 2005-01-31.") from None
+    return dates.tz_localize(None).round("s").to_numpy("datetime64[s]")
+
+
+def values_of(data: xr.Dataset) -> Floats:
+    """The (time, site) array of measurements."""
+    if "value" not in data.variables or "step_unit" not in data.attrs:
+        raise InputError("This is not a Krigeboard data set. Make one with load or make_dataset.")
+    return np.asarray(data.variables["value"].transpose("time", "site").values, dtype=float)
+
+
+def step_of(data: xr.Dataset) -> Step:
+    """The step in which the data's time lags are counted."""
+    return Step(data.attrs["step_count"], data.attrs["step_unit"])
+
+
+def covariate_names(data: xr.Dataset) -> list[str]:
+    """The names of all covariates."""
+    return [str(name) for name in data.data_vars if name != "value"]
+
+
+def _free_name(name: str) -> str:
+    return f"{name} (covariate)" if name in RESERVED else name
+
+
+def _sorted_where(keys: Array, keep: Array) -> Array:
+    order = np.argsort(keys, kind="stable")
+    return order[keep[order]]
+
+
+def _check_axes(values: Floats, times: Array, ids: pd.Index, variable: str) -> None:
+    if values.shape != (len(times), len(ids)):
+        raise InputError(
+            f"The values have shape {values.shape}, but there are {counted(len(times), 'time')} "
+            f"and {counted(len(ids), 'site')}. Give one row per time and one column per site."
+        )
+    if pd.isna(times).any():
+        raise InputError("Some times are missing.")
+    for name, axis in (("site", ids), ("time", pd.Index(times))):
+        if axis.has_duplicates:
+            raise InputError(f"The {name} {listing(axis[axis.duplicated()], 3)} is given twice.")
+    if np.isinf(values).any():
+        raise InputError(f"{listing([variable])} holds infinite values. Mark them as missing.")
+    if np.isnan(values).all():
+        raise InputError(f"{listing([variable])} holds no values.")

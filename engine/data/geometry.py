@@ -1,0 +1,82 @@
+"""Where sites are and how far apart, in km."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy.spatial.distance import cdist
+
+from engine.arrays import Array, Floats, Integers
+from engine.errors import InputError
+
+EARTH_RADIUS_KM = 6371.0088
+# Distinct sites are never closer than this, so a nugget separates instruments that share a mast.
+LEAST_DISTANCE_KM = 1e-9
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Ids with Cartesian positions: on the plane, or in three dimensions for lon/lat."""
+
+    ids: Array
+    positions: Floats
+
+    @classmethod
+    def of(cls, data: xr.Dataset, projected: bool | None = None) -> "Sites":
+        """The sites of a data set, by its projected coordinates where it has them."""
+        if projected is None:
+            projected = is_projected(data)
+        names = ("x", "y") if projected else ("lon", "lat")
+        if not all(name in data.variables for name in names):
+            raise InputError(f"These sites need the coordinates '{names[0]}' and '{names[1]}'.")
+        first, second = (np.asarray(data.variables[name].values, float) for name in names)
+        positions = np.column_stack([first, second]) if projected else on_sphere(first, second)
+        return cls(data.variables["site"].values, positions)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def take(self, index: Integers | slice) -> "Sites":
+        """Some of the sites."""
+        return Sites(self.ids[index], self.positions[index])
+
+    def distances(self, other: "Sites") -> Floats:
+        """Distances from each site to each of `other`; zero only from a site to itself."""
+        distance = cdist(self.positions, other.positions)
+        rows, columns = np.nonzero(distance < LEAST_DISTANCE_KM)
+        same = self.ids[rows] == other.ids[columns]
+        distance[rows, columns] = np.where(same, 0.0, LEAST_DISTANCE_KM)
+        return distance
+
+
+def is_projected(data: xr.Dataset) -> bool:
+    """Whether distances come from x and y rather than from longitude and latitude."""
+    return "x" in data.variables and "y" in data.variables
+
+
+def on_sphere(lon: Floats, lat: Floats) -> Floats:
+    """Points on the globe, so that straight lines between them are chordal distances."""
+    lon, lat = np.radians(lon), np.radians(lat)
+    unit = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    return EARTH_RADIUS_KM * np.column_stack(unit)
+
+
+def unwrap(lon: Floats) -> Floats:
+    """Longitudes as one unbroken run: -180..180, or past 180 for a network that crosses it.
+
+    >>> unwrap(np.array([170.0, -170.0])), unwrap(np.array([350.0, 10.0]))
+    (array([170., 190.]), array([-10.,  10.]))
+    """
+    signed = np.where(lon > 180, lon - 360, lon)
+    positive = np.where(signed < 0, signed + 360, signed)
+    return positive if np.ptp(positive) < np.ptp(signed) - 1e-9 else signed
+
+
+def extent(data: xr.Dataset) -> float:
+    """The diagonal of the sites' bounding box, in km."""
+    if is_projected(data):
+        return float(np.hypot(np.ptp(data["x"].values), np.ptp(data["y"].values)))
+    lon, lat = unwrap(data["lon"].values), data["lat"].values
+    # Corners of a box that wraps more than half the globe come closer again, so stop at half.
+    corners = on_sphere(np.array([0, min(np.ptp(lon), 180)]), np.array([lat.min(), lat.max()]))
+    return float(np.linalg.norm(corners[1] - corners[0]))

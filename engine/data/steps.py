@@ -1,0 +1,128 @@
+"""The time step of a data set, and times counted in steps.
+
+Times are dates (``datetime64``) or plain numbers. Months and years are calendar months and years.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Array, Floats, Integers
+from engine.errors import InputError
+
+SECONDS = {"day": 86_400, "hour": 3_600, "minute": 60, "second": 1}
+MONTHS = {"year": 12, "month": 1}
+# What irregular times are counted in: the one nearest their usual spacing.
+_ROUND_SECONDS = np.array([1, 10, 60, 300, 600, 900, 1_800, 3_600, 10_800, 21_600, 86_400, 604_800])
+# Times still form a regular axis with gaps if the usual spacing is at most this many steps.
+_SPARSEST = 8
+
+
+@dataclass(frozen=True)
+class Step:
+    """A length of time, such as ``Step(14, "day")``. Plain-number times have the unit "step"."""
+
+    count: float
+    unit: str
+
+    def __str__(self) -> str:
+        return f"{self.count:g} {self.unit}{'' if self.count == 1 else 's'}"
+
+    @property
+    def singular(self) -> str:
+        """The unit of a lag, after "per": ``day`` or ``14 days``."""
+        return self.unit if self.count == 1 else str(self)
+
+    @property
+    def plural(self) -> str:
+        """The unit of a lag, after a number: ``days`` or ``steps of 14 days``."""
+        if self.count == 1:
+            return f"{self.unit}s"
+        return f"steps of {self.count:g}" if self.unit == "step" else f"steps of {self}"
+
+    def since(self, origin: Array, times: Array) -> Floats:
+        """How many steps each time lies after `origin`, an array of one time."""
+        if is_numeric(times) != is_numeric(origin):
+            kind = "numbers" if is_numeric(origin) else "dates"
+            raise InputError(f"The data's times are {kind}, so these times must be {kind} too.")
+        if is_numeric(times):
+            return np.round((times.astype(float) - float(origin[0])) / self.count, 9)
+        if self.unit in MONTHS:
+            return (months(times) - months(origin)[0]) / (self.count * MONTHS[self.unit])
+        return (seconds(times) - seconds(origin)[0]) / (self.count * SECONDS[self.unit])
+
+
+def is_numeric(times: Array) -> bool:
+    """Whether times are plain numbers rather than dates."""
+    return times.dtype.kind in "iuf"
+
+
+def seconds(times: Array) -> Integers:
+    """Seconds since 1970."""
+    return times.astype("datetime64[s]").astype(np.int64)
+
+
+def months(times: Array) -> Integers:
+    """Calendar months since January 1970."""
+    return times.astype("datetime64[M]").astype(np.int64)
+
+
+def are_whole(steps: Floats) -> bool:
+    """Whether every time falls on a whole step."""
+    return bool(np.all(steps == np.round(steps)))
+
+
+def infer_step(times: Array, observed: Array) -> Step:
+    """The step of sorted, distinct times; `observed` flags the (time, site) cells with a value.
+
+    It is the longest step that all times fall on. Where that is far shorter than the spacing of a
+    site's values, the times are irregular and the step is that spacing, rounded.
+
+    >>> days = np.array(["2020-01-31", "2020-02-29", "2020-04-30"], dtype="datetime64[s]")
+    >>> str(infer_step(days, np.ones((3, 1), bool)))
+    '1 month'
+    """
+    if len(times) < 2:
+        return Step(1, "step" if is_numeric(times) else "day")
+    if is_numeric(times):
+        ticks = np.round(times.astype(float) * 1e6).astype(np.int64)
+        common, usual = _spacing(ticks, observed)
+        return Step(
+            common / 1e6 if usual <= _SPARSEST * common else float(f"{usual / 1e6:.1g}"), "step"
+        )
+    if _is_monthly(times):
+        return _in_largest_unit(int(np.gcd.reduce(np.diff(months(times)))), MONTHS)
+    common, usual = _spacing(seconds(times), observed)
+    if usual > _SPARSEST * common and common < SECONDS["day"]:
+        common = int(_ROUND_SECONDS[np.argmin(np.abs(np.log(_ROUND_SECONDS / usual)))])
+    return _in_largest_unit(common, SECONDS)
+
+
+def _spacing(ticks: Integers, observed: Array) -> tuple[int, float]:
+    """The greatest common divisor of the gaps, and the median gap within a site's record."""
+    site, row = np.nonzero(observed[:, :: max(1, observed.shape[1] // 50)].T)
+    gaps = np.diff(ticks[row])[np.diff(site) == 0]
+    usual = np.median(gaps if len(gaps) else np.diff(ticks))
+    return max(1, int(np.gcd.reduce(np.diff(ticks)))), float(usual)
+
+
+def _is_monthly(times: Array) -> bool:
+    """Each time has a month to itself and lies at much the same place in it."""
+    if np.any(np.diff(months(times)) == 0):
+        return False
+    day = (seconds(times) - seconds(times.astype("datetime64[M]"))) / SECONDS["day"]
+    return bool(np.ptp(day) <= (3 if day.min() >= 13 else 0))
+
+
+def _in_largest_unit(length: int, units: dict[str, int]) -> Step:
+    return next(Step(length // size, unit) for unit, size in units.items() if length % size == 0)
+
+
+def format_times(times: Array, step: Step) -> Array:
+    """ISO text for each time, without a clock time if all fall at midnight."""
+    if is_numeric(times):
+        return np.array([f"{time:.10g}" for time in times])
+    whole_days = step.unit not in ("hour", "minute", "second") and not np.any(
+        seconds(times) % SECONDS["day"]
+    )
+    return np.datetime_as_string(times, unit="D" if whole_days else "s")

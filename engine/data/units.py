@@ -1,0 +1,58 @@
+"""Units, and numbers that carry them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from engine.data.dataset import step_of
+from engine.data.steps import Step
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units that follow from a data set's variable and time step."""
+
+    variable: str
+    value: str
+    step: Step
+
+    @classmethod
+    def of(cls, data: xr.Dataset) -> "Units":
+        """The units of a data set. Unknown ones are named after the variable."""
+        attrs = data.variables["value"].attrs
+        variable = attrs.get("long_name", "value")
+        return cls(variable, attrs.get("units") or f"{variable} units", step_of(data))
+
+    @property
+    def variance(self) -> str:
+        """The square of the value's unit."""
+        return f"{self.value}²" if self.value.isalpha() else f"({self.value})²"
+
+    @property
+    def speed(self) -> str:
+        """The unit of a space-time anisotropy."""
+        return f"km per {self.step.singular}"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One row of a parameter table: `name` is for scripts and `label` for people."""
+
+    name: str
+    label: str
+    value: float | str
+    unit: str = ""
+
+
+def format_number(value: float | str | None, digits: int = 4) -> str:
+    """A number to a few significant digits, in plain notation where that is readable.
+
+    >>> [format_number(value) for value in (6.13856, 123456.7, 1.5e-7, None)]
+    ['6.139', '123,457', '1.5e-07', '–']
+    """
+    if isinstance(value, str):
+        return value
+    if value is None or not np.isfinite(value):
+        return "–"
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"

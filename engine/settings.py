@@ -1,0 +1,42 @@
+"""The base of every immutable, serialisable record of settings."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from engine.errors import InputError, listing
+
+
+class Settings(BaseModel):
+    """Checked on creation and frozen afterwards. Field titles and descriptions feed the forms."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
+        """Build the record from plain values, raising :class:`InputError` for a wrong one."""
+        try:
+            return cls.model_validate(dict(settings))
+        except ValidationError as error:
+            raise InputError(cls._explain(error)) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some settings changed."""
+        return self.from_settings({**dict(self), **changes})
+
+    @classmethod
+    def _explain(cls, error: ValidationError) -> str:
+        first = error.errors()[0]
+        path = ".".join(str(part) for part in first["loc"] if "[" not in str(part))
+        reason = first["msg"].removeprefix("Value error, ")
+        if first["type"] == "extra_forbidden":
+            known = f" The settings are {listing(cls.model_fields, 20)}." * (len(first["loc"]) == 1)
+            return f"There is no setting '{path}'.{known}"
+        if first["type"] == "missing":
+            return f"The setting '{path}' is required."
+        if not path or isinstance(first["input"], Mapping | BaseModel):
+            return reason.rstrip(".") + "."
+        return (
+            f"The setting '{path}' cannot be {first['input']!r}: {reason[0].lower()}{reason[1:]}."
+        )
