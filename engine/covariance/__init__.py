@@ -1,0 +1,1 @@
+"""Correlation shapes, space-time families, the sample variogram and fitting one to the other."""
