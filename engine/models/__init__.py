@@ -1,0 +1,1 @@
+"""The model contract, one module or folder for each model, and the registry."""

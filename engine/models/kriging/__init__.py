@@ -1,0 +1,1 @@
+"""Simple, ordinary and universal kriging, global or with the most correlated neighbours."""

@@ -1,0 +1,62 @@
+"""Global kriging: one Cholesky factor of the covariance among all observations."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dpotrf
+
+from engine.arrays import Floats
+from engine.data.points import Points
+from engine.errors import FitError
+from engine.models.kriging.equations import LEAST_PIVOT, Known
+
+MOST_VALUES = 10_000
+_BATCH = 256
+
+
+def check_size(count: int) -> None:
+    """Refuse a data set whose covariance matrix would be too large."""
+    if count > MOST_VALUES:
+        raise FitError(
+            f"Kriging from all {count:,} values needs a matrix of {8 * count**2 / 1e9:,.1f} GB; "
+            f"the limit is {MOST_VALUES:,} values. Set a number of neighbours, such as 50."
+        )
+
+
+def dense_products(known: Known, targets: Points) -> Iterator[tuple[slice, Floats, list[str]]]:
+    """For batches of targets: their rows, the inner products of (c, z, F), and no problems."""
+    factor = _cholesky(known)
+    columns = solve_triangular(factor, known.columns, lower=True, check_finite=False)
+    size = 1 + columns.shape[1]
+    for rows in _batches(targets):
+        between = _between(known, targets.take(rows))
+        c = solve_triangular(factor, between, lower=True, check_finite=False)
+        products = np.empty((c.shape[1], size, size))
+        products[:, 0, 0] = np.sum(c**2, axis=0)
+        products[:, 0, 1:] = products[:, 1:, 0] = c.T @ columns
+        products[:, 1:, 1:] = columns.T @ columns
+        yield rows, products, []
+
+
+def _batches(points: Points) -> list[slice]:
+    return [slice(start, start + _BATCH) for start in range(0, len(points), _BATCH)]
+
+
+def _between(known: Known, others: Points) -> Floats:
+    points = known.points
+    distance = points.sites.distances(others.sites.take(others.site))[points.site]
+    return known.covariance(distance, points.step[:, None] - others.step)
+
+
+def _cholesky(known: Known) -> Floats:
+    check_size(len(known.points))
+    matrix = np.empty((len(known.points),) * 2, order="F")
+    for rows in _batches(known.points):
+        matrix[:, rows] = _between(known, known.points.take(rows))
+    factor, failed_at = dpotrf(matrix, lower=True, overwrite_a=True)
+    weak = np.flatnonzero(np.diag(factor) ** 2 <= LEAST_PIVOT * known.covariance.variance)
+    if failed_at or len(weak):
+        at_fault = [failed_at - 1] if failed_at else weak
+        raise FitError(known.singular(np.unique(known.points.site[at_fault])))
+    return np.asarray(factor)

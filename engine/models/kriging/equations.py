@@ -1,0 +1,72 @@
+"""The kriging predictor and its variance, from inner products under the inverse covariance.
+
+With Σ the covariance among the observations, c their covariance with the target, z their values,
+F their trend terms and f the target's, write ⟨a, b⟩ = aᵀΣ⁻¹b and r = f - ⟨F, c⟩. Then
+
+    mean     = ⟨c, z⟩ + rᵀ ⟨F, F⟩⁻¹ ⟨F, z⟩
+    variance = C(0, 0) - ⟨c, c⟩ + rᵀ ⟨F, F⟩⁻¹ r
+
+Simple kriging has no F, and ordinary kriging a column of ones.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Flags, Floats, Integers
+from engine.covariance.families import Covariance
+from engine.data.points import Points
+from engine.errors import listing
+
+# A pivot below this share of the variance means that a value adds nothing to those before it.
+LEAST_PIVOT = 1e-14
+_ROUND_OFF = 1e-9
+
+
+@dataclass(frozen=True)
+class Known:
+    """What kriging predicts from. `columns` holds z and then F, one row per point."""
+
+    covariance: Covariance
+    points: Points
+    columns: Floats
+
+    def singular(self, sites: Integers) -> str:
+        """The message for a system that has no solution on account of these sites."""
+        return (
+            f"Under this covariance, values at site {listing(self.points.sites.ids[sites], 4)} "
+            "follow exactly from others, so kriging has no solution. Give the covariance a nugget."
+        )
+
+
+def solve(products: Floats, terms: Floats, sill: float) -> tuple[Floats, Floats, list[str]]:
+    """Means, variances and reasons for failure. `products` are among (c, z, F), for each target."""
+    mean, variance = products[:, 0, 1].copy(), sill - products[:, 0, 0]
+    problems = []
+    if terms.shape[1]:
+        usable = np.isfinite(mean)
+        determined = usable.copy()
+        determined[usable] = _has_full_rank(products[usable, 2:, 2:])
+        if np.any(usable & ~determined):
+            problems.append(
+                "The trend's covariates do not vary enough among some targets' neighbours. "
+                "Use more neighbours or fewer covariates."
+            )
+        gram = np.where(determined[:, None, None], products[:, 2:, 2:], np.eye(terms.shape[1]))
+        rest = np.where(determined[:, None], terms - products[:, 2:, 0], np.nan)
+        weights = np.linalg.solve(gram, rest[..., None])[..., 0]
+        mean += np.sum(weights * products[:, 2:, 1], axis=1)
+        variance += np.sum(weights * rest, axis=1)
+    if np.any(negative := variance < -_ROUND_OFF * sill):
+        problems.append(
+            "Some variances are negative, so the covariance is not valid for these sites."
+        )
+        mean[negative] = variance[negative] = np.nan
+    return mean, np.maximum(variance, 0.0), problems
+
+
+def _has_full_rank(gram: Floats) -> Flags:
+    if gram.shape[1] == 1:
+        return gram[:, 0, 0] > 0
+    spectrum = np.linalg.eigvalsh(gram)
+    return spectrum[:, 0] > 1e-12 * spectrum[:, -1]

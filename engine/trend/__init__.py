@@ -1,0 +1,1 @@
+"""Trends: terms and their design matrices."""
