@@ -1,0 +1,1 @@
+"""Cross-validation: schemes make folds, the runner streams predictions, scores pool them."""
