@@ -1,0 +1,66 @@
+"""Krigeboard's statistics. The names listed here are the public API; see ``docs/python.md``."""
+
+from engine.covariance.anisotropy import linear_anisotropy
+from engine.covariance.families import (
+    Covariance,
+    Metric,
+    ProductSum,
+    Separable,
+    SimpleSumMetric,
+    Spatial,
+    SumMetric,
+)
+from engine.covariance.least_squares import VariogramFit, fit_variogram, weighted_mse
+from engine.covariance.sample import SampleVariogram, sample_variogram
+from engine.covariance.shapes import Component
+from engine.data.dataset import make_dataset
+from engine.data.summary import summarise
+from engine.data.targets import make_targets
+from engine.errors import AmbiguityError, FitError, InputError, KrigeboardError
+from engine.io.load import load
+from engine.models.contract import Fit, Model
+from engine.models.prediction import Prediction
+from engine.models.registry import MODELS, make_model, read_model
+from engine.validation.results import Validation
+from engine.validation.runner import cross_validate, stream_validation
+from engine.validation.schemes import Fold, make_folds
+from engine.validation.scores import score
+from engine.validation.tasks import FoldResult
+
+__all__ = [
+    "MODELS",
+    "AmbiguityError",
+    "Component",
+    "Covariance",
+    "Fit",
+    "FitError",
+    "Fold",
+    "FoldResult",
+    "InputError",
+    "KrigeboardError",
+    "Metric",
+    "Model",
+    "Prediction",
+    "ProductSum",
+    "SampleVariogram",
+    "Separable",
+    "SimpleSumMetric",
+    "Spatial",
+    "SumMetric",
+    "Validation",
+    "VariogramFit",
+    "cross_validate",
+    "fit_variogram",
+    "linear_anisotropy",
+    "load",
+    "make_dataset",
+    "make_folds",
+    "make_model",
+    "make_targets",
+    "read_model",
+    "sample_variogram",
+    "score",
+    "stream_validation",
+    "summarise",
+    "weighted_mse",
+]

@@ -1,0 +1,56 @@
+"""Files out. A write is whole or absent, and users' text never becomes a spreadsheet formula."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from engine.errors import InputError
+
+_FORMULA = r"^(?:[=@\t\r]|[-+](?![0-9., -]*$))"
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """A table as CSV. Text that a spreadsheet would evaluate gets a leading apostrophe."""
+    safe = table.copy()
+    for name, column in table.items():
+        if pd.api.types.is_string_dtype(column):
+            safe[name] = _defuse(column)
+    safe.columns = pd.Index(_defuse(pd.Series(table.columns, dtype="str")))
+    return safe.to_csv(index=False, lineterminator="\n")
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write :func:`csv_text` to a file, in UTF-8."""
+    with replacing(path) as draft:
+        draft.write_text(csv_text(table), encoding="utf-8")
+
+
+def check_writable(path: Path, inputs: Iterable[str | Path] = ()) -> None:
+    """Find out before long work whether its result can be saved, and not over one of its inputs."""
+    if path.exists() and any(Path(item).is_file() and path.samefile(item) for item in inputs):
+        raise InputError(f"'{path}' is one of the input files. Choose another name for the output.")
+    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        raise InputError(f"Cannot write '{path}': give a file's name in a folder you can write to.")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft beside `path`, which takes its place once it is complete."""
+    is_device = path.exists() and not path.is_file()
+    draft = path if is_device else path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        yield draft
+        if not is_device:
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write '{path}': {error.strerror}.") from None
+    finally:
+        if not is_device:
+            draft.unlink(missing_ok=True)
+
+
+def _defuse(texts: pd.Series) -> pd.Series:
+    return texts.mask(texts.str.contains(_FORMULA, na=False), "'" + texts)

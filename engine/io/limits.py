@@ -1,0 +1,25 @@
+"""The sizes past which input is refused, before memory is spent on it."""
+
+from engine.errors import InputError, listing
+
+MOST_FILE_BYTES = 1_000_000_000
+MOST_CELLS = 100_000_000
+
+
+def check_bytes(name: str, size: int) -> None:
+    """Refuse a file that is too large."""
+    if size > MOST_FILE_BYTES:
+        raise InputError(
+            f"{listing([name])} holds {size / 1e9:,.1f} GB, and the limit for a file is "
+            f"{MOST_FILE_BYTES / 1e9:g} GB. Split it, or keep only the columns you need."
+        )
+
+
+def check_cells(
+    what: str, cells: int, remedy: str = "Use a shorter period or fewer sites."
+) -> None:
+    """Refuse a table or array that is too large."""
+    if cells > MOST_CELLS:
+        raise InputError(
+            f"{what} would take {cells:,} cells; the limit is {MOST_CELLS:,}. {remedy}"
+        )

@@ -1,0 +1,152 @@
+"""Site ids, coordinates and attributes, gathered from all tables into one row per site."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from engine.data.coordinates import KM_PER_UNIT, convert
+from engine.data.dataset import COORDINATES
+from engine.data.geometry import on_sphere
+from engine.errors import InputError, counted, listing
+from engine.io.names import plain, split_unit
+from engine.io.numbers import blank_codes, holds_numbers, is_missing, parse_numbers
+from engine.io.options import ReadOptions
+from engine.io.readings import Contents
+from engine.io.roles import COORDINATE_ROLES, Roles, site_key
+from engine.io.table import Table, as_text
+
+# A site's rows may disagree on its position by this much, through rounding or a new survey.
+_DRIFT_KM = 0.5
+
+
+def site_ids(table: Table, roles: Roles, options: ReadOptions) -> pd.Categorical:
+    """Each row's site, as text. Where there is no id, a site is named after its coordinates."""
+    if (name := roles.column("site")) is not None:
+        ids = pd.Categorical(as_text(table.frame[name]))
+        # Spreadsheet users protect leading zeros by writing ="007" or '007.
+        bare = ids.categories.str.replace(r"""^(?:="(.*)"|'(\d+))$""", r"\1\2", regex=True)
+        return pd.Categorical(bare)[ids.codes]
+    pair = ("lon", "lat") if {"lon", "lat"} <= set(roles.values()) else ("x", "y")
+    columns = {str(role): table.frame[name] for name, role in roles.items()}
+    first, second = (parse_numbers(columns[role], table.decimal, options, []) for role in pair)
+    distinct, codes = np.unique(first + 1j * second, return_inverse=True)
+    return pd.Categorical([f"{z.real:.10g}, {z.imag:.10g}" for z in distinct])[codes]
+
+
+def read_places(
+    table: Table,
+    roles: Roles,
+    sites: pd.Categorical,
+    attributes: Sequence[str],
+    options: ReadOptions,
+    contents: Contents,
+) -> None:
+    """Add the coordinates in a table, and the columns named in `attributes`, to `contents`."""
+    notes = contents.notes
+    place = pd.DataFrame({"site": sites})
+    for role in COORDINATE_ROLES:
+        if (name := roles.column(role)) is not None:
+            place[role] = parse_numbers(table.frame[name], table.decimal, options, notes)
+    if (name := roles.column("x")) is not None:
+        unit = split_unit(name)[1].lower() or plain(name).removeprefix("x").removeprefix("easting")
+        contents.coordinate_unit = unit if unit in KM_PER_UNIT else contents.coordinate_unit
+    for name in attributes:
+        label, column = split_unit(name)[0], table.frame[name]
+        label = f"{label} (covariate)" if label in (*COORDINATES, "site") else label
+        if holds_numbers(column, options):
+            try:
+                numbers = parse_numbers(column, table.decimal, options, notes)
+            except InputError as error:
+                notes.append(f"{listing([name])} is kept as text. {error}")
+            else:
+                place[label] = blank_codes(numbers, name, options, notes)
+                continue
+        texts = as_text(column)
+        place[label] = texts.mask(is_missing(texts, options)).to_numpy(object)
+    if place.shape[1] > 1:
+        contents.places.append(place.drop_duplicates().astype({"site": "str"}))
+
+
+def site_table(
+    ids: pd.Index, contents: Contents, options: ReadOptions, notes: list[str]
+) -> pd.DataFrame:
+    """Coordinates and attributes for each of `ids`. The sites table comes first, and so wins."""
+    table = pd.DataFrame(index=ids)
+    for place in _alike_together(contents.places):
+        place = place.assign(site=_match(place["site"], ids, notes))
+        place = place[place["site"].isin(ids)]
+        part = _one_row_per_site(place, options, contents.coordinate_unit, notes).reindex(ids)
+        for name in part:
+            table[name] = table[name].fillna(part[name]) if name in table else part[name]
+    pairs = [pair for pair in (["x", "y"], ["lon", "lat"]) if set(pair) <= set(table.columns)]
+    if not pairs:
+        raise InputError(
+            "The sites have no coordinates. Add the columns 'lon' and 'lat' (or 'x' and 'y'), or "
+            "add a sites table that has them (--sites)."
+        )
+    complete = [pair for pair in pairs if table[pair].notna().all(axis=None)] or pairs[-1:]
+    for pair in (pair for pair in pairs if pair not in complete):
+        notes.append(f"Some sites lack {listing(pair)}, so these coordinates are not used.")
+    used = [name for pair in complete for name in pair]
+    return table.drop(columns=[name for name in COORDINATES if name in table and name not in used])
+
+
+def _alike_together(places: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    groups: dict[frozenset[str], list[pd.DataFrame]] = {}
+    for place in places:
+        groups.setdefault(frozenset(place.columns), []).append(place)
+    return [pd.concat(group).drop_duplicates() for group in groups.values()]
+
+
+def _match(given: pd.Series, ids: pd.Index, notes: list[str]) -> pd.Series:
+    """Respell ids that differ from the data's only as a spreadsheet would change them."""
+    unmatched = ids.difference(given.tolist())
+    spare = pd.Index(given.unique()).difference(ids)
+    wanted, offered = (pd.Series(some, some.map(site_key)) for some in (unmatched, spare))
+    wanted, offered = (some[~some.index.duplicated(keep=False)] for some in (wanted, offered))
+    respelled = {offered[key]: wanted[key] for key in wanted.index.intersection(offered.index)}
+    if respelled:
+        notes.append(
+            f"Matched {counted(len(respelled), 'site')} to the sites table despite letter case or "
+            f"leading zeros, such as {listing(min(respelled.items()))}."
+        )
+    return given.replace(respelled) if respelled else given
+
+
+def _one_row_per_site(
+    place: pd.DataFrame, options: ReadOptions, unit: str | None, notes: list[str]
+) -> pd.DataFrame:
+    if place["site"].is_unique:
+        return place.set_index("site")
+    by_site = place.groupby("site")
+    coordinates = [name for name in COORDINATES if name in place]
+    varying = by_site.nunique() > 1
+    if varying[coordinates].any(axis=None):
+        _check_drift(place[["site", *coordinates]].dropna().set_index("site"), options, unit, notes)
+    clashes = [name for name in varying if name not in coordinates and varying[name].any()]
+    if clashes:
+        notes.append(f"Left out {listing(clashes)}: a site is listed with different entries.")
+    table = by_site.first().drop(columns=clashes)
+    table[coordinates] = by_site[coordinates].quantile(0.5, interpolation="lower")
+    return table
+
+
+def _check_drift(
+    rows: pd.DataFrame, options: ReadOptions, unit: str | None, notes: list[str]
+) -> None:
+    km = convert(rows, options.crs, options.coordinate_unit or unit).columns
+    positions = (
+        np.column_stack([km["x"], km["y"]]) if "x" in km else on_sphere(km["lon"], km["lat"])
+    )
+    by_site = pd.DataFrame(positions, rows.index).groupby(level=0)
+    drift = ((by_site.max() - by_site.min()) ** 2).sum(axis=1) ** 0.5
+    if drift.max() > _DRIFT_KM:
+        raise InputError(
+            f"Site {listing([drift.idxmax()])} is given at positions up to {drift.max():,.1f} km "
+            "apart. Correct its coordinates, or give each position its own id."
+        )
+    notes.append(
+        f"The coordinates of {counted(int((drift > 0).sum()), 'site')} vary by up to "
+        f"{drift.max() * 1000:.0f} m from row to row. The middle position is used."
+    )

@@ -1,0 +1,120 @@
+"""Sorts a set of tables into sites tables and measurements, and gathers what they say."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from engine.errors import InputError, listing
+from engine.io.layouts import add_table, dates_in_names
+from engine.io.options import ReadOptions
+from engine.io.places import read_places, site_ids
+from engine.io.readings import Contents
+from engine.io.roles import COORDINATE_ROLES, Roles, guess_roles, time_headers
+from engine.io.table import Table, as_text
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How one table, or several with one header, will be read."""
+
+    table: Table
+    roles: Roles
+    describes_sites: bool
+
+
+def plan_tables(
+    tables: Sequence[Table], site_tables: Sequence[Table], options: ReadOptions
+) -> list[Plan]:
+    """Give every column a role. A sites table among `tables` is recognised as one."""
+    merged = _merge_alike(tables)
+    found = [len(merged) > 1 and _describes_sites(table, options) for table in merged]
+    if all(found):
+        found = [False] * len(merged)
+    plans = [
+        Plan(table, guess_roles(table, options, timeless=True), True)
+        for table in (
+            *site_tables,
+            *(t for t, is_sites in zip(merged, found, strict=True) if is_sites),
+        )
+    ]
+    known = _known_ids(plans)
+    return plans + [
+        Plan(table, guess_roles(table, options, known), False)
+        for table, is_sites in zip(merged, found, strict=True)
+        if not is_sites
+    ]
+
+
+def gather(plans: Sequence[Plan], options: ReadOptions) -> Contents:
+    """The readings and places in all tables."""
+    present = {name for plan in plans for name in plan.roles}
+    if unknown := [name for name in options.columns if name not in present]:
+        raise InputError(
+            f"There is no column {listing(unknown)} among {listing(sorted(present), 30)}."
+        )
+    contents, known = Contents(), _known_ids(plans)
+    for plan in plans:
+        if plan.describes_sites:
+            _add_sites(plan.table, plan.roles, options, contents)
+        else:
+            add_table(plan.table, plan.roles, known, options, contents)
+    return contents
+
+
+def _merge_alike(tables: Sequence[Table]) -> list[Table]:
+    """Tables with one header become one, so that dates and roles are judged on all their rows."""
+    groups: dict[tuple[object, ...], list[Table]] = {}
+    for table in tables:
+        key = (
+            *sorted(table.frame.dtypes.astype(str).items()),
+            str(table.decimal).startswith("comma"),
+        )
+        groups.setdefault(key, []).append(table)
+    return [
+        replace(
+            group[0],
+            frame=pd.concat([table.frame for table in group]) if group[1:] else group[0].frame,
+            decimal=min((table.decimal for table in group if table.decimal), default=None),
+            notes=tuple(note for table in group for note in table.notes),
+        )
+        for group in groups.values()
+    ]
+
+
+def _describes_sites(table: Table, options: ReadOptions) -> bool:
+    if len(table.files) > 1 and dates_in_names(table):
+        return False
+    roles = guess_roles(table, options)
+    if not roles.has_time:
+        return not time_headers(roles.columns("value"))
+    # A sites table may say when each site opened.
+    site = roles.column("site")
+    is_named_so = re.search("site|station|location|meta", table.files[0], re.IGNORECASE)
+    return bool(is_named_so and roles.has_place and site and table.frame[site].is_unique)
+
+
+def _known_ids(plans: Sequence[Plan]) -> set[str]:
+    return {
+        site
+        for plan in plans
+        if plan.describes_sites and (name := plan.roles.column("site"))
+        for site in as_text(plan.table.frame[name])
+    }
+
+
+def _add_sites(table: Table, roles: Roles, options: ReadOptions, contents: Contents) -> None:
+    if roles.column("site") is None:
+        raise InputError(
+            f"The sites table {table.name} has no column of ids among {listing(roles)}. Name one "
+            "'site', or give a column that role (--column NAME=site)."
+        )
+    if coordinates := roles.columns(*COORDINATE_ROLES):
+        numeric = [as_text(table.frame[name]).str.match(r"\W?[0-9]") for name in coordinates]
+        table = table.without(
+            ~pd.concat(numeric, axis=1).any(axis=1).to_numpy(), "without coordinates"
+        )
+    contents.notes += table.notes
+    attributes = roles.columns("covariate", "value")
+    read_places(table, roles, site_ids(table, roles, options), attributes, options, contents)
