@@ -40,6 +40,14 @@ class Step:
             return f"{self.unit}s"
         return f"steps of {self.count:g}" if self.unit == "step" else f"steps of {self}"
 
+    def times(self, lag: float) -> str:
+        """Words for a number of steps.
+
+        >>> Step(14, "day").times(2), Step(1, "day").times(0)
+        ('28 days', '0')
+        """
+        return str(Step(self.count * lag, self.unit)) if lag else "0"
+
     def since(self, origin: Array, times: Array) -> Floats:
         """How many steps each time lies after `origin`, an array of one time."""
         if is_numeric(times) != is_numeric(origin):

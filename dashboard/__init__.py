@@ -1,0 +1,1 @@
+"""Krigeboard's dashboard and command line. All statistics are in the package ``engine``."""

@@ -1,0 +1,36 @@
+"""The ``krigeboard`` command. Commands import the engine late, so that ``--help`` is instant."""
+
+import os
+import sys
+
+import typer
+
+from dashboard.cli import describe, modelling, serve
+
+app = typer.Typer(
+    help="Explore measurements in space and time, and find the model that predicts them best.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for command in (
+    serve.serve,
+    describe.models,
+    describe.inspect,
+    describe.variogram,
+    modelling.fit,
+    modelling.cv,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,161 @@
+"""What the commands share: the DATA argument with its options, and how they print."""
+
+import functools
+import inspect
+import json
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON for scripts.")]
+
+
+def _option(help_text: str, metavar: str) -> Any:
+    return typer.Option(help=help_text, metavar=metavar, show_default=False)
+
+
+def _reading_options(
+    sites: Annotated[Path | None, _option("A table of site ids and coordinates.", "FILE")] = None,
+    variable: Annotated[str | None, _option("The column or parameter to analyse.", "NAME")] = None,
+    units: Annotated[str | None, _option("The variable's units.", "TEXT")] = None,
+    crs: Annotated[
+        str | None, _option("The system of x and y, such as EPSG:32632.", "CODE")
+    ] = None,
+    coordinate_unit: Annotated[str | None, _option("The unit of x and y.", "m|km|ft|mi")] = None,
+    column: Annotated[
+        list[str] | None, _option("A column's role. Repeatable.", "NAME=ROLE")
+    ] = None,
+    date_order: Annotated[str | None, _option("day-first or month-first.", "ORDER")] = None,
+    decimal: Annotated[str | None, _option("The decimal mark.", "point|comma")] = None,
+    encoding: Annotated[str | None, _option("The text encoding, such as cp1250.", "NAME")] = None,
+    missing: Annotated[
+        list[str] | None, _option("A code for no value. Repeatable.", "TEXT")
+    ] = None,
+    duplicates: Annotated[
+        str | None, _option("For repeated site-times: mean, median, min, max or refuse.", "RULE")
+    ] = None,
+) -> None:
+    """Only the signature is used: it is added to every command that reads data."""
+
+
+class Request:
+    """The DATA argument and the reading options, as they were typed."""
+
+    def __init__(self, data: Sequence[str], options: dict[str, Any]) -> None:
+        self.data = list(data)
+        self.options = {name: value for name, value in options.items() if value is not None}
+        pairs = [entry.rpartition("=") for entry in self.options.pop("column", ())]
+        if any(not name for name, _, _ in pairs):
+            fail("--column takes a name and a role, such as --column Messort=site.")
+        if pairs:
+            self.options["columns"] = {name: role for name, _, role in pairs}
+
+    def load(self) -> "xr.Dataset":
+        """Read the data, and print the reader's warnings."""
+        import engine
+
+        data = engine.load(*self.data, **self.options)
+        warn(data.attrs["warnings"])
+        return data
+
+
+def reads_data(*, required: bool = True) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command DATA and the reading options. It receives them as its first argument."""
+    shared = inspect.signature(_reading_options).parameters
+    argument = typer.Argument(help="Files, a folder, or de-pm10, irish-wind or midwest-ozone.")
+    data = inspect.Parameter(
+        "data",
+        inspect.Parameter.KEYWORD_ONLY,
+        annotation=Annotated[list[str] if required else list[str] | None, argument],
+        default=inspect.Parameter.empty if required else None,
+    )
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def run(data: list[str] | None, **arguments: Any) -> None:
+            request = Request(data or [], {name: arguments.pop(name) for name in shared})
+            with _plain_errors():
+                command(request, **arguments)
+
+        own = list(inspect.signature(command).parameters.values())[1:]
+        parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (data, *own, *shared.values())]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    from engine import KrigeboardError
+
+    try:
+        yield
+    except KrigeboardError as error:
+        fail(str(error))
+
+
+def fail(message: str) -> None:
+    """End with one message and exit code 2."""
+    print(f"Error: {printable(message)}", file=sys.stderr)
+    raise typer.Exit(2)
+
+
+def warn(messages: Iterable[str], kind: str = "Warning") -> None:
+    """Print remarks to standard error."""
+    for message in messages:
+        print(f"{kind}: {printable(message)}", file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that would steer a terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def print_json(record: dict[str, Any]) -> None:
+    """Print strict JSON: an undefined number is null."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: strict(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [strict(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    print(json.dumps(strict(record), indent=2, allow_nan=False))
+
+
+def print_table(rows: Iterable[Sequence[str]], right: Sequence[int] = ()) -> None:
+    """Print rows in aligned columns, those listed in `right` flush right. Nothing is cut off."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        padded = (
+            cell.rjust(width) if index in right else cell.ljust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        print("  ".join(padded).rstrip())
+
+
+@contextmanager
+def progress_bar(label: str, total: int | None) -> Iterator[Callable[[], None]]:
+    """A bar on standard error, and the function that advances it. No total means a pulse."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console = Console(stderr=True)
+    columns = [*Progress.get_default_columns(), *[MofNCompleteColumn()] * (total is not None)]
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task(label, total=total)
+        yield functools.partial(bar.advance, task)

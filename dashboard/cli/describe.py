@@ -1,0 +1,47 @@
+"""The commands that describe the models on offer and the data."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from dashboard.cli.common import Json, Request, print_json, print_table, reads_data
+
+
+def models() -> None:
+    """List the model presets."""
+    from engine import MODELS
+
+    print_table((preset, model.description) for preset, model in MODELS.items())
+
+
+@reads_data()
+def inspect(request: Request, as_json: Json = False) -> None:
+    """Show how the data were read."""
+    from dashboard.wording import summary_rows
+    from engine import summarise
+
+    summary = summarise(request.load())
+    if as_json:
+        print_json(summary)
+    else:
+        print_table(summary_rows(summary))
+
+
+@reads_data()
+def variogram(
+    request: Request,
+    width: Annotated[
+        float | None, typer.Option(metavar="KM", help="Bin width. Default: the cutoff over 15.")
+    ] = None,
+    cutoff: Annotated[
+        float | None,
+        typer.Option(metavar="KM", help="Longest distance. Default: a third of the diagonal."),
+    ] = None,
+    max_lag: Annotated[int, typer.Option(metavar="STEPS", help="Longest time lag.")] = 6,
+) -> None:
+    """Print the sample space-time variogram as CSV."""
+    from engine import sample_variogram
+
+    sample = sample_variogram(request.load(), width=width, cutoff=cutoff, max_lag=max_lag)
+    sample.to_frame().to_csv(sys.stdout, index=False, lineterminator="\n")

@@ -1,0 +1,92 @@
+"""What pages share: they follow the store while they are in view, and catch up on return."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, TypeAlias
+
+import holoviews as hv
+import panel as pn
+import param
+from panel.viewable import Viewable
+
+from dashboard.plots.colours import distinct
+from dashboard.plots.frame import with_unit
+from dashboard.state.store import Store
+from dashboard.widgets import layout, text
+from engine.data.units import Units
+
+# The name of one of the store's parameters, or a parameter of something else.
+Source: TypeAlias = str | param.Parameter
+
+
+class Page:
+    """A page is built for one data set, and replaced when the data change."""
+
+    title: ClassVar[str]
+
+    def __init__(self, store: Store) -> None:
+        self.store, self.data, self.units = store, store.data, Units.of(store.data)
+        self.unit: str = self.data["value"].attrs["units"]
+        self.value_label = with_unit(self.units.variable, self.unit)
+        self._watchers: list[param.parameterized.Watcher] = []
+        self._overdue: dict[Callable[[], None], None] = {}
+        self._in_view, self._scheduled = True, False
+        self.view = self.build()
+
+    def build(self) -> Viewable:
+        """The page's layout."""
+        raise NotImplementedError
+
+    def follow(self, update: Callable[[], None], *sources: Source) -> None:
+        """Call `update` soon after any of `sources` changes; once for a burst of changes."""
+
+        def changed(*_: Any) -> None:
+            self._overdue[update] = None
+            self._schedule()
+
+        by_owner: dict[Any, list[str]] = {}
+        for source in sources:
+            parameter = self.store.param[source] if isinstance(source, str) else source
+            by_owner.setdefault(parameter.owner, []).append(parameter.name)
+        self._watchers += [owner.param.watch(changed, names) for owner, names in by_owner.items()]
+
+    def live_plot(self, draw: Callable[[], hv.Overlay], *sources: Source) -> pn.pane.HoloViews:
+        """A plot that is drawn again, in place, whenever one of `sources` changes."""
+        trigger = hv.streams.Counter()
+        self.follow(trigger.event, *sources)
+        return layout.plot(hv.DynamicMap(lambda counter: draw(), streams=[trigger], cache_size=1))
+
+    def live_text(self, write: Callable[[], str], *sources: Source, **more: Any) -> pn.pane.HTML:
+        """Markup that is written again whenever one of `sources` changes."""
+        pane = text.pane(write(), **more)
+        self.follow(lambda: setattr(pane, "object", write()), *sources)
+        return pane
+
+    def colour(self, model: str) -> str:
+        """The colour that a model has everywhere."""
+        return distinct(self.store.colour_place(model))
+
+    def set_in_view(self, in_view: bool) -> None:
+        """Show or hide the page."""
+        self._in_view = self.view.visible = in_view
+        self._schedule()
+
+    def _schedule(self) -> None:
+        if self._in_view and self._overdue and not self._scheduled:
+            self._scheduled = True
+            self.store.background.post(self._catch_up)
+
+    def _catch_up(self) -> None:
+        while self._overdue and self._in_view and self.store.data is self.data:
+            update = next(iter(self._overdue))
+            del self._overdue[update]
+            try:
+                update()
+            except Exception as error:
+                self.store.complain(error)
+        self._scheduled = False
+
+    def close(self) -> None:
+        """Stop following the store."""
+        self._in_view = False
+        for watcher in self._watchers:
+            watcher.inst.param.unwatch(watcher)

@@ -1,0 +1,74 @@
+"""Colours. The maps are perceptually uniform, and all are safe for colour-blind readers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from bokeh.palettes import Viridis256, interp_palette
+from colorcet import CET_D1A
+
+from dashboard.plots.frame import plain
+from engine.arrays import Array
+
+ACCENT, GREY, MARK = "#1f7a99", "#8a9299", "#e6332a"
+# Okabe and Ito's palette without its yellow and black, then Tol's muted one.
+_DISTINCT = (
+    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"),
+    *("#882255", "#999933", "#6655bb", "#44aa99", "#aa4499", "#cc6677"),
+)
+
+
+def distinct(position: int) -> str:
+    """The colour of the series or model at a position."""
+    return _DISTINCT[position % len(_DISTINCT)]
+
+
+def ordered(count: int) -> list[str]:
+    """Colours for ordered classes such as time lags, without the ends that vanish on a page."""
+    return list(interp_palette(Viridis256[25:225], max(count, 2)))[:count]
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A labelled colour scale. Values beyond its ends take the end colours."""
+
+    label: str
+    low: float
+    high: float
+    diverging: bool = False
+
+    @classmethod
+    def spanning(cls, label: str, values: Array, tail: float = 0.0) -> "Scale":
+        """From low to high values, leaving out the share `tail` at each end."""
+        low, high = _quantiles(values, [tail, 1 - tail])
+        if low == high:
+            low, high = _quantiles(values, [0, 1])
+        return cls(label, low, high if high > low else low + (abs(low) or 1))
+
+    @classmethod
+    def around_zero(cls, label: str, values: Array, tail: float = 0.0) -> "Scale":
+        """Symmetric about zero, for errors and anomalies."""
+        reach = _quantiles(np.abs(values), [1 - tail])[0] or 1.0
+        return cls(label, -reach, reach, diverging=True)
+
+    def options(self, *, bar: bool = True) -> dict[str, Any]:
+        """The HoloViews options that apply the scale."""
+        return {
+            "cmap": list(CET_D1A if self.diverging else Viridis256),
+            "clim": (self.low, self.high),
+            "clipping_colors": {"NaN": (0, 0, 0, 0)},
+            "colorbar": bar,
+            "clabel": plain(self.label),
+            "colorbar_opts": {
+                "width": 10,
+                "padding": 4,
+                "title_text_font_style": "normal",
+                "background_fill_alpha": 0,
+                "bar_line_color": None,
+            },
+        }
+
+
+def _quantiles(values: Array, shares: list[float]) -> list[float]:
+    finite = np.asarray(values)[np.isfinite(values)]
+    return np.quantile(finite, shares).tolist() if len(finite) else [0.0] * len(shares)

@@ -1,0 +1,93 @@
+"""Time series: of the whole network, of selected sites, and of held-out predictions."""
+
+from collections.abc import Mapping
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+from bokeh.models import Range1d
+
+from dashboard.plots.colours import GREY, distinct
+from dashboard.plots.frame import frame, legend
+from dashboard.plots.hovmoller import time_marker
+from dashboard.plots.lines import lines, record
+from dashboard.plots.time_axis import TimeAxis, positions
+from engine.arrays import Floats
+
+MOST_SERIES = 6
+_MOST_BAND_POINTS = 4_000
+
+
+def row_means(values: Floats) -> Floats:
+    """The mean at each time, NaN where there is no value."""
+    count = np.isfinite(values).sum(axis=1)
+    return np.asarray(np.nansum(values, axis=1) / np.where(count, count, np.nan))
+
+
+def band(x: Floats, lower: Floats, upper: Floats, colour: str) -> hv.Area:
+    """The area between two records, closed up in their gaps."""
+    known = np.isfinite(lower) & np.isfinite(upper)
+    x, lower, upper = x[known], lower[known], upper[known]
+    if len(x) > _MOST_BAND_POINTS:
+        starts = np.arange(_MOST_BAND_POINTS) * len(x) // _MOST_BAND_POINTS
+        x = x[starts]
+        lower, upper = np.minimum.reduceat(lower, starts), np.maximum.reduceat(upper, starts)
+    if len(x) > 1:
+        after = np.flatnonzero(np.diff(x) > 2.5 * np.median(np.diff(x))) + 1
+        at, ends = np.repeat(after, 2), np.column_stack([after - 1, after]).ravel()
+        middle = (lower[ends] + upper[ends]) / 2
+        x = np.insert(x, at, x[ends])
+        lower, upper = np.insert(lower, at, middle), np.insert(upper, at, middle)
+    return hv.Area((x, lower, upper), "x", ["y", "upper"]).opts(
+        fill_color=colour, fill_alpha=0.22, line_alpha=0
+    )
+
+
+def network_band(axis: TimeAxis, values: Floats) -> hv.Area:
+    """From the lowest site to the highest, at each time."""
+    return band(axis.positions, np.fmin.reduce(values, 1), np.fmax.reduce(values, 1), GREY)
+
+
+def site_series(
+    axis: TimeAxis,
+    spread: hv.Area,
+    overall: Floats,
+    sites: Mapping[str, Floats],
+    label: str,
+    time: int | None = None,
+    x: Range1d | None = None,
+) -> hv.Overlay:
+    """Some sites' records over the network's mean and `spread`; or their mean, if they are many."""
+    if len(sites) > MOST_SERIES:
+        sites = {f"Mean of {len(sites)} sites": row_means(np.column_stack(list(sites.values())))}
+    series = [
+        (*record(axis.positions, overall), GREY),
+        *((*record(axis.positions, y), distinct(i)) for i, y in enumerate(sites.values())),
+    ]
+    key = legend(["All sites: mean and range", *sites])
+    return frame(
+        [spread, lines(series), time_marker(axis, time)],
+        axis.label,
+        label,
+        x=x or axis.limits,
+        hooks=[axis.ticks(), key],
+    )
+
+
+def held_out_series(
+    axis: TimeAxis, predictions: pd.DataFrame, colour: str, label: str, x: Range1d | None = None
+) -> hv.Overlay:
+    """One site's observed values, with one model's predictions and their 95% band."""
+    when = positions(predictions["time"].to_numpy())
+    observed, mean, lower, upper = (
+        predictions[name].to_numpy(float) for name in ("observed", "mean", "lower95", "upper95")
+    )
+    series = [(*record(when, observed), GREY), (*record(when, mean), colour)]
+    key = legend(["Observed", "Predicted" + ", with 95% band" * bool(np.isfinite(lower).any())])
+    return frame(
+        [band(when, lower, upper, colour), lines(series)],
+        axis.label,
+        label,
+        x=x or axis.limits,
+        hooks=[axis.ticks(), key],
+    )

@@ -1,0 +1,70 @@
+"""Times on an axis. Dates are drawn as milliseconds, so that they and plain numbers share code."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from bokeh.models import DatetimeTicker, DatetimeTickFormatter
+
+from dashboard.plots.frame import Hook, Limits, once
+from engine.arrays import Array, Floats
+from engine.data.dataset import step_of
+from engine.data.points import Frame
+from engine.data.steps import format_times, is_numeric, seconds
+
+
+def positions(times: Array) -> Floats:
+    """Where times lie on the axis."""
+    return np.asarray(times if is_numeric(times) else seconds(times) * 1000, float)
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    """For each time of a data set: its position, the steps since the start, and its text."""
+
+    positions: Floats
+    steps: Floats
+    texts: Array
+    has_dates: bool
+
+    @classmethod
+    def of(cls, data: xr.Dataset) -> "TimeAxis":
+        """The axis of a data set."""
+        times = data["time"].values
+        texts = np.char.replace(format_times(times, step_of(data)), "T", " ")
+        return cls(positions(times), Frame.of(data).steps(data), texts, not is_numeric(times))
+
+    @property
+    def label(self) -> str:
+        """The name of the axis."""
+        return "Date" if self.has_dates else "Time"
+
+    @property
+    def step_width(self) -> float:
+        """The mean length of a step."""
+        return float(np.ptp(self.positions) / (self.steps[-1] or 1)) or 1.0
+
+    @property
+    def limits(self) -> Limits:
+        """From half a step before the first time to half a step after the last."""
+        return self.positions[0] - self.step_width / 2, self.positions[-1] + self.step_width / 2
+
+    def nearest(self, position: float) -> int:
+        """The index of the time closest to a position."""
+        return int(np.argmin(np.abs(self.positions - position)))
+
+    def ticks(self) -> Hook:
+        """Mark the x axis with dates, if the times are dates."""
+
+        def hook(plot: Any, _: Any) -> None:
+            # Plots over time stand above one another, so their frames line up.
+            plot.state.update(min_border_left=66, min_border_right=100)
+            if self.has_dates:
+                plot.state.xaxis.ticker = DatetimeTicker(desired_num_ticks=7)
+                plot.state.xgrid.ticker = plot.state.xaxis[0].ticker
+                plot.state.xaxis.formatter = DatetimeTickFormatter(
+                    months="%b %Y", days="%d %b %Y", hours="%d %b %H:%M", minutes="%H:%M"
+                )
+
+        return once(hook)

@@ -1,0 +1,116 @@
+"""The variogram as curves for each time lag, and as surfaces over distance and lag."""
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+
+from dashboard.plots.colours import GREY, Scale, ordered
+from dashboard.plots.frame import frame, legend, tooltip, with_unit
+from dashboard.plots.lines import lines
+from engine import Covariance, SampleVariogram
+from engine.arrays import Floats
+from engine.data.units import Units, format_number
+
+DISTANCE = "Distance (km)"
+_MOST_KEYS = 8
+_NO_BINS = pd.DataFrame(columns=["time_lag", "pairs", "distance_km", "gamma"], dtype=float)
+
+
+def semivariance_label(units: Units) -> str:
+    """The name of γ on an axis."""
+    return with_unit("Semivariance", units.variance)
+
+
+def lag_label(units: Units) -> str:
+    """The name of the time lag on an axis."""
+    return with_unit("Time lag", units.step.plural)
+
+
+def model_at_bins(sample: SampleVariogram, covariance: Covariance | None) -> Floats:
+    """A model's γ at each bin that holds pairs."""
+    gamma, filled = np.full(sample.gamma.shape, np.nan), sample.pairs > 0
+    if covariance is not None:
+        gamma[filled] = covariance.variogram(sample.distance[filled], sample.lag[filled])
+        if covariance.family == "spatial":  # it is fitted to lag 0, and says nothing of the rest
+            gamma[1:] = np.nan
+    return gamma
+
+
+def curves(
+    sample: SampleVariogram,
+    units: Units,
+    covariance: Covariance | None = None,
+    subset: SampleVariogram | None = None,
+) -> hv.Overlay:
+    """Dots for the sample, and lines for the model or else through the dots.
+
+    `subset` is the variogram of some of the sites, drawn as hollow diamonds.
+    """
+    colours = ordered(len(sample.gamma))
+    lags = np.unique(np.linspace(0, len(colours) - 1, _MOST_KEYS).round()).astype(int)
+    if covariance is None:
+        filled = sample.pairs > 0
+        series = [(sample.distance[u, filled[u]], sample.gamma[u, filled[u]]) for u in lags]
+    else:
+        h = np.linspace(0, 1, 120)[1:] ** 1.5 * sample.edges[-1]
+        lags = lags[:1] if covariance.family == "spatial" else lags
+        series = [(h, covariance.variogram(h, lag)) for lag in lags]
+    names = [f"Lag {units.step.times(lag)}" for lag in lags]
+    drawn = lines(
+        [(*line, colours[lag]) for line, lag in zip(series, lags, strict=True)],
+    )
+    dots = _dots(sample, units, colours).opts(size=5, color="colour", line_alpha=0)
+    diamonds = _dots(subset, units, colours).opts(
+        size=11, marker="diamond", line_color="colour", line_width=1.5, fill_alpha=0
+    )
+    return frame(
+        [drawn, dots, diamonds],
+        DISTANCE,
+        semivariance_label(units),
+        from_zero=True,
+        hooks=[legend(names, "right")],
+    )
+
+
+def _dots(sample: SampleVariogram | None, units: Units, colours: list[str]) -> hv.Points:
+    bins = _NO_BINS if sample is None else sample.to_frame()
+    table = {
+        "x": bins["distance_km"].to_numpy(),
+        "y": bins["gamma"].to_numpy(),
+        "colour": bins["time_lag"].to_numpy(),
+        "pairs": bins["pairs"].to_numpy(),
+        "lag": np.array([units.step.times(lag) for lag in bins["time_lag"]], object),
+        "text": np.array([format_number(gamma) for gamma in bins["gamma"]], object),
+    }
+    tips = [
+        (DISTANCE, "@x{0,0.[0]}"),
+        ("Time lag", "@lag"),
+        (semivariance_label(units), "@text"),
+        ("Pairs", "@pairs{0,0}"),
+    ]
+    columns = ["colour", "lag", "pairs", "text"]
+    return hv.Points(table, ["x", "y"], columns).opts(
+        cmap=colours, clim=(-0.5, len(colours) - 0.5), hooks=[tooltip(tips)]
+    )
+
+
+def surface(sample: SampleVariogram, values: Floats, scale: Scale, units: Units) -> hv.Overlay:
+    """A value for each bin. The column left of 0 km is a site paired with itself."""
+    lag, column = np.indices(values.shape).reshape(2, -1)
+    edges = np.append(-sample.edges[1], sample.edges)
+    flat = values.ravel().astype(float)
+    table = {
+        "x": edges[column],
+        "y": lag - 0.5,
+        "x1": edges[column + 1],
+        "y1": lag + 0.5,
+        "value": flat,
+        "text": [format_number(value) for value in flat],
+    }
+    cells = hv.Rectangles(table, ["x", "y", "x1", "y1"], ["value", "text"]).opts(
+        color="value", line_alpha=0, hooks=[tooltip([(scale.label, "@text")])], **scale.options()
+    )
+    zero = hv.VLine(0).opts(color=GREY, line_width=1)
+    return frame(
+        [cells, zero], DISTANCE, lag_label(units), show_grid=False, toolbar=None, active_tools=[]
+    )

@@ -1,0 +1,1 @@
+"""What one browser tab knows and is doing. Pages read and set the store, and nothing else."""

@@ -1,0 +1,91 @@
+"""Long work, kept off the event loop that serves every tab."""
+
+import threading
+from collections.abc import Callable, Hashable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from typing import TypeVar
+
+import panel as pn
+from panel.io.state import set_curdoc
+
+from engine.validation.workers import worker_count
+
+Result = TypeVar("Result")
+# All tabs share these. Folds have a pool of their own, so that a click never queues behind them.
+FOLDS = ThreadPoolExecutor(worker_count(), "fold")
+_TASKS = ThreadPoolExecutor(2 * worker_count(), "task")
+
+
+class Background:
+    """Runs functions in threads, and brings their results back to one tab."""
+
+    def __init__(self) -> None:
+        document = pn.state.curdoc
+        self._document = document if document and document.session_context else None
+        self._latest: dict[Hashable, object] = {}
+        self._destroyed = threading.Event()
+        self._was_connected = False
+        if self._document is not None:
+            self._document.on_session_destroyed(lambda _: self._destroyed.set())
+
+    @property
+    def tab_is_closed(self) -> bool:
+        """Known as soon as the connection ends, long before the server discards the session."""
+        if self._document is None or self._destroyed.is_set():
+            return self._destroyed.is_set()
+        session = getattr(self._document.session_context, "session", None)
+        connected = bool(session and session.connection_count)
+        self._was_connected |= connected
+        return self._was_connected and not connected
+
+    def post(self, callback: Callable[[], None]) -> None:
+        """From any thread, have the event loop call `callback` and send its changes together."""
+        document = self._document
+        if document is None:
+            callback()
+            return
+
+        def in_tab() -> None:
+            with set_curdoc(document), pn.io.hold(document), ExitStack() as stack:
+                # Bokeh would otherwise walk all of the tab's models again after each plot.
+                frozen = document.models.freeze()
+                frozen.__enter__()
+                stack.callback(frozen.__exit__, None, None, None)
+                callback()
+
+        if not self._destroyed.is_set():
+            with suppress(AttributeError):  # the session ended in between
+                document.add_next_tick_callback(in_tab)
+
+    def run(
+        self,
+        key: Hashable,
+        work: Callable[[], Result],
+        done: Callable[[Result], None],
+        failed: Callable[[Exception], None],
+    ) -> None:
+        """Do `work`, then call `done` or `failed`, unless newer work has the same `key`."""
+        self._latest[key] = ticket = object()
+
+        def deliver(callback: Callable[..., None], outcome: object) -> None:
+            self.post(lambda: callback(outcome) if self._latest.get(key) is ticket else None)
+
+        def task() -> None:
+            if self._latest.get(key) is not ticket or self.tab_is_closed:
+                return
+            try:
+                result = work()
+            except Exception as error:
+                deliver(failed, error)
+            else:
+                deliver(done, result)
+
+        if self._document is None:
+            task()
+        else:
+            _TASKS.submit(task)
+
+    def drop(self, key: Hashable) -> None:
+        """Ignore the outcome of the work with this key."""
+        self._latest.pop(key, None)

@@ -1,0 +1,139 @@
+"""A validation run: what was asked, how far it has come, and the thread that drives it."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import xarray as xr
+from pydantic import Field
+
+from dashboard.state.background import FOLDS, Background
+from engine import Fold, FoldResult, Model, Validation, make_folds, stream_validation
+from engine.errors import explain
+from engine.settings import Settings
+from engine.validation.schemes import SCHEMES
+
+# Plots are redrawn no more often than this, however fast folds arrive.
+_PAUSE_SECONDS = 0.4
+
+
+class Plan(Settings):
+    """How models are to be validated."""
+
+    scheme: Literal["site", "site-folds"] = Field(
+        default="site", title="Scheme", json_schema_extra={"labels": dict(SCHEMES)}
+    )
+    refit: bool = Field(
+        default=True,
+        title="Refit in each fold",
+        description="Estimate parameters without the held-out values. Off is faster, but flatters.",
+    )
+    folds: int | None = Field(
+        default=None,
+        ge=2,
+        title="Number of groups",
+        description="For random groups. Automatic: 10.",
+    )
+    seed: int = Field(default=0, ge=0, title="Seed", description="Fixes the random groups.")
+    min_separation: float | None = Field(
+        default=None,
+        ge=0,
+        title="Least separation (km)",
+        description="Closer sites are left out together. Automatic: 0.1 km.",
+    )
+
+    def make_folds(self, data: xr.Dataset) -> list[Fold]:
+        """The folds of this plan."""
+        count = None if self.scheme == "site" else self.folds
+        return make_folds(
+            data, self.scheme, folds=count, seed=self.seed, min_separation=self.min_separation
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A snapshot. All snapshots of one run share its `cancel` event."""
+
+    data: xr.Dataset
+    models: tuple[Model, ...]
+    plan: Plan
+    validation: Validation
+    seconds: float = 0.0
+    running: bool = True
+    error: str = ""
+    cancel: threading.Event = field(default_factory=threading.Event)
+
+    @property
+    def total(self) -> int:
+        """The number of results that make the run complete."""
+        return self.validation.n_folds * len(self.models)
+
+    @property
+    def seconds_left(self) -> float | None:
+        """Extrapolated from the pace so far, once every model has finished a fold."""
+        done = len(self.validation.results)
+        return self.seconds * (self.total / done - 1) if done > len(self.models) else None
+
+
+def start(
+    data: xr.Dataset,
+    models: tuple[Model, ...],
+    plan: Plan,
+    background: Background,
+    show: Callable[[Run], None],
+) -> Run:
+    """Begin a run. `show` is called on the event loop with each newer snapshot."""
+    folds = plan.make_folds(data)
+    names = tuple(model.label for model in models)
+    run = Run(data, models, plan, Validation(names, len(folds), plan.refit))
+    driver = _Driver(run, background, show)
+    threading.Thread(target=driver.drive, args=(folds,), name="run", daemon=True).start()
+    return run
+
+
+class _Driver:
+    """Collects folds, and reports whenever the tab has finished drawing the last report."""
+
+    def __init__(self, run: Run, background: Background, show: Callable[[Run], None]) -> None:
+        self.run, self.background, self.show = run, background, show
+        self.results: list[FoldResult] = []
+        self.began = self.ready_at = time.monotonic()
+
+    def drive(self, folds: list[Fold]) -> None:
+        run, error = self.run, ""
+        try:
+            for result in stream_validation(
+                run.data, run.models, folds, refit=run.plan.refit, executor=FOLDS, cancel=run.cancel
+            ):
+                self.results.append(result)
+                if self.background.tab_is_closed:
+                    run.cancel.set()
+                elif time.monotonic() >= self.ready_at:
+                    self._report(running=True)
+        except Exception as failure:
+            error = explain(failure)
+        self._report(running=False, error=error)
+
+    def _report(self, running: bool, error: str = "") -> None:
+        began, self.ready_at = time.monotonic(), float("inf")
+        validation = replace(self.run.validation, results=tuple(self.results))
+        _ = validation.scores  # pooled here, to spare the event loop
+        snapshot = replace(
+            self.run,
+            validation=validation,
+            seconds=began - self.began,
+            running=running,
+            error=error,
+        )
+
+        def drawn() -> None:
+            now = time.monotonic()
+            self.ready_at = now + max(_PAUSE_SECONDS, 1.5 * (now - began))
+
+        def draw() -> None:
+            self.show(snapshot)
+            self.background.post(drawn)  # queued behind the updates that were just set off
+
+        self.background.post(draw)

@@ -1,0 +1,172 @@
+"""The store: one tab's data, selection, models and results."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+import param
+import xarray as xr
+
+import engine
+from dashboard.state.background import Background
+from dashboard.state.run import Plan, Run, start
+from engine import Fit, Model, SampleVariogram
+from engine.covariance.sample import Bins
+from engine.errors import InputError, explain, listing
+from engine.io.examples import EXAMPLES
+
+FIRST_EXAMPLE = "de-pm10"
+
+
+@dataclass(frozen=True, eq=False)
+class Notice:
+    """A sentence for the top of the page, and the answers that the user can give to it."""
+
+    text: str
+    kind: str = "error"
+    answers: Mapping[str, Callable[[], None]] = field(default_factory=dict)
+
+
+@cache
+def example(name: str) -> xr.Dataset:
+    """A bundled example. Data sets are never changed in place, so all tabs share one copy."""
+    return engine.load(name)
+
+
+class Store(param.Parameterized):
+    """Values are replaced, never changed in place, so that watchers see every change."""
+
+    data: xr.Dataset = param.Parameter()
+    title: str = param.String()
+    sites: tuple[int, ...] = param.Parameter((), doc="The selected sites' indices.")
+    time: int = param.Integer(0, doc="The selected time's index.")
+    bins: Bins = param.Parameter(Bins())
+    sample: SampleVariogram = param.Parameter(doc="The variogram of the data, in these bins.")
+    candidates: dict[str, Model] = param.Parameter({})
+    ticked: tuple[str, ...] = param.Parameter((), doc="The candidates to validate.")
+    fits: dict[Model, Fit | str] = param.Parameter({}, doc="A fit, or why there is none.")
+    plan: Plan = param.Parameter(Plan())
+    run: Run | None = param.Parameter()
+    notice: Notice | None = param.Parameter()
+
+    def __init__(self, data: xr.Dataset | None = None, title: str = "") -> None:
+        super().__init__()
+        self.background = Background()
+        self._colour_places: dict[str, int] = {}
+        if data is None:
+            data, title = example(FIRST_EXAMPLE), EXAMPLES[FIRST_EXAMPLE].title
+        self.show(data, engine.sample_variogram(data), title=title)
+
+    def show(self, data: xr.Dataset, sample: SampleVariogram, **others: Any) -> None:
+        """Switch to other data. Results of the earlier data stay, and are stale."""
+        self.cancel()
+        self.background.drop("bins")
+        fullest = int(np.argmax(data["value"].notnull().sum("site").values))
+        changes = {"sites": (), "time": fullest, "bins": Bins(), "fits": {}, "notice": None}
+        self.param.update(data=data, sample=sample, **{**changes, **others})
+
+    def complain(self, error: Exception) -> None:
+        """Say what went wrong, and leave all else as it is."""
+        self.notice = Notice(explain(error))
+
+    def select(self, sites: Iterable[int]) -> None:
+        """Select sites by their indices."""
+        self.sites = tuple(sorted({int(site) for site in sites}))
+
+    def set_bins(self, bins: Bins) -> None:
+        """Compute the variogram in other bins."""
+        data = self.data
+        self.background.run(
+            "bins",
+            lambda: engine.sample_variogram(data, **dict(bins)),
+            lambda sample: self.param.update(bins=bins, sample=sample, notice=None),
+            self.complain,
+        )
+
+    def add(self, model: Model) -> str:
+        """Add a candidate, ticked and under a free name, which is returned."""
+        wanted = name = model.name or model.title
+        number = 1
+        while name in self.candidates:
+            number += 1
+            name = f"{wanted} {number}"
+        self.colour_place(name)
+        candidates = {**self.candidates, name: model.replace(name=name)}
+        self.param.update(candidates=candidates, ticked=(*self.ticked, name))
+        return name
+
+    def change(self, name: str, model: Model) -> None:
+        """Give a candidate other settings, and perhaps another name."""
+        label = model.name or name
+        if label != name and label in self.candidates:
+            raise InputError(f"Another candidate is called {listing([label])}.")
+        self._colour_places[label] = self.colour_place(name)
+        model = model.replace(name=label)
+        self.param.update(
+            candidates=dict(
+                (label, model) if entry[0] == name else entry for entry in self.candidates.items()
+            ),
+            ticked=tuple(label if other == name else other for other in self.ticked),
+        )
+
+    def remove(self, name: str) -> None:
+        """Drop a candidate."""
+        self.param.update(
+            candidates={other: model for other, model in self.candidates.items() if other != name},
+            ticked=tuple(other for other in self.ticked if other != name),
+        )
+
+    def colour_place(self, name: str) -> int:
+        """A model's place in the palette, which it keeps as others come and go."""
+        return self._colour_places.setdefault(name, len(set(self._colour_places.values())))
+
+    def request_fit(self, model: Model, key: object) -> None:
+        """Have `fits` gain the model's fit. A newer request with the same `key` replaces this."""
+        data = self.data
+
+        def keep(outcome: Fit | str) -> None:
+            if self.data is data:
+                recent = list(self.fits.items())[-(len(self.candidates) + 16) :]
+                self.fits = {**dict(recent), model: outcome}
+
+        if model not in self.fits:
+            self.background.run(
+                ("fit", key), lambda: model.fit(data), keep, lambda error: keep(explain(error))
+            )
+
+    @property
+    def chosen(self) -> tuple[Model, ...]:
+        """The ticked candidates."""
+        return tuple(model for name, model in self.candidates.items() if name in self.ticked)
+
+    @property
+    def run_is_stale(self) -> bool:
+        """Whether the data, the ticked models or the plan differ from those of the results."""
+        run = self.run
+        return run is not None and (
+            run.data is not self.data or run.models != self.chosen or run.plan != self.plan
+        )
+
+    def validate(self) -> None:
+        """Cross-validate the ticked candidates."""
+
+        def update(snapshot: Run) -> None:
+            if self.run is not None and snapshot.cancel is self.run.cancel:
+                self.run = snapshot
+
+        try:
+            if not self.chosen:
+                raise InputError("Tick at least one model, then press Run.")
+            run = start(self.data, self.chosen, self.plan, self.background, update)
+        except InputError as error:
+            self.complain(error)
+        else:
+            self.cancel()
+            self.param.update(run=run, notice=None)
+
+    def cancel(self) -> None:
+        """Stop the run, and keep the folds that it finished."""
+        if self.run is not None:
+            self.run.cancel.set()

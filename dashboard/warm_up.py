@@ -1,0 +1,18 @@
+"""Compiles the numerical loops while the user looks at the first page."""
+
+import threading
+from functools import cache
+
+import engine
+from dashboard.state.store import FIRST_EXAMPLE, example
+
+
+@cache
+def warm_up() -> None:
+    """Start compiling, once for each process. Numba keeps the result on disk for the next."""
+    threading.Thread(target=_predict_a_little, name="warm-up", daemon=True).start()
+
+
+def _predict_a_little() -> None:
+    data = example(FIRST_EXAMPLE).isel(time=slice(20))
+    engine.make_model("metric").fit(data).predict(data.isel(site=[0]))

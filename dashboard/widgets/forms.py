@@ -1,0 +1,155 @@
+"""Forms generated from settings: a widget for each titled field, chosen by the field's type."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from types import NoneType
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+import panel as pn
+import panel_material_ui as pmui
+from pydantic.fields import FieldInfo
+
+from dashboard.widgets import text
+from dashboard.widgets.layout import choice, folded
+from engine import KrigeboardError
+from engine.covariance.shapes import SHAPE_LABELS
+from engine.settings import Settings
+
+AUTOMATIC = "Automatic"
+_STYLE = {"sizing_mode": "stretch_width", "margin": (8, 0, 2, 0)}
+
+# Material UI hides a placeholder under the label until the field is focused.
+_SHOW_PLACEHOLDER = {
+    "& label": {"transform": "translate(14px, -9px) scale(0.75)"},
+    "& legend": {"maxWidth": "100%"},
+    "& label[data-shrink=false] + .MuiInputBase-formControl input::placeholder": {
+        "opacity": "0.5 !important"
+    },
+}
+
+
+@dataclass(frozen=True)
+class _Control:
+    """A widget, and the way from its value to the setting's."""
+
+    widget: Any
+    read: Callable[[Any], Any] = lambda value: value
+
+
+class Form(pn.viewable.Viewer):
+    """Calls `on_change` with new settings whenever the entries are valid, and else says why not.
+
+    Fields in `shown` are in plain view and the rest are folded away; by default all are shown.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        on_change: Callable[[Any], None],
+        covariates: Sequence[str] = (),
+        shown: Sequence[str] | None = None,
+    ) -> None:
+        super().__init__()
+        self._settings, self._on_change, self._covariates = settings, on_change, covariates
+        self._entries: dict[str, Any] = {}
+        self._error = text.pane()
+        fields = {name: field for name, field in type(settings).model_fields.items() if field.title}
+        views = {name: view for name, f in fields.items() if (view := self._view(name, f))}
+        first = [views.pop(name) for name in list(views) if shown is None or name in shown]
+        rest = [folded("More settings", *views.values())] if views else []
+        self._layout = pn.Column(*first, *rest, self._error, sizing_mode="stretch_width")
+
+    def __panel__(self) -> pn.Column:
+        return self._layout
+
+    def _view(self, name: str, field: FieldInfo) -> Any:
+        value = getattr(self._settings, name)
+        if isinstance(value, Settings):
+            return Form(value, partial(self._enter, name), self._covariates)
+        control = _control(field, value, self._covariates)
+        if control is None:
+            return None
+        control.widget.param.watch(lambda e: self._enter(name, control.read(e.new)), "value")
+        return control.widget
+
+    def _enter(self, name: str, value: Any) -> None:
+        self._entries[name] = value
+        try:
+            self._on_change(self._settings.replace(**self._entries))
+        except KrigeboardError as error:
+            message = str(error)
+            for key, field in type(self._settings).model_fields.items():
+                message = message.replace(f"setting '{key}'", f"setting '{field.title}'")
+            self._error.object = text.paragraph(message, "error")
+        else:
+            self._error.object = ""
+
+
+def _control(field: FieldInfo, value: Any, covariates: Sequence[str]) -> _Control | None:
+    kinds = list(_leaves(field.annotation))
+    optional, about = NoneType in kinds, {"label": field.title, "description": field.description}
+    words = [word for kind in kinds if get_origin(kind) is Literal for word in get_args(kind)]
+    if "covariate" in kinds:
+        return _covariate_list(about, value, covariates, optional)
+    if bool in kinds:
+        return _Control(pmui.Checkbox(value=value, size="small", margin=(0, 0, 0, 8), **about))
+    if words and not {int, float, str} & set(kinds):
+        labels = _extra(field).get("labels", {})
+        options = {labels.get(word) or _word(word): word for word in [None] * optional + words}
+        return _Control(
+            choice(field.title or "", options, value=value, description=field.description)
+        )
+    if not {int, float, str} & set(kinds):
+        return None
+    is_list = get_origin(field.annotation) is tuple
+    shown = "; ".join(map(_text, value)) if is_list else _text(value)
+    widget = pmui.TextInput(
+        value=shown,
+        placeholder=AUTOMATIC * optional,
+        size="small",
+        sx=_SHOW_PLACEHOLDER,
+        **about,
+        **_STYLE,
+    )
+    if is_list:
+        return _Control(widget, lambda entry: [w.strip() for w in entry.split(";") if w.strip()])
+    return _Control(widget, lambda entry: entry.strip() or (None if optional else field.default))
+
+
+def _covariate_list(
+    about: dict[str, Any], value: Any, covariates: Sequence[str], optional: bool
+) -> _Control:
+    """Names that the data lack stay on offer, so that they can be taken off."""
+    marker = f"({AUTOMATIC.lower()})"
+    chosen = [marker] if value is None else list(value)
+    options = list(dict.fromkeys([marker] * optional + [*covariates, *chosen]))
+    widget = pmui.MultiChoice(options=options, value=chosen, **about, **_STYLE)
+    return _Control(
+        widget, lambda names: None if names == [marker] else [n for n in names if n != marker]
+    )
+
+
+def _leaves(annotation: Any) -> Iterator[Any]:
+    """The plain types, literals and markers within unions and tuples."""
+    if get_origin(annotation) in (None, Literal):
+        yield annotation
+    elif get_origin(annotation) is Annotated and "covariate" in get_args(annotation):
+        yield "covariate"
+    elif get_origin(annotation) is not dict:
+        for argument in get_args(annotation):
+            yield from _leaves(argument)
+
+
+def _extra(field: FieldInfo) -> dict[str, Any]:
+    return field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
+
+
+def _word(word: Any) -> str:
+    if word in (None, "auto"):
+        return AUTOMATIC
+    return SHAPE_LABELS.get(word) or (word if len(str(word)) < 3 else str(word).capitalize())
+
+
+def _text(value: Any) -> str:
+    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,74 @@
+"""Text and tables as HTML. Everything is escaped here, so that pages never write markup."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cache
+from html import escape
+from typing import Any
+
+import panel as pn
+
+from engine.resources import resource
+
+
+@cache
+def stylesheet() -> str:
+    """The rules for the classes used here."""
+    return resource("assets/dashboard.css").read_text(encoding="utf-8")
+
+
+def paragraph(text: str, kind: str = "") -> str:
+    """A paragraph, or nothing if there is no text. `kind` is a class of the stylesheet."""
+    return f'<p class="{kind}">{escape(text)}</p>' if text else ""
+
+
+def paragraphs(texts: Iterable[str], kind: str = "") -> str:
+    """A paragraph for each text."""
+    return "".join(paragraph(text, kind) for text in texts)
+
+
+def disclosure(title: str, texts: Sequence[str]) -> str:
+    """Paragraphs that open on a click, or nothing if there are none."""
+    summary = f'<summary class="hint">{escape(title)} ({len(texts)})</summary>'
+    return f"<details>{summary}{paragraphs(texts, 'hint')}</details>" if texts else ""
+
+
+def heading(title: str, hint: str = "", colour: str | None = None) -> str:
+    """A title, with a dot in a model's colour and a line of explanation."""
+    return f"<h2>{_dot(colour)}{escape(title)}</h2>{paragraph(hint, 'hint')}"
+
+
+def table(
+    rows: Sequence[Sequence[str]],
+    *,
+    header: Sequence[str] = (),
+    numbers: Collection[int] = (),
+    meanings: Sequence[str] = (),
+    colours: Mapping[str, str] | None = None,
+) -> str:
+    """A table. `meanings` are the header's tooltips; `colours` go by a row's first cell."""
+
+    def cell(tag: str, column: int, text: str, meaning: str = "", colour: str | None = None) -> str:
+        attributes = ' class="number"' * (column in numbers)
+        attributes += f' title="{escape(meaning)}"' * bool(meaning)
+        return f"<{tag}{attributes}>{_dot(colour)}{escape(text)}</{tag}>"
+
+    tips = [*meanings, *[""] * len(header)]
+    head = "".join(cell("th", column, text, tips[column]) for column, text in enumerate(header))
+    body = "".join(
+        "<tr>"
+        + cell("td", 0, row[0], colour=(colours or {}).get(row[0]))
+        + "".join(cell("td", column, text) for column, text in enumerate(row[1:], start=1))
+        + "</tr>"
+        for row in rows
+    )
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def pane(markup: str = "", **options: Any) -> pn.pane.HTML:
+    """A pane for what the functions above return."""
+    defaults = {"sizing_mode": "stretch_width", "margin": 0, "disable_math": True}
+    return pn.pane.HTML(markup, stylesheets=[stylesheet()], **{**defaults, **options})
+
+
+def _dot(colour: str | None) -> str:
+    return f'<span class="dot" style="background:{escape(colour)}"></span>' if colour else ""

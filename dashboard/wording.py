@@ -1,0 +1,86 @@
+"""Results as rows of plain text, worded alike in the dashboard and on the command line."""
+
+from typing import Any
+
+import numpy as np
+
+from engine import Fit, Validation
+from engine.covariance.shapes import SHAPE_LABELS
+from engine.data.units import format_number
+from engine.validation.scores import MEANINGS
+
+
+def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """A label and a text for each fact about a data set."""
+    unit = f" {summary['units']}".rstrip()
+    mean, low, high = (format_number(summary[key]) for key in ("mean", "minimum", "maximum"))
+    regular = summary["regular"]
+    return [
+        ("Variable", summary["variable"]),
+        ("Units", summary["units"] or "not stated"),
+        ("Sites", f"{summary['n_sites']:,}"),
+        ("Times", f"{summary['n_times']:,}, from {summary['start']} to {summary['end']}"),
+        ("Step", summary["step"] if regular else f"irregular; lags count in {summary['step']}"),
+        ("Values", f"{summary['n_obs']:,}"),
+        ("Missing", f"{summary['share_missing']:.1%}" if regular else "–"),
+        ("Mean", f"{mean}{unit}"),
+        ("Range", f"{low} to {high}{unit}"),
+        ("Zeros", f"{summary['n_zero']:,}"),
+        ("Negative values", f"{summary['n_negative']:,}"),
+        (
+            "Distances",
+            "from x and y" if summary["distances"] == "projected" else "from lon and lat",
+        ),
+        ("Covariates", ", ".join(summary["covariates"]) or "none"),
+    ]
+
+
+def parameter_rows(fit: Fit) -> list[tuple[str, str, str]]:
+    """The label, value and unit of each parameter, and then the fit's objective."""
+    rows = [
+        (row.label, SHAPE_LABELS.get(str(row.value)) or format_number(row.value), row.unit)
+        for row in fit.parameters
+    ]
+    if fit.objective is not None and fit.objective_name:
+        name = fit.objective_name[0].upper() + fit.objective_name[1:]
+        rows.append((name, format_number(fit.objective), ""))
+    return rows
+
+
+def leaderboard_rows(validation: Validation, unit: str) -> list[list[str]]:
+    """A header, and a row for each model from the lowest RMSE up."""
+    scores = validation.scores
+    header = [
+        f"{label} ({unit})" if unit and has_unit else label
+        for label, has_unit, _ in MEANINGS.values()
+    ]
+    # All errors get the same decimals, enough for four digits of the best RMSE.
+    best = scores["rmse"].min() if scores["n"].any() else 1.0
+    decimals = int(np.clip(3 - np.floor(np.log10(best or 1.0)), 0, 12))
+    rows = [["Model", *header, "Folds", "Predicted", "Failed"]]
+    for name, row in scores.iterrows():
+        cells = [_score_text(key, row[key], decimals) for key in MEANINGS]
+        counts = [
+            f"{row['folds']:.0f}/{validation.n_folds}",
+            f"{row['n']:,.0f}",
+            f"{row['failed']:,.0f}",
+        ]
+        rows.append([str(name), *cells, *counts])
+    return rows
+
+
+def _score_text(key: str, value: float, decimals: int) -> str:
+    if np.isnan(value):
+        return "–"
+    if key == "coverage95":
+        return f"{value:.1%}"
+    return f"{value:z,.{decimals if MEANINGS[key][1] else 3}f}"
+
+
+def duration(seconds: float) -> str:
+    """A length of time, as exactly as anyone waiting cares to know.
+
+    >>> duration(0.2), duration(42.4), duration(200)
+    ('1 s', '42 s', '3 min')
+    """
+    return f"{max(seconds, 1):.0f} s" if seconds < 100 else f"{seconds / 60:.0f} min"
