@@ -97,7 +97,11 @@ def named(name: str) -> Hook:
 def tooltip(rows: Sequence[tuple[str, str]], formatters: Mapping[str, Any] | None = None) -> Hook:
     """Show `rows` over a layer. Bokeh inserts both labels and fields as text."""
 
-    def hook(plot: Any, _: Any) -> None:
+    def hook(plot: Any, element: Any) -> None:
+        fields = " ".join(field for _, field in rows)
+        if not plot.static_source:  # HoloViews sends only the columns that it draws
+            wanted = [column.name for column in element.vdims if f"@{column.name}" in fields]
+            plot.handles["source"].data.update({name: element[name] for name in wanted})
         if "tooltip" not in plot.handles:
             tool = HoverTool(renderers=[plot.handles["glyph_renderer"]], visible=False, limit=3)
             plot.handles["tooltip"] = tool

@@ -54,7 +54,7 @@ class Background:
                 stack.callback(frozen.__exit__, None, None, None)
                 callback()
 
-        if not self._destroyed.is_set():
+        if not self.tab_is_closed:
             with suppress(AttributeError):  # the session ended in between
                 document.add_next_tick_callback(in_tab)
 

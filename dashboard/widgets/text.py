@@ -64,10 +64,19 @@ def table(
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 
 
+class _Markup(pn.pane.HTML):
+    priority = False  # never chosen by Panel for other objects
+
+    def _get_properties(self, doc: Any) -> dict[str, Any]:
+        # Without a document, as for a pane changed just after it is added, Panel would point the
+        # browser to its CDN for the stylesheets.
+        return dict(super()._get_properties(doc or pn.state.curdoc))
+
+
 def pane(markup: str = "", **options: Any) -> pn.pane.HTML:
     """A pane for what the functions above return."""
     defaults = {"sizing_mode": "stretch_width", "margin": 0, "disable_math": True}
-    return pn.pane.HTML(markup, stylesheets=[stylesheet()], **{**defaults, **options})
+    return _Markup(markup, stylesheets=[stylesheet()], **{**defaults, **options})
 
 
 def _dot(colour: str | None) -> str:

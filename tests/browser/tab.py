@@ -1,0 +1,124 @@
+"""One browser tab, driven with real clicks and read through Bokeh's models."""
+
+import re
+import time
+
+from playwright.sync_api import expect
+
+PATIENCE_MS = int(os.environ.get("BROWSER_PATIENCE_MS", 120_000))
+# The view of the plot in the visible card whose heading starts with the title.
+_FIND = """
+const find = (title) => [...Bokeh.index.all_views()].filter((view) => {
+  if (!view.frame || !view.el.checkVisibility()) return false
+  let card = view
+  while (card && card.model.class_name !== "Island") card = card.parent
+  const heading = [...card.views.all_views()].find((v) => v.model.type.endsWith("HTML"))
+  return heading.shadow_el.querySelector("h2")?.textContent.startsWith(title)
+})[0]"""
+
+
+class Tab:
+    def __init__(self, browser, address):
+        self.page = page = browser.new_page(viewport={"width": 1440, "height": 900})
+        self.faults = []
+        local = (address, "data:", "blob:")
+        page.set_default_timeout(PATIENCE_MS)
+        page.on("request", lambda r: r.url.startswith(local) or self.faults.append(r.url))
+        page.on("console", lambda m: m.type == "error" and self.faults.append(m.text))
+        page.on("pageerror", lambda error: self.faults.append(str(error)))
+        page.on("dialog", lambda dialog: self.faults.append(dialog.message) or dialog.dismiss())
+        page.goto(address)
+        self.until(lambda: self.plot("Hovmöller", "view.has_finished()"))
+
+    def until(self, check):
+        """Wait for `check` to return something true, and return that."""
+        deadline = time.monotonic() + PATIENCE_MS / 1000
+        while not (result := check()):
+            assert time.monotonic() < deadline, f"Gave up waiting; faults: {self.faults}"
+            self.page.wait_for_timeout(100)
+        return result
+
+    def go(self, name):
+        self.page.get_by_role("tab", name=name, exact=True).click()
+
+    def text(self, words, exact=False):
+        return self.page.get_by_text(words, exact=exact).filter(visible=True).first
+
+    def sees(self, words):
+        expect(self.text(words)).to_be_visible()
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name, exact=True).filter(visible=True).first.click()
+
+    def tick(self, *names):
+        for name in names:
+            self.page.get_by_role("checkbox", name=name).filter(visible=True).first.click()
+
+    def choose(self, label, option):
+        control = self.page.locator(".MuiFormControl-root", has_text=label).filter(visible=True)
+        control.first.get_by_role("combobox").click()
+        self.page.locator(".MuiMenu-list").get_by_text(option, exact=True).click()
+
+    def enter(self, label, value):
+        field = (
+            self.page.get_by_role("textbox", name=re.compile(f"^{label}"))
+            .filter(visible=True)
+            .first
+        )
+        field.fill(value)
+        field.press("Enter")
+
+    def upload(self, *paths):
+        self.page.locator("input[type=file]").first.set_input_files(paths)
+
+    def rows(self, css_class):
+        """The text of each cell of a table."""
+        rows = self.page.locator(f".{css_class} tbody tr").filter(visible=True)
+        return rows.evaluate_all("rows => rows.map(r => [...r.cells].map(c => c.textContent))")
+
+    def plot(self, title, expression):
+        """Evaluate JavaScript on a plot's `view`; `data(i)` holds the columns of its layer i."""
+        return self.page.evaluate(
+            f"""(title) => {{
+              if (!window.Bokeh) return null
+              {_FIND}
+              const view = find(title)
+              const data = (layer) => view.model.renderers[layer].data_source.data
+              return view ? ({expression}) : null
+            }}""",
+            title,
+        )
+
+    def pixel(self, title, x, y):
+        """Where on the screen a plot has the point whose coordinates are the JavaScript x, y."""
+        self.plot(title, "view.el.scrollIntoView({block: 'nearest'})")
+        corner = "view.canvas_view.el.getBoundingClientRect()"
+        where = (
+            f"[{corner}.x + view.frame.x_scale.compute({x}), "
+            f"{corner}.y + view.frame.y_scale.compute({y})]"
+        )
+
+        def settled():
+            before = self.plot(title, where)
+            self.page.wait_for_timeout(400)
+            return before == self.plot(title, where) and before
+
+        return self.until(settled)
+
+    def site_pixel(self, title, site):
+        row = f"data(1).site.indexOf({site!r})"
+        return self.pixel(title, f"data(1).x[{row}]", f"data(1).y[{row}]")
+
+    def legend(self, title):
+        return self.plot(
+            title,
+            "view.model.side_panels.find(p => p.items)?.items.map(i => i.label.value)",
+        )
+
+    def lasso(self, x, y, reach):
+        mouse = self.page.mouse
+        mouse.move(x - reach, y - reach)
+        mouse.down()
+        for right, down in [(1, -1), (1, 1), (-1, 1), (-1, -0.9)]:
+            mouse.move(x + right * reach, y + down * reach, steps=5)
+        mouse.up()

@@ -1,0 +1,70 @@
+import pytest
+
+pytestmark = pytest.mark.browser
+MAP, RANGE = "PM10, ", "[view.model.x_range.start, view.model.x_range.end]"
+
+
+def test_four_views_fit_one_screen(tab):
+    for title in (MAP, "Hovmöller", "Time series", "Variogram"):
+        box = tab.plot(title, "view.el.getBoundingClientRect().toJSON()")
+        assert box["bottom"] <= 900
+        assert box["right"] <= 1440
+        assert box["height"] > 200
+    assert tab.plot(MAP, "data(1).x.length") == 69
+    assert tab.plot(MAP, "data(0).x.length") > 1000  # outlines
+
+
+def test_views_follow_each_other_and_keep_their_zoom(tab, de_pm10):
+    whole = tab.plot(MAP, RANGE)
+    tab.page.mouse.move(*tab.site_pixel(MAP, "DEBY109"))
+    tab.page.mouse.wheel(0, -200)
+    tab.until(lambda: tab.plot(MAP, RANGE) != whole)
+    tab.page.wait_for_timeout(500)
+    zoomed = tab.plot(MAP, RANGE)
+
+    tab.page.mouse.click(*tab.site_pixel(MAP, "DEBY109"))
+    tab.until(lambda: tab.legend("Time series")[1:] == ["DEBY109"])
+    tab.until(lambda: tab.plot("Variogram", "data(2).x.length") == 6)  # its own six lags
+
+    northmost = de_pm10["site"].values[de_pm10["lat"].values.argmax()]
+    tab.page.mouse.click(*tab.pixel("Hovmöller", "Date.UTC(2005, 6, 1)", 68.5))
+    tab.sees("PM10, 2005-07-01")
+    tab.until(lambda: tab.legend("Time series")[1:] == [northmost])
+    shown = tab.plot(MAP, "Array.from(data(1).color)")
+    expected = de_pm10["value"].sel(time="2005-07-01").values
+    assert shown == pytest.approx(expected.tolist(), nan_ok=True)
+    assert tab.plot(MAP, RANGE) == pytest.approx(zoomed)
+
+
+def test_lasso_slider_and_order(tab):
+    tab.lasso(*tab.site_pixel(MAP, "DEHE046"), reach=45)
+    tab.until(lambda: tab.legend("Time series")[-1].startswith("Mean of"))
+    tab.page.get_by_role("slider").press("End")
+    tab.sees("PM10, 2005-12-31")
+    tab.press("Play")
+    tab.sees("PM10, 2005-01-")
+    tab.press("Pause")
+    tab.choose("Order sites by", "mean")
+    label = "view.model.left[0].axis_label"
+    tab.until(lambda: tab.plot("Hovmöller", label) == "Sites by mean (µg/m³)")
+
+
+def test_variogram_page(tab):
+    tab.go("Variogram")
+    tab.sees("Joint range")
+    tab.choose("Covariance family", "Metric")
+    tab.sees("10.05")
+    tab.enter("Longest time lag", "2")
+    tab.until(lambda: len(tab.legend("Curves")) == 3)
+    tab.enter("Cutoff", "-5")
+    tab.sees("'Cutoff (km)' cannot be '-5'")
+
+    tab.until(lambda: tab.plot("Wireframe", "view.has_finished()"))
+    drawn = "view.renderer_views.get(view.model.renderers[0]).glyph.sx0[20]"
+    before = tab.plot("Wireframe", drawn)
+    x, y = tab.pixel("Wireframe", 0, 0)
+    tab.page.mouse.move(x, y)
+    tab.page.mouse.down()
+    tab.page.mouse.move(x + 80, y, steps=5)
+    tab.page.mouse.up()
+    tab.until(lambda: abs(tab.plot("Wireframe", drawn) - before) > 5)

@@ -1,0 +1,90 @@
+import io
+import json
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import engine
+from dashboard.cli import app
+
+
+def run(*arguments, code=0):
+    result = CliRunner().invoke(app, [str(argument) for argument in arguments])
+    assert result.exit_code == code, result.output
+    return result
+
+
+def test_models_lists_every_preset():
+    assert [line.split()[0] for line in run("models").stdout.splitlines()] == list(engine.MODELS)
+
+
+def test_inspect():
+    found = json.loads(run("inspect", "de-pm10", "--json").stdout)
+    expected = {"variable": "PM10", "n_sites": 69, "n_times": 365, "n_obs": 23_230, "warnings": []}
+    assert found.items() >= {**expected, "start": "2005-01-01", "end": "2005-12-31"}.items()
+    assert "23,230" in run("inspect", "de-pm10").stdout
+
+
+def test_variogram(de_pm10):
+    printed = run("variogram", "de-pm10", "--width", 50, "--cutoff", 200, "--max-lag", 2).stdout
+    expected = engine.sample_variogram(de_pm10, width=50, cutoff=200, max_lag=2).to_frame()
+    assert printed.startswith("time_lag,pairs,distance_km,gamma\n")
+    pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(printed)), expected)
+
+
+def test_fit_takes_a_model_file(tmp_path):
+    (tmp_path / "mine.toml").write_text('preset = "metric"\njoint_shape = "spherical"')
+    found = json.loads(run("fit", "de-pm10", "--model", tmp_path / "mine.toml", "--json").stdout)
+    assert found["name"] == "mine"
+    assert found["parameters"]["joint.shape"] == "spherical"
+    assert found["converged"]
+    assert found["objective"] > 0
+
+
+def test_cv_prints_the_engines_scores_and_writes_predictions(de_pm10, tmp_path):
+    options = ["--scheme", "site-folds", "--folds", 3, "--seed", 4, "--json"]
+    out = tmp_path / "out.csv"
+    printed = run(
+        "cv", "de-pm10", "--model", "idw", "--model", "mean", *options, "--predictions", out
+    )
+    idw, mean = json.loads(printed.stdout)["models"]
+    folds = engine.make_folds(de_pm10, "site-folds", folds=3, seed=4)
+    assert idw["rmse"] == engine.cross_validate(de_pm10, "idw", folds).scores["rmse"].item()
+    assert (idw["n"], idw["failed"], idw["crps"], mean["name"]) == (23_230, 0, None, "mean")
+    table = pd.read_csv(out)
+    assert list(table)[:7] == ["model", "fold", "site", "time", "observed", "mean", "variance"]
+    assert len(table) == 2 * 23_230
+
+
+def test_site_names_do_not_become_spreadsheet_formulas(tmp_path):
+    rows = [
+        f"{name},{7 + i},50,2020-01-0{day},{i * day}"
+        for i, name in enumerate(["=1+1", "@b", "c"])
+        for day in (1, 2)
+    ]
+    (tmp_path / "in.csv").write_text("\n".join(["site,lon,lat,date,no2", *rows]))
+    run("cv", tmp_path / "in.csv", "--model", "mean", "--predictions", tmp_path / "out.csv")
+    assert set(pd.read_csv(tmp_path / "out.csv")["site"]) == {"'=1+1", "'@b", "c"}
+    refused = run(
+        "cv", tmp_path / "in.csv", "--model", "mean", "--predictions", tmp_path / "in.csv", code=2
+    )
+    assert "one of the input files" in refused.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("inspect nowhere.csv", "no file or folder 'nowhere.csv'"),
+        ("inspect de-pm10 --variable ozone", "no variable 'ozone'"),
+        ("inspect de-pm10 --crs nonsense", "not a known coordinate system"),
+        ("fit de-pm10 --model krig", "no model 'krig'"),
+        ("cv de-pm10 --model idw --scheme sight", "no scheme 'sight'"),
+        ("variogram de-pm10 --width 0", "'width'"),
+    ],
+)
+def test_bad_input_exits_with_one_message(arguments, words):
+    result = run(*arguments.split(), code=2)
+    assert result.stdout == ""
+    assert words in result.stderr
+    assert len(result.stderr.splitlines()) == 1

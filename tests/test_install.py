@@ -1,0 +1,61 @@
+"""Installed copies work away from the checkout. Dependencies come from the running environment."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
+
+import pytest
+
+from tests.conftest import ROOT
+from tests.servers import serving
+
+pytestmark = pytest.mark.install
+
+
+def output(*command, cwd):
+    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def wheel(folder):
+    output(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, ROOT, cwd=folder)
+    return next(folder.glob("*.whl"))
+
+
+def git_url(folder):
+    copy = folder / "repository"
+    for name in ("engine", "dashboard", "assets", "data"):
+        shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, copy)
+    author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for command in (["init"], ["add", "."], [*author, "commit", "--no-gpg-sign", "-m", "Copy"]):
+        output("git", *command, cwd=copy)
+    return f"git+{copy.as_uri()}"
+
+
+@pytest.mark.parametrize("source", [wheel, git_url])
+def test_an_installed_copy_validates_and_serves(source, tmp_path):
+    home = tmp_path / "environment"
+    venv.create(home, symlinks=os.name != "nt")
+    paths = sysconfig.get_paths("venv", vars={"base": str(home), "platbase": str(home)})
+    Path(paths["purelib"], "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    python, command = (Path(paths["scripts"], name) for name in ("python", "krigeboard"))
+    flags = ["--no-deps", "--no-build-isolation", "--ignore-installed"]
+    output(python, "-m", "pip", "install", *flags, source(tmp_path), cwd=tmp_path)
+    where = output(python, "-c", "import engine; print(engine.__file__)", cwd=tmp_path)
+    assert where.startswith(str(home))
+
+    printed = output(command, "cv", "de-pm10", "--model", "sum-metric", "--json", cwd=tmp_path)
+    assert json.loads(printed)["models"][0]["rmse"] == pytest.approx(6.15, abs=0.05)
+    with serving([command, "serve"], tmp_path / "log", tmp_path) as (_, address):
+        page = build_opener(ProxyHandler({})).open(address, timeout=120).read().decode()
+    assert "<title>Krigeboard</title>" in page
+    assert "Traceback" not in (tmp_path / "log").read_text()

@@ -1,0 +1,66 @@
+import time
+from types import SimpleNamespace
+
+import pytest
+from bokeh.document import Document
+from panel.io.state import set_curdoc
+
+import engine
+from dashboard.state.background import Background
+from dashboard.state.run import Plan, start
+from dashboard.state.store import Store
+from tests.samples import simulate
+
+
+def finish(store):
+    store.validate()
+    while store.run.running:
+        time.sleep(0.02)
+
+
+def test_results_go_stale_with_any_change_and_recover_when_it_is_undone():
+    store = Store(simulate())
+    name = store.add(engine.make_model("idw"))
+    finish(store)
+    assert store.run.validation.complete
+    assert not store.run_is_stale
+    model = store.candidates[name]
+    store.change(name, model.replace(power=3))
+    assert store.run_is_stale
+    store.change(name, model)
+    assert not store.run_is_stale
+    store.plan = Plan(refit=False)
+    assert store.run_is_stale
+    store.plan = Plan()
+    other = simulate(seed=1)
+    store.show(other, engine.sample_variogram(other))
+    assert store.run_is_stale
+
+
+def test_candidates_keep_distinct_names_and_their_colours():
+    store = Store(simulate())
+    first, second = (store.add(engine.make_model("mean")) for _ in range(2))
+    assert (first, second) == ("Overall mean", "Overall mean 2")
+    with pytest.raises(engine.InputError, match="Another candidate"):
+        store.change(second, engine.make_model("mean", name=first))
+    store.change(second, engine.make_model("mean", name="Mine"))
+    store.remove(first)
+    assert store.ticked == ("Mine",)
+    assert store.colour_place("Mine") == 1
+
+
+def test_closing_the_tab_stops_its_run():
+    session, document, posted = SimpleNamespace(connection_count=1), Document(), []
+    document._session_context = lambda: SimpleNamespace(session=session)
+    with set_curdoc(document):
+        background = Background()
+
+    def close_at_first_report(callback):
+        session.connection_count = 0
+        callback()
+
+    background.post = close_at_first_report
+    start(simulate(sites=60), (engine.make_model("metric"),), Plan(), background, posted.append)
+    while not posted or posted[-1].running:
+        time.sleep(0.02)
+    assert len(posted[-1].validation.results) == 2
