@@ -1,5 +1,6 @@
 """One browser tab, driven with real clicks and read through Bokeh's models."""
 
+import os
 import re
 import time
 
