@@ -14,9 +14,14 @@ from engine.covariance.least_squares import VariogramFit, fit_variogram, weighte
 from engine.covariance.sample import SampleVariogram, sample_variogram
 from engine.covariance.shapes import Component
 from engine.data.dataset import make_dataset
-from engine.data.summary import summarise
+from engine.data.edits import Aggregate, Exclude, Subset
+from engine.data.summary import extreme_values, summarise, summarise_sites
 from engine.data.targets import make_targets
+from engine.data.transforms import Transform
 from engine.errors import AmbiguityError, FitError, InputError, KrigeboardError
+from engine.explore.autocorrelation import autocorrelation
+from engine.explore.eofs import eofs
+from engine.explore.patterns import anomalies, cycle
 from engine.io.load import load
 from engine.models.contract import Fit, Model
 from engine.models.prediction import Prediction
@@ -29,9 +34,11 @@ from engine.validation.tasks import FoldResult
 
 __all__ = [
     "MODELS",
+    "Aggregate",
     "AmbiguityError",
     "Component",
     "Covariance",
+    "Exclude",
     "Fit",
     "FitError",
     "Fold",
@@ -46,10 +53,17 @@ __all__ = [
     "Separable",
     "SimpleSumMetric",
     "Spatial",
+    "Subset",
     "SumMetric",
+    "Transform",
     "Validation",
     "VariogramFit",
+    "anomalies",
+    "autocorrelation",
     "cross_validate",
+    "cycle",
+    "eofs",
+    "extreme_values",
     "fit_variogram",
     "linear_anisotropy",
     "load",
@@ -62,5 +76,6 @@ __all__ = [
     "score",
     "stream_validation",
     "summarise",
+    "summarise_sites",
     "weighted_mse",
 ]

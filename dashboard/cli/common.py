@@ -42,6 +42,15 @@ def _reading_options(
     duplicates: Annotated[
         str | None, _option("For repeated site-times: mean, median, min, max or refuse.", "RULE")
     ] = None,
+    step: Annotated[str | None, _option("Average to a step, such as '1 day'.", "STEP")] = None,
+    completeness: Annotated[
+        float | None, _option("The share of values that a step needs. Default: 0.75.", "SHARE")
+    ] = None,
+    cell_size: Annotated[float | None, _option("Gather moving sensors into cells.", "KM")] = None,
+    level: Annotated[str | None, _option("The height, depth or member of a grid.", "VALUE")] = None,
+    unplaced: Annotated[
+        str | None, _option("For sites without coordinates: refuse or drop.", "RULE")
+    ] = None,
 ) -> None:
     """Only the signature is used: it is added to every command that reads data."""
 

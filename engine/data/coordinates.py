@@ -1,5 +1,6 @@
 """Coordinates as users give them, checked and converted once: km and degrees."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +16,11 @@ from engine.errors import InputError, listing
 KM_PER_UNIT = {"m": 0.001, "km": 1.0, "ft": 0.0003048, "mi": 1.609344}
 # No projected coordinate on Earth is larger than this in km.
 _LARGEST_KM = 20_000
+# The ways in which PROJ strings, WKT and PROJJSON can name a file for PROJ to open.
+_NAMES_FILE = re.compile(
+    r"init\s*=(?!(epsg|esri):\d)|(grids|file|model)\s*=(?!@null\b)|parameterfile|_grids|geoidmodel|[{]",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,17 @@ def native_km(crs: str) -> float:
     return _parse_crs(crs).axis_info[0].unit_conversion_factor / 1000
 
 
+def check_self_contained(crs: str) -> None:
+    """Refuse a coordinate system that would have PROJ open a file."""
+    if _NAMES_FILE.search(crs):
+        raise InputError(
+            f"The coordinate system {listing([crs])} may refer to other files, which are not "
+            "opened. Give a code such as EPSG:32632."
+        )
+
+
 def _parse_crs(crs: str) -> CRS:
+    check_self_contained(crs)
     try:
         system = CRS.from_user_input(crs)
     except CRSError:

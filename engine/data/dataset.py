@@ -7,7 +7,8 @@
 ``x``, ``y``   projected coordinates in km, where known
 ``lon, lat``   degrees, where known
 other arrays   covariates, on ``site``, ``time`` or both
-attributes     ``step_count``, ``step_unit``, ``km_per_unit``, ``crs``, ``warnings``
+attributes     ``step_count``, ``step_unit``, ``calendar``, ``time_stamp`` (whether a time is
+               its period's start or end), ``km_per_unit``, ``crs``, ``warnings``
 =============  ==========================================================================
 """
 
@@ -19,11 +20,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from engine.arrays import Array, Floats
+from engine.data.calendars import CALENDARS, STANDARD
 from engine.data.coordinates import convert
 from engine.data.steps import Step, infer_step, is_numeric
 from engine.errors import InputError, counted, listing
 
-COORDINATES = ("x", "y", "lon", "lat")
+_COORDINATE_UNITS = {"x": "km", "y": "km", "lon": "degrees_east", "lat": "degrees_north"}
+COORDINATES = tuple(_COORDINATE_UNITS)
 RESERVED = ("value", "site", "time", *COORDINATES)
 Covariates = Mapping[str, tuple[str | tuple[str, ...], ArrayLike]]
 
@@ -38,6 +41,7 @@ def make_dataset(
     covariates: Covariates | None = None,
     crs: str | None = None,
     coordinate_unit: str | None = None,
+    calendar: str = STANDARD,
     warnings: Sequence[str] = (),
 ) -> xr.Dataset:
     """Build a data set from a (time, site) array.
@@ -53,6 +57,8 @@ def make_dataset(
     """
     values, times = np.asarray(values, dtype=float), as_times(times)
     ids = pd.Index(sites.index).astype(str)
+    if calendar not in CALENDARS:
+        raise InputError(f"The calendar must be one of {listing(CALENDARS)}.")
     _check_axes(values, times, ids, variable)
     observed = ~np.isnan(values)
     rows, columns = (
@@ -69,16 +75,21 @@ def make_dataset(
     data = xr.Dataset(
         {
             "value": (("time", "site"), values, {"long_name": variable, "units": units}),
-            **{_free_name(name): entry for name, entry in extra.items()},
+            **{free_name(name): entry for name, entry in extra.items()},
         },
         coords={"time": times, "site": ids.to_numpy(object)},
     ).isel(time=rows, site=columns)
-    step = infer_step(times[rows], observed[rows])
+    step = infer_step(times[rows], observed[np.ix_(rows, columns)], calendar)
     return data.assign_coords(
-        {name: ("site", column) for name, column in place.columns.items()}
+        {
+            name: ("site", column, {"units": _COORDINATE_UNITS[name]})
+            for name, column in place.columns.items()
+        }
     ).assign_attrs(
         step_count=step.count,
         step_unit=step.unit,
+        calendar=calendar,
+        time_stamp="start",
         km_per_unit=place.km_per_unit,
         crs=place.crs,
         warnings=notes,
@@ -106,6 +117,8 @@ def as_times(times: ArrayLike) -> Array:
     array = np.atleast_1d(np.asarray(times))
     if is_numeric(array):
         return array.astype(float)
+    if array.dtype == "datetime64[s]":
+        return array
     try:
         dates = pd.to_datetime(array, format="ISO8601", utc=True)
     except (ValueError, TypeError):
@@ -122,7 +135,7 @@ def values_of(data: xr.Dataset) -> Floats:
 
 def step_of(data: xr.Dataset) -> Step:
     """The step in which the data's time lags are counted."""
-    return Step(data.attrs["step_count"], data.attrs["step_unit"])
+    return Step(data.attrs["step_count"], data.attrs["step_unit"], data.attrs["calendar"])
 
 
 def covariate_names(data: xr.Dataset) -> list[str]:
@@ -130,7 +143,8 @@ def covariate_names(data: xr.Dataset) -> list[str]:
     return [str(name) for name in data.data_vars if name != "value"]
 
 
-def _free_name(name: str) -> str:
+def free_name(name: str) -> str:
+    """A covariate's name, changed if the data model needs it for itself."""
     return f"{name} (covariate)" if name in RESERVED else name
 
 

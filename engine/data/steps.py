@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Array, Floats, Integers
+from engine.data.calendars import STANDARD, from_months, months, parts, seconds
 from engine.errors import InputError
 
 SECONDS = {"day": 86_400, "hour": 3_600, "minute": 60, "second": 1}
@@ -24,6 +25,7 @@ class Step:
 
     count: float
     unit: str
+    calendar: str = STANDARD
 
     def __str__(self) -> str:
         return f"{self.count:g} {self.unit}{'' if self.count == 1 else 's'}"
@@ -40,6 +42,12 @@ class Step:
             return f"{self.unit}s"
         return f"steps of {self.count:g}" if self.unit == "step" else f"steps of {self}"
 
+    @property
+    def length(self) -> float:
+        """The mean length, in seconds for dates."""
+        month = 30.436875 * SECONDS["day"]
+        return self.count * (SECONDS.get(self.unit) or MONTHS.get(self.unit, 0) * month or 1)
+
     def times(self, lag: float) -> str:
         """Words for a number of steps.
 
@@ -55,9 +63,9 @@ class Step:
             raise InputError(f"The data's times are {kind}, so these times must be {kind} too.")
         if is_numeric(times):
             return np.round((times.astype(float) - float(origin[0])) / self.count, 9)
-        if self.unit in MONTHS:
-            return (months(times) - months(origin)[0]) / (self.count * MONTHS[self.unit])
-        return (seconds(times) - seconds(origin)[0]) / (self.count * SECONDS[self.unit])
+        count, sizes = (months, MONTHS) if self.unit in MONTHS else (seconds, SECONDS)
+        elapsed = count(times, self.calendar) - count(origin, self.calendar)[0]
+        return np.asarray(elapsed / (self.count * sizes[self.unit]))
 
 
 def is_numeric(times: Array) -> bool:
@@ -65,22 +73,12 @@ def is_numeric(times: Array) -> bool:
     return times.dtype.kind in "iuf"
 
 
-def seconds(times: Array) -> Integers:
-    """Seconds since 1970."""
-    return times.astype("datetime64[s]").astype(np.int64)
-
-
-def months(times: Array) -> Integers:
-    """Calendar months since January 1970."""
-    return times.astype("datetime64[M]").astype(np.int64)
-
-
 def are_whole(steps: Floats) -> bool:
     """Whether every time falls on a whole step."""
     return bool(np.all(steps == np.round(steps)))
 
 
-def infer_step(times: Array, observed: Array) -> Step:
+def infer_step(times: Array, observed: Array, calendar: str = STANDARD) -> Step:
     """The step of sorted, distinct times; `observed` flags the (time, site) cells with a value.
 
     It is the longest step that all times fall on. Where that is far shorter than the spacing of a
@@ -91,19 +89,20 @@ def infer_step(times: Array, observed: Array) -> Step:
     '1 month'
     """
     if len(times) < 2:
-        return Step(1, "step" if is_numeric(times) else "day")
+        return Step(1, "step" if is_numeric(times) else "day", calendar)
     if is_numeric(times):
         ticks = np.round(times.astype(float) * 1e6).astype(np.int64)
         common, usual = _spacing(ticks, observed)
         return Step(
             common / 1e6 if usual <= _SPARSEST * common else float(f"{usual / 1e6:.1g}"), "step"
         )
-    if _is_monthly(times):
-        return _in_largest_unit(int(np.gcd.reduce(np.diff(months(times)))), MONTHS)
-    common, usual = _spacing(seconds(times), observed)
+    if _is_monthly(times, calendar):
+        common = int(np.gcd.reduce(np.diff(months(times, calendar))))
+        return Step(*_in_largest_unit(common, MONTHS), calendar)
+    common, usual = _spacing(seconds(times, calendar), observed)
     if usual > _SPARSEST * common and common < SECONDS["day"]:
         common = int(_ROUND_SECONDS[np.argmin(np.abs(np.log(_ROUND_SECONDS / usual)))])
-    return _in_largest_unit(common, SECONDS)
+    return Step(*_in_largest_unit(common, SECONDS), calendar)
 
 
 def _spacing(ticks: Integers, observed: Array) -> tuple[int, float]:
@@ -114,16 +113,17 @@ def _spacing(ticks: Integers, observed: Array) -> tuple[int, float]:
     return max(1, int(np.gcd.reduce(np.diff(ticks)))), float(usual)
 
 
-def _is_monthly(times: Array) -> bool:
+def _is_monthly(times: Array, calendar: str) -> bool:
     """Each time has a month to itself and lies at much the same place in it."""
-    if np.any(np.diff(months(times)) == 0):
+    month = months(times, calendar)
+    if np.any(np.diff(month) == 0):
         return False
-    day = (seconds(times) - seconds(times.astype("datetime64[M]"))) / SECONDS["day"]
+    day = (times - from_months(month, calendar)) / np.timedelta64(1, "D")
     return bool(np.ptp(day) <= (3 if day.min() >= 13 else 0))
 
 
-def _in_largest_unit(length: int, units: dict[str, int]) -> Step:
-    return next(Step(length // size, unit) for unit, size in units.items() if length % size == 0)
+def _in_largest_unit(length: int, units: dict[str, int]) -> tuple[int, str]:
+    return next((length // size, unit) for unit, size in units.items() if length % size == 0)
 
 
 def format_times(times: Array, step: Step) -> Array:
@@ -133,4 +133,8 @@ def format_times(times: Array, step: Step) -> Array:
     whole_days = step.unit not in ("hour", "minute", "second") and not np.any(
         seconds(times) % SECONDS["day"]
     )
-    return np.datetime_as_string(times, unit="D" if whole_days else "s")
+    texts = np.datetime_as_string(times, unit="D" if whole_days else "s")
+    if step.calendar == STANDARD:
+        return texts
+    days = zip(*parts(times, step.calendar), texts, strict=True)
+    return np.array([f"{y:04}-{m:02}-{d:02}{text[10:]}" for y, m, d, text in days])

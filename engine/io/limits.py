@@ -3,6 +3,7 @@
 from engine.errors import InputError, listing
 
 MOST_FILE_BYTES = 1_000_000_000
+MOST_UNPACKED_BYTES = 2_000_000_000
 MOST_CELLS = 100_000_000
 
 
@@ -12,6 +13,15 @@ def check_bytes(name: str, size: int) -> None:
         raise InputError(
             f"{listing([name])} holds {size / 1e9:,.1f} GB, and the limit for a file is "
             f"{MOST_FILE_BYTES / 1e9:g} GB. Split it, or keep only the columns you need."
+        )
+
+
+def check_unpacked(name: str, size: int) -> None:
+    """Refuse files that are too large together, once unpacked."""
+    if size > MOST_UNPACKED_BYTES:
+        raise InputError(
+            f"With {listing([name])} the unpacked files pass the limit of "
+            f"{MOST_UNPACKED_BYTES / 1e9:g} GB. Open fewer or smaller files."
         )
 
 

@@ -1,7 +1,7 @@
-"""The way in: files, folders or an example's name to a data set."""
+"""The way in: files, folders, objects or an example's name to a data set."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import xarray as xr
@@ -9,20 +9,18 @@ import xarray as xr
 from engine.data.checks import check_usable
 from engine.errors import InputError, listing
 from engine.io.assemble import assemble
-from engine.io.delimited import read_delimited
+from engine.io.cubes import Cube, add_cube
+from engine.io.documents import Input, open_inputs
 from engine.io.examples import EXAMPLES
-from engine.io.limits import check_bytes
 from engine.io.options import ReadOptions
-from engine.io.sources import Source, read_path
+from engine.io.readings import Contents
+from engine.io.roles import Plan
 from engine.io.table import Table
 from engine.io.tables import gather, plan_tables
-from engine.resources import resource
-
-Input = str | Path | Source
 
 
 def load(*data: Input, sites: Input | None = None, **options: Any) -> xr.Dataset:
-    """Read measurements from files, folders or the name of an example.
+    """Read measurements from files, folders, pandas or xarray objects, or an example's name.
 
     `sites` is a table of site ids with coordinates; one among `data` is recognised too. `options`
     are those of :class:`ReadOptions`. Whatever was assumed, merged or left out on the way is listed
@@ -31,33 +29,49 @@ def load(*data: Input, sites: Input | None = None, **options: Any) -> xr.Dataset
     >>> dict(load("de-pm10").sizes)
     {'time': 365, 'site': 69}
     """
-    if not data:
-        raise InputError(f"Give a file, a folder or an example: {listing(EXAMPLES)}.")
-    given = {name: value for name, value in options.items() if value is not None}
-    examples = [EXAMPLES[item] for item in data if isinstance(item, str) and item in EXAMPLES]
-    settings = (examples[0].options if examples else ReadOptions()).replace(**given)
-    plans = plan_tables(
-        _tables(data, settings), _tables([sites] if sites else [], settings), settings
-    )
-    dataset = assemble(gather(plans, settings), settings)
-    check_usable(dataset)
-    return dataset
+    return Reading.of(*data, sites=sites, **options).dataset()
 
 
-def _tables(inputs: Sequence[Input], options: ReadOptions) -> list[Table]:
-    sources = [source for item in inputs for source in _sources(item)]
-    for source in sources:
-        check_bytes(source.name, len(source.content))
-    return [read_delimited(source, options.encoding) for source in sources]
+@dataclass(frozen=True)
+class Reading:
+    """Opened inputs with a role for each column: the point at which a preview can be shown."""
 
+    plans: list[Plan]
+    cubes: list[Cube]
+    options: ReadOptions
 
-def _sources(item: Input) -> list[Source]:
-    if isinstance(item, Source):
-        return [item]
-    if isinstance(item, str) and item in EXAMPLES:
-        return read_path(resource(f"data/{item}"))
-    if not Path(item).exists():
-        raise InputError(
-            f"There is no file or folder '{item}'. The examples are {listing(EXAMPLES)}."
+    @classmethod
+    def of(cls, *data: Input, sites: Input | None = None, **options: Any) -> "Reading":
+        """Open the inputs, as for :func:`load`."""
+        if not data:
+            raise InputError(f"Give a file, a folder or an example: {listing(EXAMPLES)}.")
+        given = {name: value for name, value in options.items() if value is not None}
+        examples = [EXAMPLES[item] for item in data if isinstance(item, str) and item in EXAMPLES]
+        settings = (examples[0].options if examples else ReadOptions()).replace(**given)
+        measured = open_inputs(data, settings.encoding)
+        described = open_inputs([] if sites is None else [sites], settings.encoding)
+        cubes = [item for item in (*described, *measured) if isinstance(item, Cube)]
+        tables, site_tables = (
+            [item for item in items if isinstance(item, Table)] for items in (measured, described)
         )
-    return read_path(Path(item))
+        return cls(plan_tables(tables, site_tables, settings, alone=not cubes), cubes, settings)
+
+    @cached_property
+    def contents(self) -> Contents:
+        """What all inputs say."""
+        present = {name for plan in self.plans for name in plan.roles}
+        present |= {str(name) for cube in self.cubes for name in cube.data.variables}
+        if unknown := [name for name in self.options.columns if name not in present]:
+            raise InputError(
+                f"There is no column {listing(unknown)} among {listing(sorted(present), 30)}."
+            )
+        contents = gather(self.plans, self.options)
+        for cube in self.cubes:
+            add_cube(cube, self.options, contents)
+        return contents
+
+    def dataset(self) -> xr.Dataset:
+        """The data, if they can be analysed."""
+        data = assemble(self.contents, self.options)
+        check_usable(data)
+        return data

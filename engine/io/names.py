@@ -2,13 +2,17 @@
 
 import re
 import unicodedata
-from pathlib import PurePosixPath
 
 from engine.io.options import Role
 
+DATA_SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"),
+    *(".nc", ".nc4", ".cdf", ".zip", ".gz"),
+)
 # Within a role, an earlier name wins over a later one.
 _NAMES: dict[Role, str] = {
-    "site": "siteid stationid locationid site station samplingpoint samplingpointid sitecode "
+    "site": "siteid stationid locationid site station samplingpoint samplingpointid "
+    "airqualitystationeoicode eoicode sitecode "
     "stationcode aqsid staid stid stn stnid stationsid sitenumber stationnumber monitorid monitor "
     "sensorid sensor deviceid id code location route gauge well sitename stationname locationname "
     "estacion standort name",
@@ -74,4 +78,7 @@ def is_bookkeeping(name: str) -> bool:
 
 def stem(file_name: str) -> str:
     """A file's name without folders and extension."""
-    return PurePosixPath(file_name.replace("\\", "/")).stem
+    name = file_name.replace("\\", "/").rpartition("/")[2]
+    while name.lower().endswith(DATA_SUFFIXES):
+        name = name.rpartition(".")[0]
+    return name

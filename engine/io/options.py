@@ -60,4 +60,28 @@ class ReadOptions(Settings):
         title="Repeated values",
         description="What to do with several values for one site and time.",
     )
+    step: str | None = Field(
+        default=None, title="Average to a step", description="Such as 1 hour, 1 day or month."
+    )
+    completeness: float | None = Field(
+        default=None,
+        ge=0,
+        le=1,
+        title="Completeness (0 to 1)",
+        description="The share of a site's usual number of values that such a step needs.",
+    )
+    cell_size: float | None = Field(
+        default=None,
+        ge=0,
+        title="Cell size (km)",
+        description="For moving sensors: gather positions into cells. 0 makes each one a site.",
+    )
+    level: str | None = Field(
+        default=None, title="Level", description="The height, depth or member to take from a grid."
+    )
+    unplaced: Literal["refuse", "drop"] = Field(
+        default="refuse",
+        title="Sites without coordinates",
+        description="What to do with sites that have values but no position.",
+    )
     columns: dict[str, Role] = Field(default={}, description="The role of any column, by name.")

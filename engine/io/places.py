@@ -5,10 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Floats
 from engine.data.coordinates import KM_PER_UNIT, convert
 from engine.data.dataset import COORDINATES
 from engine.data.geometry import on_sphere
-from engine.errors import InputError, counted, listing
+from engine.errors import AmbiguityError, InputError, counted, listing
+from engine.io.eea import other_spellings
+from engine.io.moving import ask_for_cells
 from engine.io.names import plain, split_unit
 from engine.io.numbers import blank_codes, holds_numbers, is_missing, parse_numbers
 from engine.io.options import ReadOptions
@@ -29,7 +32,13 @@ def site_ids(table: Table, roles: Roles, options: ReadOptions) -> pd.Categorical
         return pd.Categorical(bare)[ids.codes]
     pair = ("lon", "lat") if {"lon", "lat"} <= set(roles.values()) else ("x", "y")
     columns = {str(role): table.frame[name] for name, role in roles.items()}
-    first, second = (parse_numbers(columns[role], table.decimal, options, []) for role in pair)
+    return ids_from_positions(
+        *(parse_numbers(columns[role], table.decimal, options, []) for role in pair)
+    )
+
+
+def ids_from_positions(first: Floats, second: Floats) -> pd.Categorical:
+    """Name sites after their two coordinates."""
     distinct, codes = np.unique(first + 1j * second, return_inverse=True)
     return pd.Categorical([f"{z.real:.10g}, {z.imag:.10g}" for z in distinct])[codes]
 
@@ -74,9 +83,9 @@ def site_table(
     """Coordinates and attributes for each of `ids`. The sites table comes first, and so wins."""
     table = pd.DataFrame(index=ids)
     for place in _alike_together(contents.places):
-        place = place.assign(site=_match(place["site"], ids, notes))
+        place = _as_sampling_points(place.assign(site=_match(place["site"], ids, notes)), ids)
         place = place[place["site"].isin(ids)]
-        part = _one_row_per_site(place, options, contents.coordinate_unit, notes).reindex(ids)
+        part = _one_row_per_site(place, options, contents, notes).reindex(ids)
         for name in part:
             table[name] = table[name].fillna(part[name]) if name in table else part[name]
     pairs = [pair for pair in (["x", "y"], ["lon", "lat"]) if set(pair) <= set(table.columns)]
@@ -85,11 +94,43 @@ def site_table(
             "The sites have no coordinates. Add the columns 'lon' and 'lat' (or 'x' and 'y'), or "
             "add a sites table that has them (--sites)."
         )
+    table = _placed(table, pairs, options, notes)
     complete = [pair for pair in pairs if table[pair].notna().all(axis=None)] or pairs[-1:]
     for pair in (pair for pair in pairs if pair not in complete):
         notes.append(f"Some sites lack {listing(pair)}, so these coordinates are not used.")
     used = [name for pair in complete for name in pair]
     return table.drop(columns=[name for name in COORDINATES if name in table and name not in used])
+
+
+def _placed(
+    table: pd.DataFrame, pairs: list[list[str]], options: ReadOptions, notes: list[str]
+) -> pd.DataFrame:
+    placed = max((table[pair].notna().all(axis=1) for pair in pairs), key=pd.Series.sum)
+    if placed.all():
+        return table
+    problem = f"No coordinates are given for site {listing(table.index[~placed])}."
+    if not placed.any():
+        raise InputError(f"{problem} Check that the sites table has the same ids as the data.")
+    if options.unplaced == "refuse":
+        choices = {"drop": f"Go on without {counted((~placed).sum(), 'site')}"}
+        raise AmbiguityError(f"{problem} Add them, or go on without.", "unplaced", choices)
+    notes.append(f"Left out {counted((~placed).sum(), 'site')}. {problem}")
+    return table[placed]
+
+
+def _as_sampling_points(place: pd.DataFrame, ids: pd.Index) -> pd.DataFrame:
+    """Repeat a station's rows for each sampling point whose id contains the station's."""
+    listed = set(place["site"])
+    links = [
+        (spellings[0], site)
+        for site in ids.difference(list(listed))
+        if (spellings := [name for name in other_spellings(site) if name in listed])
+    ]
+    if not links:
+        return place
+    stations = pd.Series([site for _, site in links], [name for name, _ in links], name="site")
+    linked = place.set_index("site").join(stations, how="inner")
+    return pd.concat([place, linked], ignore_index=True)
 
 
 def _alike_together(places: list[pd.DataFrame]) -> list[pd.DataFrame]:
@@ -115,7 +156,7 @@ def _match(given: pd.Series, ids: pd.Index, notes: list[str]) -> pd.Series:
 
 
 def _one_row_per_site(
-    place: pd.DataFrame, options: ReadOptions, unit: str | None, notes: list[str]
+    place: pd.DataFrame, options: ReadOptions, contents: Contents, notes: list[str]
 ) -> pd.DataFrame:
     if place["site"].is_unique:
         return place.set_index("site")
@@ -123,7 +164,9 @@ def _one_row_per_site(
     coordinates = [name for name in COORDINATES if name in place]
     varying = by_site.nunique() > 1
     if varying[coordinates].any(axis=None):
-        _check_drift(place[["site", *coordinates]].dropna().set_index("site"), options, unit, notes)
+        _check_drift(
+            place[["site", *coordinates]].dropna().set_index("site"), options, contents, notes
+        )
     clashes = [name for name in varying if name not in coordinates and varying[name].any()]
     if clashes:
         notes.append(f"Left out {listing(clashes)}: a site is listed with different entries.")
@@ -133,19 +176,24 @@ def _one_row_per_site(
 
 
 def _check_drift(
-    rows: pd.DataFrame, options: ReadOptions, unit: str | None, notes: list[str]
+    rows: pd.DataFrame, options: ReadOptions, contents: Contents, notes: list[str]
 ) -> None:
-    km = convert(rows, options.crs, options.coordinate_unit or unit).columns
+    km = convert(rows, options.crs, options.coordinate_unit or contents.coordinate_unit).columns
     positions = (
         np.column_stack([km["x"], km["y"]]) if "x" in km else on_sphere(km["lon"], km["lat"])
     )
     by_site = pd.DataFrame(positions, rows.index).groupby(level=0)
     drift = ((by_site.max() - by_site.min()) ** 2).sum(axis=1) ** 0.5
     if drift.max() > _DRIFT_KM:
-        raise InputError(
+        problem = (
             f"Site {listing([drift.idxmax()])} is given at positions up to {drift.max():,.1f} km "
-            "apart. Correct its coordinates, or give each position its own id."
+            "apart."
         )
+        if contents.has_sites_table or options.cell_size is not None:
+            raise InputError(
+                f"{problem} Correct its coordinates, or give each position its own id."
+            )
+        raise ask_for_cells(problem, float(np.linalg.norm(np.ptp(positions, axis=0))))
     notes.append(
         f"The coordinates of {counted(int((drift > 0).sum()), 'site')} vary by up to "
         f"{drift.max() * 1000:.0f} m from row to row. The middle position is used."

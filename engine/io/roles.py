@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -36,6 +37,15 @@ class Roles(dict[str, Role]):
     def has_place(self) -> bool:
         """Whether rows carry a pair of coordinates."""
         return {"lon", "lat"} <= set(self.values()) or {"x", "y"} <= set(self.values())
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How one table, or several with one header, will be read."""
+
+    table: Table
+    roles: Roles
+    describes_sites: bool
 
 
 def guess_roles(

@@ -29,6 +29,7 @@ class Table:
     preamble: tuple[tuple[str, ...], ...] = ()
     decimal: str | None = None
     notes: tuple[str, ...] = ()
+    stamped_at_end: bool = False
 
     @property
     def files(self) -> list[str]:
@@ -113,8 +114,8 @@ def from_cells(
     kept = np.flatnonzero(filled[rows].any(axis=0) | np.array([bool(cell) for cell in header]))
     header[0] = header[0].lstrip("#").strip()
     frame = body.iloc[rows, kept].set_axis(distinct_names([header[i] for i in kept], kept), axis=1)
-    lines = tuple(tuple(cell.strip() for cell in row if cell.strip()) for row in preamble)
-    table = Table(frame, tuple(line for line in lines if line))
+    lines = tuple(tuple(cell.strip() for cell in row) for row in preamble)
+    table = Table(frame, tuple(line for line in lines if any(line)))
     last_named = max((position for position, cell in enumerate(header) if cell), default=0)
     overflow = filled[rows, last_named + 1 :].any(axis=1)
     _refuse_overflow(table, overflow & ~_is_trailing_text(frame), last_named + 1)

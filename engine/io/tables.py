@@ -2,35 +2,33 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import pandas as pd
 
 from engine.errors import InputError, listing
+from engine.io import eea
 from engine.io.layouts import add_table, dates_in_names
+from engine.io.moving import in_cells
 from engine.io.options import ReadOptions
 from engine.io.places import read_places, site_ids
 from engine.io.readings import Contents
-from engine.io.roles import COORDINATE_ROLES, Roles, guess_roles, time_headers
+from engine.io.roles import COORDINATE_ROLES, Plan, Roles, guess_roles, time_headers
 from engine.io.table import Table, as_text
 
 
-@dataclass(frozen=True)
-class Plan:
-    """How one table, or several with one header, will be read."""
-
-    table: Table
-    roles: Roles
-    describes_sites: bool
-
-
 def plan_tables(
-    tables: Sequence[Table], site_tables: Sequence[Table], options: ReadOptions
+    tables: Sequence[Table], site_tables: Sequence[Table], options: ReadOptions, *, alone: bool
 ) -> list[Plan]:
-    """Give every column a role. A sites table among `tables` is recognised as one."""
-    merged = _merge_alike(tables)
-    found = [len(merged) > 1 and _describes_sites(table, options) for table in merged]
-    if all(found):
+    """Give every column a role. A sites table among `tables` is recognised as one.
+
+    If the tables are `alone`, one of them must hold the measurements.
+    """
+    merged = [eea.with_pollutant_names(table) for table in _merge_alike(tables)]
+    found = [
+        (len(merged) > 1 or not alone) and _describes_sites(table, options) for table in merged
+    ]
+    if alone and all(found):
         found = [False] * len(merged)
     plans = [
         Plan(table, guess_roles(table, options, timeless=True), True)
@@ -49,14 +47,11 @@ def plan_tables(
 
 def gather(plans: Sequence[Plan], options: ReadOptions) -> Contents:
     """The readings and places in all tables."""
-    present = {name for plan in plans for name in plan.roles}
-    if unknown := [name for name in options.columns if name not in present]:
-        raise InputError(
-            f"There is no column {listing(unknown)} among {listing(sorted(present), 30)}."
-        )
     contents, known = Contents(), _known_ids(plans)
-    for plan in plans:
+    for plan in in_cells(plans, options):
+        contents.stamped_at_end |= plan.table.stamped_at_end
         if plan.describes_sites:
+            contents.has_sites_table = True
             _add_sites(plan.table, plan.roles, options, contents)
         else:
             add_table(plan.table, plan.roles, known, options, contents)
@@ -86,6 +81,8 @@ def _merge_alike(tables: Sequence[Table]) -> list[Table]:
 def _describes_sites(table: Table, options: ReadOptions) -> bool:
     if len(table.files) > 1 and dates_in_names(table):
         return False
+    if eea.is_station_table(table):
+        return True
     roles = guess_roles(table, options)
     if not roles.has_time:
         return not time_headers(roles.columns("value"))
