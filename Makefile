@@ -21,8 +21,10 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed
+bench: .venv/installed-dev
+	$(BIN)/python -m tests.browser.chromium
 	$(BIN)/python -m benchmarks.core
+	$(BIN)/python -m benchmarks.large
 
 $(BIN)/pip:
 	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'

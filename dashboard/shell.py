@@ -1,26 +1,49 @@
 """The frame around the pages: the tabs, the choice of data, and the notice."""
 
+from functools import partial
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
-import xarray as xr
 
-from dashboard.pages.explore import Explore
+from dashboard.pages.data.files import FilesPage
+from dashboard.pages.data.subset import SubsetPage
+from dashboard.pages.explore.autocorrelation import Autocorrelation
+from dashboard.pages.explore.coverage import Coverage
+from dashboard.pages.explore.distribution import Distribution
+from dashboard.pages.explore.eofs import Eofs
+from dashboard.pages.explore.exploring import Exploring
+from dashboard.pages.explore.maps import Maps
+from dashboard.pages.explore.overview import Overview
+from dashboard.pages.explore.patterns import Patterns
 from dashboard.pages.models import Models
 from dashboard.pages.page import Page
 from dashboard.pages.validate import Validate
 from dashboard.pages.variogram import Variogram
+from dashboard.state.files import Files
 from dashboard.state.opening import open_example, open_upload
 from dashboard.state.store import Store
 from dashboard.widgets import text
-from dashboard.widgets.layout import button, row
+from dashboard.widgets.drop_zone import DropZone
+from dashboard.widgets.layout import button, choice, row
+from engine.explore.patterns import cycles_of
 from engine.io.examples import EXAMPLES
-from engine.io.limits import MOST_FILE_BYTES
-from engine.io.sources import Source
 from engine.resources import resource
 
-PAGES: list[type[Page]] = [Explore, Variogram, Models, Validate]
+SECTIONS: dict[str, list[type[Page]]] = {
+    "Data": [FilesPage, SubsetPage],
+    "Explore": [Overview, Coverage, Maps, Patterns, Distribution, Autocorrelation, Eofs],
+    "Variogram": [Variogram],
+    "Models": [Models],
+    "Validate": [Validate],
+}
+_BASELINES = {
+    "Values": "none",
+    "Anomalies from site means": "site",
+    "Anomalies from seasonal means": "season",
+    "Anomalies from the network mean": "network",
+}
+_SLIM = {"minHeight": 34, "& .MuiTab-root": {"minHeight": 34, "minWidth": 0, "padding": "4px 14px"}}
 _THEME = {
     "light": {"palette": {"primary": {"main": "#14586e"}}},
     "dark": {"palette": {"primary": {"main": "#3d9bba"}}},
@@ -33,9 +56,9 @@ _ON_BAR = {
 }
 
 
-def create_app(data: xr.Dataset | None = None, title: str = "") -> pmui.Page:
-    """The dashboard for one browser tab, on `data` or else on the first example."""
-    return Shell(Store(data, title)).view
+def create_app(files: Files | None = None) -> pmui.Page:
+    """The dashboard for one browser tab, on `files` or else on the first example."""
+    return Shell(Store(files)).view
 
 
 class Shell:
@@ -45,39 +68,77 @@ class Shell:
         self.store = store
         self.pages: dict[type[Page], Page] = {}
         self.tabs = pmui.TabMenu(
-            items=[page.title for page in PAGES],
-            active=PAGES.index(Explore),
+            items=list(SECTIONS),
+            active=list(SECTIONS).index("Explore"),
             sx=_ON_BAR,
             margin=(0, 0, 0, 24),
             align="center",
+        )
+        self.subtabs = {
+            name: pmui.TabMenu(items=[page.title for page in pages], active=0, sx=_SLIM, margin=0)
+            for name, pages in SECTIONS.items()
+            if len(pages) > 1
+        }
+        self._baseline = choice("Show", _BASELINES, width=280)
+        self._bar = pn.Row(
+            *self.subtabs.values(),
+            pn.HSpacer(),
+            self._baseline,
+            height=48,
+            sizing_mode="stretch_width",
         )
         self._notice = pn.Row(sizing_mode="stretch_width", visible=False, styles={"gap": "8px"})
         self._body = pn.Column(sizing_mode="stretch_both", min_height=560)
         self.view = pmui.Page(
             title="Krigeboard",
             header=[self.tabs, pn.HSpacer(), *self._data_controls()],
-            main=[pn.Column(self._notice, self._body, sizing_mode="stretch_both", margin=10)],
+            main=[
+                pn.Column(
+                    self._notice, self._bar, self._body, sizing_mode="stretch_both", margin=10
+                )
+            ],
             theme_config={name: {**theme, **_TYPE} for name, theme in _THEME.items()},
             favicon=resource("assets/icon.svg"),
         )
-        self.tabs.param.watch(self._turn, "active")
-        store.param.watch(self._rebuild, "data")
+        for menu in (self.tabs, *self.subtabs.values()):
+            menu.param.watch(self._turn, "active")
+        self._baseline.param.watch(
+            lambda event: setattr(store, "baseline", None if event.new == "none" else event.new),
+            "value",
+        )
+        store.param.watch(self._rebuild, ["data", "baseline"])
         store.param.watch(self._show_notice, "notice")
-        self._turn()
+        self._rebuild()
 
     def _turn(self, *_: Any) -> None:
-        wanted = PAGES[self.tabs.active]
+        section = list(SECTIONS)[self.tabs.active]
+        wanted = SECTIONS[section][self.subtabs[section].active if section in self.subtabs else 0]
         with pn.io.hold():
+            for name, menu in self.subtabs.items():
+                menu.visible = name == section
+            self._bar.visible = section in self.subtabs
+            self._baseline.visible = issubclass(wanted, Exploring)
             for kind, page in self.pages.items():
                 page.set_in_view(kind is wanted)
             if wanted not in self.pages:
-                self.pages[wanted] = wanted(self.store)
-                self._body.objects = [page.view for page in self.pages.values()]
+                try:
+                    self.pages[wanted] = wanted(self.store)
+                except Exception as error:
+                    self.store.complain(error)
+            views = [page.view for page in self.pages.values()]
+            if views != self._body.objects:
+                self._body.objects = views
 
     def _rebuild(self, *_: Any) -> None:
-        for page in self.pages.values():
-            page.close()
-        self.pages = {}
+        store = self.store
+        for kind, page in list(self.pages.items()):
+            if page.data is not store.data or isinstance(page, Exploring):
+                self.pages.pop(kind).close()
+        seasonal = "month" in cycles_of(store.data)
+        options = {
+            words: name for words, name in _BASELINES.items() if seasonal or name != "season"
+        }
+        self._baseline.param.update(options=options, value=store.baseline or "none")
         self._turn()
 
     def _show_notice(self, *_: Any) -> None:
@@ -99,27 +160,18 @@ class Shell:
             sx={"color": "white"},
             align="center",
         )
-        upload = pmui.FileInput(
+        upload = DropZone(
+            partial(open_upload, store),
+            store.complain,
             label="Open files",
-            uploaded_label="Open files",
-            multiple=True,
-            max_file_size=MOST_FILE_BYTES,
-            variant="text",
-            sx={"color": "white", "whiteSpace": "nowrap"},
+            whole_page=True,
             align="center",
         )
-
-        def uploaded(_: Any) -> None:
-            if upload.value:
-                sources = [
-                    Source(*file) for file in zip(upload.filename, upload.value, strict=True)
-                ]
-                upload.clear()
-                open_upload(store, sources)
-
-        upload.param.watch(uploaded, "value")
-        title = text.pane(text.paragraph(store.title, "title"), sizing_mode=None, align="center")
+        title = text.pane(
+            text.paragraph(store.files.title, "title"), sizing_mode=None, align="center"
+        )
         store.param.watch(
-            lambda e: setattr(title, "object", text.paragraph(e.new, "title")), "title"
+            lambda event: setattr(title, "object", text.paragraph(event.new.title, "title")),
+            "files",
         )
         return [title, examples, upload]

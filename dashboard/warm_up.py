@@ -4,7 +4,7 @@ import threading
 from functools import cache
 
 import engine
-from dashboard.state.store import FIRST_EXAMPLE, example
+from dashboard.state.store import FIRST_EXAMPLE
 
 
 @cache
@@ -14,5 +14,5 @@ def warm_up() -> None:
 
 
 def _predict_a_little() -> None:
-    data = example(FIRST_EXAMPLE).isel(time=slice(20))
+    data = engine.load(FIRST_EXAMPLE).isel(time=slice(20))
     engine.make_model("metric").fit(data).predict(data.isel(site=[0]))

@@ -1,13 +1,22 @@
 """Results as rows of plain text, worded alike in the dashboard and on the command line."""
 
+import calendar
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from engine import Fit, Validation
 from engine.covariance.shapes import SHAPE_LABELS
 from engine.data.units import format_number
 from engine.validation.scores import MEANINGS
+
+MONTHS, WEEKDAYS = tuple(calendar.month_name[1:]), tuple(calendar.day_name)
+ATTRIBUTE_LABELS = {"lon": "Longitude (°E)", "lat": "Latitude (°N)", "x": "x (km)", "y": "y (km)"}
+_SITE_LABELS = {
+    **{"site": "Site", "n_obs": "Values", "start": "First", "end": "Last"},
+    **{"mean": "Mean", "minimum": "Lowest", "maximum": "Highest", **ATTRIBUTE_LABELS},
+}
 
 
 def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
@@ -28,11 +37,30 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Zeros", f"{summary['n_zero']:,}"),
         ("Negative values", f"{summary['n_negative']:,}"),
         (
+            "Extreme values",
+            f"{summary['n_extreme']:,} more than 3 interquartile ranges outside the quartiles",
+        ),
+        (
             "Distances",
             "from x and y" if summary["distances"] == "projected" else "from lon and lat",
         ),
         ("Covariates", ", ".join(summary["covariates"]) or "none"),
     ]
+
+
+def site_rows(sites: pd.DataFrame) -> tuple[list[str], list[list[str]], list[int]]:
+    """The header, the rows and the numeric columns of a table of sites."""
+    table = sites.reset_index()
+    numbers = [at for at, kind in enumerate(table.dtypes) if kind.kind in "if"]
+    columns = [
+        [format_number(cell, 6 if name in ATTRIBUTE_LABELS else 4) for cell in column]
+        for name, column in table.items()
+    ]
+    return (
+        [_SITE_LABELS.get(name, name) for name in table],
+        list(map(list, zip(*columns, strict=True))),
+        numbers,
+    )
 
 
 def parameter_rows(fit: Fit) -> list[tuple[str, str, str]]:

@@ -7,6 +7,7 @@ from panel.io.state import set_curdoc
 
 import engine
 from dashboard.state.background import Background
+from dashboard.state.files import Files
 from dashboard.state.run import Plan, start
 from dashboard.state.store import Store
 from tests.samples import simulate
@@ -19,7 +20,7 @@ def finish(store):
 
 
 def test_results_go_stale_with_any_change_and_recover_when_it_is_undone():
-    store = Store(simulate())
+    store = Store(Files("Simulated", data=simulate()))
     name = store.add(engine.make_model("idw"))
     finish(store)
     assert store.run.validation.complete
@@ -38,7 +39,7 @@ def test_results_go_stale_with_any_change_and_recover_when_it_is_undone():
 
 
 def test_candidates_keep_distinct_names_and_their_colours():
-    store = Store(simulate())
+    store = Store(Files("Simulated", data=simulate()))
     first, second = (store.add(engine.make_model("mean")) for _ in range(2))
     assert (first, second) == ("Overall mean", "Overall mean 2")
     with pytest.raises(engine.InputError, match="Another candidate"):

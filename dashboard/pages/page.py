@@ -10,7 +10,7 @@ from panel.viewable import Viewable
 
 from dashboard.plots.colours import distinct
 from dashboard.plots.frame import with_unit
-from dashboard.state.store import Store
+from dashboard.state.store import MOST_VARIOGRAM_SITES, Store
 from dashboard.widgets import layout, text
 from engine.data.units import Units
 
@@ -60,6 +60,12 @@ class Page:
         pane = text.pane(write(), **more)
         self.follow(lambda: setattr(pane, "object", write()), *sources)
         return pane
+
+    @property
+    def thinning(self) -> str:
+        """A sentence for a variogram's hint, if it is of only some of the sites."""
+        is_thinned = self.data.sizes["site"] > MOST_VARIOGRAM_SITES
+        return f" From {MOST_VARIOGRAM_SITES:,} sites, chosen at random." * is_thinned
 
     def colour(self, model: str) -> str:
         """The colour that a model has everywhere."""

@@ -75,7 +75,7 @@ class Variogram(Page):
             lambda: variogram.curves(self.store.sample, self.units, self.covariance), *self.sources
         )
         hint = "Half the mean squared difference between two values. Dots: sample. Lines: model."
-        return card("Curves by time lag", plot, hint=hint)
+        return card("Curves by time lag", plot, hint=hint + self.thinning)
 
     def _wireframe(self) -> Viewable:
         pane = pn.pane.Bokeh(sizing_mode="stretch_both", margin=0, styles=PLOT_STYLES)

@@ -1,13 +1,17 @@
 """Colours. The maps are perceptually uniform, and all are safe for colour-blind readers."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import holoviews as hv
 import numpy as np
+from bokeh.models import CustomJSHover
 from bokeh.palettes import Viridis256, interp_palette
 from colorcet import CET_D1A
 
-from dashboard.plots.frame import plain
+from dashboard.plots.frame import plain, tooltip
 from engine.arrays import Array
 
 ACCENT, GREY, MARK = "#1f7a99", "#8a9299", "#e6332a"
@@ -16,6 +20,7 @@ _DISTINCT = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"),
     *("#882255", "#999933", "#6655bb", "#44aa99", "#aa4499", "#cc6677"),
 )
+_VALUE = "return Number.isFinite(value) ? `${+value.toPrecision(4)}` : 'none'"
 
 
 def distinct(position: int) -> str:
@@ -50,6 +55,27 @@ class Scale:
         """Symmetric about zero, for errors and anomalies."""
         reach = _quantiles(np.abs(values), [1 - tail])[0] or 1.0
         return cls(label, -reach, reach, diverging=True)
+
+    def image(
+        self,
+        picture: Array,
+        bounds: tuple[float, float, float, float],
+        tips: Sequence[tuple[str, str]] = (),
+        formatters: Mapping[str, Any] | None = None,
+    ) -> hv.Image:
+        """A picture on this scale, top row first, with its value in a tooltip after `tips`."""
+        hook = tooltip(
+            [*tips, (self.label, "@image{text}")],
+            {**(formatters or {}), "@image": self._formatter},
+        )
+        colour = hv.Dimension("z", range=(self.low, self.high))
+        return hv.Image(picture, vdims=[colour], bounds=bounds, rtol=1).opts(
+            hooks=[hook], **self.options()
+        )
+
+    @cached_property
+    def _formatter(self) -> CustomJSHover:
+        return CustomJSHover(code=_VALUE)
 
     def options(self, *, bar: bool = True) -> dict[str, Any]:
         """The HoloViews options that apply the scale."""

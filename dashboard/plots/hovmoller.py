@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import holoviews as hv
 import numpy as np
@@ -10,16 +11,16 @@ import xarray as xr
 from bokeh.models import CustomJSHover, Range1d
 
 from dashboard.plots.colours import MARK, Scale
-from dashboard.plots.frame import frame, plain, tooltip
+from dashboard.plots.frame import frame, plain
 from dashboard.plots.time_axis import TimeAxis
 from engine.arrays import Array, Floats, Integers
 from engine.data.dataset import values_of
 from engine.data.units import format_number
+from engine.explore.patterns import mean_along
 
-ORDERS = ("latitude", "longitude", "mean")
+ORDERS = ("latitude", "longitude", "mean", "latitude bands", "longitude bands")
 _MOST_ROWS, _MOST_COLUMNS = 600, 8_000
 _LOOK_UP = "return texts[Math.floor((value - start) / width)] ?? ''"
-_VALUE = "return Number.isFinite(value) ? `${+value.toPrecision(4)}` : 'none'"
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,30 @@ class Rows:
     ticks: list[str]
     names: list[str]
     label: str
+    kind: str = "Site"
 
     @classmethod
     def ordered(cls, data: xr.Dataset, order: str) -> "Rows":
+        """The rows for one of `ORDERS`."""
+        key = _order_key(data, order.removesuffix(" bands"))
+        return cls.bands(*key) if order.endswith("bands") else cls.by(data, *key)
+
+    @classmethod
+    def bands(cls, key: Floats, name: str, unit: str) -> "Rows":
+        """Equally wide bands of a coordinate: a grid's own rows, or a few sites to each."""
+        distinct = len(np.unique(key))
+        is_grid = distinct <= min(len(key) / 3, _MOST_ROWS)
+        count = distinct if is_grid else int(np.clip(1.5 * np.sqrt(len(key)), 2, 40))
+        width = np.ptp(key) / (count - is_grid) if distinct > 1 else 1.0
+        edges = key.min() + width * (np.arange(count + 1) - is_grid / 2)
+        row = np.minimum((key - edges[0]) // width, count - 1).astype(int)
+        ticks = [format_number(round(edge + width / 2, 6)) for edge in edges[:-1]]
+        names = [f"{format_number(a)} to {format_number(b)} {unit}" for a, b in pairwise(edges)]
+        return cls(row, ticks, names, f"Band means by {name} ({unit})", "Band")
+
+    @classmethod
+    def by(cls, data: xr.Dataset, key: Floats, name: str, unit: str) -> "Rows":
         """A row for each site; neighbours in the order share one if there are very many."""
-        key, name, unit = _order_key(data, order)
         ids, ranking = data["site"].values, np.argsort(key, kind="stable")
         row = np.argsort(ranking) // -(-len(ids) // _MOST_ROWS)
         groups = np.split(ranking, np.flatnonzero(np.diff(row[ranking])) + 1)
@@ -47,9 +67,7 @@ class Rows:
 
 def _order_key(data: xr.Dataset, order: str) -> tuple[Floats, str, str]:
     if order == "mean":
-        values = values_of(data)
-        means = np.nansum(values, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1)
-        return means, "mean", data["value"].attrs["units"]
+        return mean_along(values_of(data), 0), "mean", data["value"].attrs["units"]
     degrees, km, unit = ("lat", "y", "°N") if order == "latitude" else ("lon", "x", "°E")
     return (data[degrees].values, order, unit) if degrees in data else (data[km].values, km, "km")
 
@@ -74,12 +92,9 @@ class Hovmoller:
         count = np.bincount(cell, minlength=size)
         mean = np.bincount(cell, values[known], size) / np.where(count, count, np.nan)
         bounds = (self._start, 0, self._start + self._width * self.shape[1], self.shape[0])
-        rows = [("Site", "$y{text}"), (self.axis.label, "$x{text}"), (scale.label, "@image{text}")]
+        tips = [(self.rows.kind, "$y{text}"), (self.axis.label, "$x{text}")]
         grid = mean.reshape(self.shape)[::-1].astype(np.float32)
-        colour = hv.Dimension("z", range=(scale.low, scale.high))
-        return hv.Image(grid, vdims=[colour], bounds=bounds, rtol=1).opts(
-            hooks=[tooltip(rows, self._formatters)], **scale.options()
-        )
+        return scale.image(grid, bounds, tips, self._formatters)
 
     def image_of(self, values: Floats, scale: Scale) -> hv.Image:
         """The layer that shows a whole (time, site) array."""
@@ -128,7 +143,6 @@ class Hovmoller:
         return {
             "$x": CustomJSHover(args=across, code=_LOOK_UP),
             "$y": CustomJSHover(args=upwards, code=_LOOK_UP),
-            "@image": CustomJSHover(code=_VALUE),
         }
 
 

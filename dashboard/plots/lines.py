@@ -1,4 +1,4 @@
-"""Any number of lines as one layer."""
+"""Any number of lines, or of bars, as one layer."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,8 +6,9 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 
-from dashboard.plots.frame import LINES, named
+from dashboard.plots.frame import LINES, named, tooltip
 from engine.arrays import Array, Floats
+from engine.data.units import format_number
 
 Line = tuple[Array, Array, str]
 _MOST_POINTS = 8_000
@@ -23,6 +24,16 @@ def lines(series: Sequence[Line], **options: Any) -> hv.Contours:
     defaults = {"line_width": 1.5, "line_cap": "round", "line_join": "round", "show_legend": False}
     return hv.Contours(paths, vdims="colour", datatype=["multitabular"]).opts(
         **{"color": "colour", "hooks": [named(LINES)], **defaults, **options}
+    )
+
+
+def bars(left: Floats, right: Floats, height: Array, colour: str, label: str) -> hv.Rectangles:
+    """Bars from zero, with their height in a tooltip."""
+    known = np.isfinite(height)
+    top, texts = height[known].astype(float), [format_number(value) for value in height[known]]
+    table = (left[known], np.zeros_like(top), right[known], top, np.array(texts, object))
+    return hv.Rectangles(table, ["x", "y", "x1", "y1"], ["text"]).opts(
+        fill_color=colour, line_alpha=0, hooks=[tooltip([(label, "@text")])]
     )
 
 

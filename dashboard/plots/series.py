@@ -7,21 +7,16 @@ import numpy as np
 import pandas as pd
 from bokeh.models import Range1d
 
-from dashboard.plots.colours import GREY, distinct
+from dashboard.plots.colours import ACCENT, GREY, distinct
 from dashboard.plots.frame import frame, legend
 from dashboard.plots.hovmoller import time_marker
 from dashboard.plots.lines import lines, record
 from dashboard.plots.time_axis import TimeAxis, positions
-from engine.arrays import Floats
+from engine.arrays import Floats, Integers
+from engine.explore.patterns import mean_along
 
 MOST_SERIES = 6
 _MOST_BAND_POINTS = 4_000
-
-
-def row_means(values: Floats) -> Floats:
-    """The mean at each time, NaN where there is no value."""
-    count = np.isfinite(values).sum(axis=1)
-    return np.asarray(np.nansum(values, axis=1) / np.where(count, count, np.nan))
 
 
 def band(x: Floats, lower: Floats, upper: Floats, colour: str) -> hv.Area:
@@ -59,7 +54,7 @@ def site_series(
 ) -> hv.Overlay:
     """Some sites' records over the network's mean and `spread`; or their mean, if they are many."""
     if len(sites) > MOST_SERIES:
-        sites = {f"Mean of {len(sites)} sites": row_means(np.column_stack(list(sites.values())))}
+        sites = {f"Mean of {len(sites)} sites": mean_along(np.array(list(sites.values())), 0)}
     series = [
         (*record(axis.positions, overall), GREY),
         *((*record(axis.positions, y), distinct(i)) for i, y in enumerate(sites.values())),
@@ -71,6 +66,28 @@ def site_series(
         label,
         x=x or axis.limits,
         hooks=[axis.ticks(), key],
+    )
+
+
+def single(axis: TimeAxis, values: Floats, label: str, time: int) -> hv.Overlay:
+    """One series."""
+    line = lines([(*record(axis.positions, values), ACCENT)])
+    return frame(
+        [line, time_marker(axis, time)], axis.label, label, x=axis.limits, hooks=[axis.ticks()]
+    )
+
+
+def counts(axis: TimeAxis, count: Integers, name: str, time: int, x: Range1d) -> hv.Overlay:
+    """How many sites have a value at each time."""
+    line = lines([(*record(axis.positions, count.astype(float)), ACCENT)])
+    hooks = [axis.ticks(), legend([name])]
+    return frame(
+        [line, time_marker(axis, time)],
+        axis.label,
+        "Number of sites",
+        x=x,
+        from_zero=True,
+        hooks=hooks,
     )
 
 

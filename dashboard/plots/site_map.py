@@ -1,6 +1,7 @@
 """Sites on a map: Mercator with outlines where longitude and latitude are known, else x and y."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import geoviews as gv
@@ -14,20 +15,15 @@ from cartopy.crs import GOOGLE_MERCATOR
 from dashboard.plots.colours import GREY, MARK, Scale
 from dashboard.plots.frame import frame, named, once, tooltip
 from dashboard.plots.outlines import outlines_near
+from dashboard.plots.projection import RADIUS_M, mercator
+from dashboard.plots.raster import Raster
 from engine.arrays import Floats
 from engine.data.units import format_number
 
 SITES = "sites"
-_RADIUS_M = 6_378_137.0
 _LONGITUDE_TEXT = f"""
-const east = ((tick / {_RADIUS_M} * 180 / Math.PI + 540) % 360) - 180
+const east = ((tick / {RADIUS_M} * 180 / Math.PI + 540) % 360) - 180
 return `${{+east.toFixed(4)}}`"""
-
-
-def mercator(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
-    """Web Mercator metres. Longitudes past 180 go on eastwards, so that a network stays whole."""
-    lat = np.radians(np.clip(lat, -85, 85))
-    return _RADIUS_M * np.radians(lon), _RADIUS_M * np.arcsinh(np.tan(lat))
 
 
 class SiteMap:
@@ -41,17 +37,43 @@ class SiteMap:
         if self.on_globe:
             lon, lat = data["lon"].values, data["lat"].values
             self.x, self.y = mercator(lon, lat)
-            borders = np.column_stack(mercator(*outlines_near(lon, lat))).astype(np.float32)
+            self.borders = np.column_stack(mercator(*outlines_near(lon, lat))).astype(np.float32)
         else:
             self.x, self.y = data["x"].values, data["y"].values
-            borders = np.empty((0, 2), np.float32)
-        self.outlines = hv.Curve(borders, "x", "y").opts(
+            self.borders = np.empty((0, 2), np.float32)
+        self.outlines = hv.Curve(self.borders, "x", "y").opts(
             color=GREY, line_width=0.8, apply_ranges=False
         )
         self.size = float(np.clip(90 / np.sqrt(len(self.ids)), 3, 13))
+        self.raster = Raster.of(data, self.x, self.y)
 
     def draw(self, values: Floats, scale: Scale, selected: Sequence[int] = ()) -> hv.Overlay:
         """Sites coloured by `values`, hollow where these are NaN, with `selected` ones ringed."""
+        if self.raster is None:
+            layers = [self.outlines, self._dots(values, scale).opts(selected=list(selected))]
+        else:
+            image = scale.image(self.raster.picture(values), self.raster.bounds)
+            layers = [image, self._cells.opts(selected=list(selected)), self.outlines]
+        ringed = {"x": self.x[list(selected)], "y": self.y[list(selected)]}
+        rings = self._points(ringed, []).opts(
+            size=self.size + 5 * (self.raster is None),
+            fill_alpha=0,
+            line_color=MARK,
+            line_width=1 if self.raster else 2,
+            apply_ranges=False,
+        )
+        labels = ("Longitude (°E)", "Latitude (°N)") if self.on_globe else ("x (km)", "y (km)")
+        return frame(
+            [*layers, rings],
+            *labels,
+            hooks=[once(self._set_up), keep_shape],
+            show_grid=False,
+            active_tools=["wheel_zoom"],
+            xaxis="bottom",
+            yaxis="left",
+        )
+
+    def _dots(self, values: Floats, scale: Scale) -> hv.Points:
         table = {
             "x": self.x,
             "y": self.y,
@@ -59,29 +81,25 @@ class SiteMap:
             "site": self.ids,
             "text": [format_number(value) for value in values],
         }
-        sites = self._points(table, ["value", "site", "text"]).opts(
+        return self._points(table, ["value", "site", "text"]).opts(
             color="value",
             size=self.size,
             line_color=GREY,
             line_width=0.7,
             nonselection_alpha=1,
-            selected=list(selected),
             hooks=[named(SITES), tooltip([("Site", "@site"), (scale.label, "@text")])],
             **scale.options(),
         )
-        ringed = {"x": self.x[list(selected)], "y": self.y[list(selected)]}
-        rings = self._points(ringed, []).opts(
-            size=self.size + 5, fill_alpha=0, line_color=MARK, line_width=2, apply_ranges=False
-        )
-        labels = ("Longitude (°E)", "Latitude (°N)") if self.on_globe else ("x (km)", "y (km)")
-        return frame(
-            [self.outlines, sites, rings],
-            *labels,
-            hooks=[once(self._set_up), _keep_shape],
-            show_grid=False,
-            active_tools=["wheel_zoom"],
-            xaxis="bottom",
-            yaxis="left",
+
+    @cached_property
+    def _cells(self) -> hv.Points:
+        """Unseen points over a raster, by which its cells are selected."""
+        return self._points({"x": self.x, "y": self.y}, []).opts(
+            size=float(np.clip(450 / np.sqrt(len(self.ids)), 4, 40)),
+            alpha=0,
+            selection_alpha=0,
+            nonselection_alpha=0,
+            hooks=[named(SITES)],
         )
 
     def _points(self, table: dict[str, Any], columns: list[str]) -> hv.Points:
@@ -92,17 +110,23 @@ class SiteMap:
         sites = list(figure.select(name=SITES))
         figure.x_range = DataRange1d(renderers=sites, range_padding=0.15)
         figure.y_range = DataRange1d(renderers=sites, range_padding=0.15)
-        lasso = LassoSelectTool(renderers=sites, continuous=False)
-        figure.add_tools(TapTool(renderers=sites, mode="replace", visible=False), lasso)
-        figure.toolbar.active_drag = lasso
-        if self.on_globe and self.x.max() > np.pi * _RADIUS_M:
-            span = np.degrees(np.ptp(self.x) / _RADIUS_M)
+        add_selection_tools(figure)
+        if self.on_globe and self.x.max() > np.pi * RADIUS_M:
+            span = np.degrees(np.ptp(self.x) / RADIUS_M)
             step = next((s for s in (0.1, 0.5, 1, 2, 5, 10, 30) if span / s <= 7), 60)
-            ticks = _RADIUS_M * np.radians(np.arange(0, 540, step))
+            ticks = RADIUS_M * np.radians(np.arange(0, 540, step))
             figure.xaxis.ticker = FixedTicker(ticks=ticks.tolist())
             figure.xaxis.formatter = CustomJSTickFormatter(code=_LONGITUDE_TEXT)
 
 
-def _keep_shape(plot: Any, _: Any) -> None:
+def add_selection_tools(figure: Any) -> None:
+    """Let a click or a lasso select from the layer named `SITES`."""
+    sites = list(figure.select(name=SITES))
+    lasso = LassoSelectTool(renderers=sites, continuous=False)
+    figure.add_tools(TapTool(renderers=sites, mode="replace", visible=False), lasso)
+    figure.toolbar.active_drag = lasso
+
+
+def keep_shape(plot: Any, _: Any) -> None:
     """HoloViews' own option for equal scales would stop the map from filling its card."""
     plot.state.match_aspect = True

@@ -1,50 +1,128 @@
-"""Opening examples and uploads. Only bundled names and uploaded bytes get here, never a path."""
+"""Opening files, reading them again with other options, and editing the data."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import replace
+from functools import partial, reduce
 from typing import Any
 
 import xarray as xr
 
-import engine
-from dashboard.state.store import Notice, Store, example
-from engine import AmbiguityError, SampleVariogram
-from engine.io.examples import EXAMPLES
+from dashboard.state.files import Files
+from dashboard.state.store import Notice, Store, example, variogram_of
+from engine import AmbiguityError, InputError, SampleVariogram
+from engine.data.edits import Edit
+from engine.errors import counted
 from engine.io.sources import Source
+
+_MOST_ANSWERS = 5
 
 
 def open_example(store: Store, name: str) -> None:
     """Switch to a bundled example."""
-    _open(store, lambda: example(name), EXAMPLES[name].title, store.complain)
+    _open(store, "the example", lambda: example(name))
 
 
-def open_upload(store: Store, sources: Sequence[Source], **options: Any) -> None:
-    """Switch to uploaded files. If they can be read in two ways, ask which."""
-
-    def failed(error: Exception) -> None:
-        if isinstance(error, AmbiguityError):
-            answers = {
-                words: partial(open_upload, store, sources, **{**options, error.option: value})
-                for value, words in error.choices.items()
-            }
-            store.notice = Notice(error.question, "warning", answers)
-        else:
-            store.complain(error)
-
+def open_upload(store: Store, sources: Sequence[Source]) -> None:
+    """Switch to uploaded files. If they only make sense with those that just failed, use both."""
     title = sources[0].name + f" and {len(sources) - 1} more" * (len(sources) > 1)
-    _open(store, lambda: engine.load(*sources, **options), title, failed)
+    earlier = store.draft
+
+    def read() -> Files:
+        alone = Files(title, tuple(sources)).read()
+        if alone.error is None or earlier.error is None:
+            return alone
+        together = _joined(earlier, sources).read()
+        return (
+            alone if together.error and not isinstance(together.error, AmbiguityError) else together
+        )
+
+    _open(store, title, read)
 
 
-def _open(
-    store: Store, read: Callable[[], xr.Dataset], title: str, failed: Callable[[Exception], None]
-) -> None:
+def add_upload(store: Store, sources: Sequence[Source]) -> None:
+    """Read uploaded files together with the open ones, such as a sites table or a covariate."""
+    files = _joined(store.draft, sources)
+    if files.data is not None and files.options.variable is None:
+        files = replace(
+            files, options=files.options.replace(variable=files.data["value"].attrs["long_name"])
+        )
+    _open(store, files.title, files.read, _edits_to_keep(store))
+
+
+def reread(store: Store, **changes: Any) -> None:
+    """Read the open files again with other options."""
+    files = store.draft
+    _open(
+        store,
+        files.title,
+        lambda: files.read(**changes),
+        _edits_to_keep(store),
+    )
+
+
+def set_edits(store: Store, edits: Sequence[Edit]) -> None:
+    """Show the data as read, with these edits applied in turn."""
+    files, current, applied = store.files, store.data, store.edits
+    is_one_more = tuple(edits[:-1]) == applied and len(edits) > len(applied)
+
     def work() -> tuple[xr.Dataset, SampleVariogram]:
-        data = read()
-        return data, engine.sample_variogram(data)
+        data = edits[-1].apply(current) if is_one_more else _edited(files, edits)
+        return data, variogram_of(data)
 
-    def done(result: tuple[xr.Dataset, SampleVariogram]) -> None:
-        warnings = " ".join(result[0].attrs["warnings"])
-        store.show(*result, title=title, notice=Notice(warnings, "info") if warnings else None)
+    store.background.run(
+        "open", work, lambda result: store.show(*result, edits=tuple(edits)), store.complain
+    )
+
+
+def _edits_to_keep(store: Store) -> tuple[Edit, ...]:
+    """The edits, if the draft is the files in use, perhaps with other options or more files."""
+    first, drafted = store.files.inputs[:1], store.draft.inputs[:1]
+    return store.edits if first and drafted and first[0] is drafted[0] else ()
+
+
+def _edited(files: Files, edits: Sequence[Edit]) -> xr.Dataset:
+    assert files.data is not None
+    return reduce(lambda data, edit: edit.apply(data), edits, files.data)
+
+
+def _joined(files: Files, sources: Sequence[Source]) -> Files:
+    """A file that is sent again replaces its earlier version."""
+    names = {source.name for source in sources}
+    kept = [item for item in files.inputs if not (isinstance(item, Source) and item.name in names)]
+    return replace(files, title=f"{files.title}, {sources[0].name}", inputs=(*kept, *sources))
+
+
+def _open(store: Store, title: str, read: Callable[[], Files], edits: Sequence[Edit] = ()) -> None:
+    def work() -> Callable[[], None]:
+        files = read()
+        if files.data is None:
+            return lambda: store.param.update(draft=files, notice=_question(store, files))
+        remarks, kept = list(files.data.attrs["warnings"]), tuple(edits)
+        try:
+            data = _edited(files, kept)
+        except InputError as error:
+            remarks.insert(0, f"The subsets and exclusions were undone: {error}")
+            data, kept = files.data, ()
+        changes = {"files": files, "draft": files, "edits": kept, "notice": _remarks(remarks)}
+        return partial(store.show, data, variogram_of(data), **changes)
 
     store.notice = Notice(f"Reading {title}…", "info")
-    store.background.run("open", work, done, failed)
+    store.background.run("open", work, lambda show: show(), store.complain)
+
+
+def _question(store: Store, files: Files) -> Notice:
+    error = files.error
+    if not isinstance(error, AmbiguityError):
+        return Notice(str(error))
+    choices = list(error.choices.items())
+    answers = {
+        words: partial(reread, store, **{error.option: value})
+        for value, words in choices[:_MOST_ANSWERS]
+    }
+    more = " For other choices, use the options on the Data page." * (len(choices) > _MOST_ANSWERS)
+    return Notice(error.question + more, "warning", answers)
+
+
+def _remarks(remarks: list[str]) -> Notice | None:
+    more = f" The Data page has {counted(len(remarks) - 2, 'more remark')}." * (len(remarks) > 2)
+    return Notice(" ".join(remarks[:2]) + more, "info") if remarks else None

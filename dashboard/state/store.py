@@ -11,13 +11,17 @@ import xarray as xr
 
 import engine
 from dashboard.state.background import Background
+from dashboard.state.files import Files
 from dashboard.state.run import Plan, Run, start
 from engine import Fit, Model, SampleVariogram
 from engine.covariance.sample import Bins
+from engine.data.edits import Edit
 from engine.errors import InputError, explain, listing
+from engine.explore.patterns import Baseline
 from engine.io.examples import EXAMPLES
 
 FIRST_EXAMPLE = "de-pm10"
+MOST_VARIOGRAM_SITES = 3_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +34,27 @@ class Notice:
 
 
 @cache
-def example(name: str) -> xr.Dataset:
+def example(name: str) -> Files:
     """A bundled example. Data sets are never changed in place, so all tabs share one copy."""
-    return engine.load(name)
+    return Files(EXAMPLES[name].title, (name,)).read()
+
+
+def variogram_of(data: xr.Dataset, **bins: Any) -> SampleVariogram:
+    """The sample variogram for display: of a fixed random choice of sites, if there are many."""
+    if (count := data.sizes["site"]) > MOST_VARIOGRAM_SITES:
+        some = np.random.default_rng(0).choice(count, MOST_VARIOGRAM_SITES, replace=False)
+        data = data.isel(site=np.sort(some))
+    return engine.sample_variogram(data, **bins)
 
 
 class Store(param.Parameterized):
     """Values are replaced, never changed in place, so that watchers see every change."""
 
-    data: xr.Dataset = param.Parameter()
-    title: str = param.String()
+    files: Files = param.Parameter(doc="What the data were read from.")
+    draft: Files = param.Parameter(doc="The files last opened, even if they could not be read.")
+    edits: tuple[Edit, ...] = param.Parameter(())
+    data: xr.Dataset = param.Parameter(doc="The files' data after the edits.")
+    baseline: Baseline | None = param.Parameter(doc="What the Explore pages subtract.")
     sites: tuple[int, ...] = param.Parameter((), doc="The selected sites' indices.")
     time: int = param.Integer(0, doc="The selected time's index.")
     bins: Bins = param.Parameter(Bins())
@@ -51,20 +66,27 @@ class Store(param.Parameterized):
     run: Run | None = param.Parameter()
     notice: Notice | None = param.Parameter()
 
-    def __init__(self, data: xr.Dataset | None = None, title: str = "") -> None:
+    def __init__(self, files: Files | None = None) -> None:
         super().__init__()
         self.background = Background()
         self._colour_places: dict[str, int] = {}
-        if data is None:
-            data, title = example(FIRST_EXAMPLE), EXAMPLES[FIRST_EXAMPLE].title
-        self.show(data, engine.sample_variogram(data), title=title)
+        files = files or example(FIRST_EXAMPLE)
+        assert files.data is not None
+        self.show(files.data, variogram_of(files.data), files=files, draft=files)
 
     def show(self, data: xr.Dataset, sample: SampleVariogram, **others: Any) -> None:
         """Switch to other data. Results of the earlier data stay, and are stale."""
         self.cancel()
         self.background.drop("bins")
         fullest = int(np.argmax(data["value"].notnull().sum("site").values))
-        changes = {"sites": (), "time": fullest, "bins": Bins(), "fits": {}, "notice": None}
+        changes = {
+            "sites": (),
+            "time": fullest,
+            "bins": Bins(),
+            "fits": {},
+            "notice": None,
+            "baseline": None,
+        }
         self.param.update(data=data, sample=sample, **{**changes, **others})
 
     def complain(self, error: Exception) -> None:
@@ -80,7 +102,7 @@ class Store(param.Parameterized):
         data = self.data
         self.background.run(
             "bins",
-            lambda: engine.sample_variogram(data, **dict(bins)),
+            lambda: variogram_of(data, **dict(bins)),
             lambda sample: self.param.update(bins=bins, sample=sample, notice=None),
             self.complain,
         )

@@ -49,12 +49,17 @@ class Form(pn.viewable.Viewer):
         on_change: Callable[[Any], None],
         covariates: Sequence[str] = (),
         shown: Sequence[str] | None = None,
+        omitted: Sequence[str] = (),
     ) -> None:
         super().__init__()
         self._settings, self._on_change, self._covariates = settings, on_change, covariates
         self._entries: dict[str, Any] = {}
         self._error = text.pane()
-        fields = {name: field for name, field in type(settings).model_fields.items() if field.title}
+        fields = {
+            name: field
+            for name, field in type(settings).model_fields.items()
+            if field.title and name not in omitted
+        }
         views = {name: view for name, f in fields.items() if (view := self._view(name, f))}
         first = [views.pop(name) for name in list(views) if shown is None or name in shown]
         rest = [folded("More settings", *views.values())] if views else []
@@ -97,9 +102,12 @@ def _control(field: FieldInfo, value: Any, covariates: Sequence[str]) -> _Contro
     if words and not {int, float, str} & set(kinds):
         labels = _extra(field).get("labels", {})
         options = {labels.get(word) or _word(word): word for word in [None] * optional + words}
-        return _Control(
-            choice(field.title or "", options, value=value, description=field.description)
+        # The list holds the words themselves, since it would show a value of None as blank.
+        current = next(text for text, word in options.items() if word == value)
+        widget = choice(
+            field.title or "", list(options), value=current, description=field.description
         )
+        return _Control(widget, options.get)
     if not {int, float, str} & set(kinds):
         return None
     is_list = get_origin(field.annotation) is tuple

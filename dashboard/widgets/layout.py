@@ -77,6 +77,12 @@ def choice(label: str, options: Any, width: int | None = None, **more: Any) -> p
     )
 
 
+def entry(label: str, value: str = "", width: int | None = None) -> pmui.TextInput:
+    """A compact field for text."""
+    size = {"width": width} if width else {"sizing_mode": "stretch_width"}
+    return pmui.TextInput(label=label, value=value, size="small", margin=(6, 0, 2, 0), **size)
+
+
 def button(label: str, action: Any, **more: Any) -> pmui.Button:
     """A button that calls `action` without arguments."""
     defaults = {"variant": "outlined", "size": "small", "margin": (4, 0)}

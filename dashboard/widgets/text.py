@@ -16,6 +16,11 @@ def stylesheet() -> str:
     return resource("assets/dashboard.css").read_text(encoding="utf-8")
 
 
+def script(name: str) -> str:
+    """The source of one of the bundled components."""
+    return resource(f"assets/scripts/{name}.js").read_text(encoding="utf-8")
+
+
 def paragraph(text: str, kind: str = "") -> str:
     """A paragraph, or nothing if there is no text. `kind` is a class of the stylesheet."""
     return f'<p class="{kind}">{escape(text)}</p>' if text else ""

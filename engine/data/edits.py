@@ -1,7 +1,6 @@
 """Changes to a data set, as records: each makes a new data set and leaves the old one whole."""
 
 import re
-from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -116,15 +115,15 @@ class Exclude(Edit):
 
 
 class Aggregate(Edit):
-    """One value for each site and period. Numeric covariates are averaged over the same periods."""
+    """One value for each site and period, such as ``"month"`` or ``"2 weeks"``.
 
-    step: str = Field(title="Step", description="Such as 1 day, 2 weeks, month or year.")
-    statistic: Statistic = Field(default="mean", title="Statistic")
-    completeness: Annotated[float, Field(ge=0, le=1)] = Field(
-        default=USUAL_COMPLETENESS,
-        title="Completeness (0 to 1)",
-        description="The share of a site's usual number of values that a period needs.",
-    )
+    A period needs the share `completeness` of the values that its site usually has in that time.
+    Numeric covariates are averaged over the same periods.
+    """
+
+    step: str
+    statistic: Statistic = "mean"
+    completeness: float = Field(default=USUAL_COMPLETENESS, ge=0, le=1)
 
     def __str__(self) -> str:
         least = f"at least {self.completeness:.0%} complete"

@@ -42,6 +42,20 @@ def parse_step(text: str) -> Step:
     return Step(int(match[1] or 1) * unit[0], unit[1])
 
 
+def longer_steps(step: Step) -> list[str]:
+    """The usual steps that are longer than this one.
+
+    >>> longer_steps(Step(14, "day")), longer_steps(Step(1, "step"))
+    (['month', 'quarter', 'year'], ['7 steps', '30 steps', '100 steps'])
+    """
+    usual = (
+        ["7 steps", "30 steps", "100 steps"]
+        if step.unit == "step"
+        else ["hour", "day", "week", "month", "quarter", "year"]
+    )
+    return [text for text in usual if parse_step(text).length > step.length]
+
+
 def period_starts(times: Array, step: Step) -> Array:
     """The start of the period that holds each time.
 

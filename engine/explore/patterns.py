@@ -9,9 +9,11 @@ import xarray as xr
 
 from engine.arrays import Array, Floats, Integers
 from engine.data.calendars import DAY, STANDARD, parts, seconds
-from engine.data.dataset import step_of, values_of
+from engine.data.dataset import covariate_names, step_of, values_of
+from engine.data.edits import site_attributes
 from engine.data.periods import parse_step, period_starts
-from engine.data.steps import SECONDS, is_numeric
+from engine.data.points import Frame
+from engine.data.steps import SECONDS, format_times, is_numeric
 from engine.errors import InputError, listing
 
 Baseline = Literal["site", "season", "network"]
@@ -25,6 +27,11 @@ def mean_along(values: Floats, axis: int) -> Floats:
     return np.asarray(np.nansum(values, axis=axis) / np.where(count, count, np.nan))
 
 
+def group_means(values: Floats, group: Integers) -> Floats:
+    """Each site's mean in each group of times, however few values that has."""
+    return np.asarray(pd.DataFrame(values).groupby(group).mean())
+
+
 def anomalies(data: xr.Dataset, baseline: Baseline = "site") -> xr.Dataset:
     """The data less a mean: each site's, each site's in that calendar month, or each time's."""
     values = values_of(data)
@@ -33,7 +40,8 @@ def anomalies(data: xr.Dataset, baseline: Baseline = "site") -> xr.Dataset:
     elif baseline == "network":
         mean = mean_along(values, 1)[:, None]
     elif baseline == "season":
-        mean = pd.DataFrame(values).groupby(phases(data, "month")).transform("mean").to_numpy()
+        month = np.unique(phases(data, "month"), return_inverse=True)[1]
+        mean = group_means(values, month)[month]
     else:
         raise InputError(f"The baseline must be one of {listing(get_args(Baseline))}.")
     attrs = data["value"].attrs
@@ -72,11 +80,35 @@ def cycle(data: xr.Dataset, by: Cycle = "month") -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis(by)
 
 
-def period_means(data: xr.Dataset, step: str) -> tuple[Array, Floats]:
-    """The starts of the periods with any time, and each site's mean in them, however incomplete."""
+def period_labels(data: xr.Dataset, step: str) -> tuple[list[str], Integers]:
+    """A name for each period that holds a time, and the period of each time."""
     length = replace(parse_step(step), calendar=step_of(data).calendar)
-    starts, row = np.unique(period_starts(_within_periods(data), length), return_inverse=True)
-    return starts, pd.DataFrame(values_of(data)).groupby(row).mean().to_numpy()
+    starts, group = np.unique(period_starts(_within_periods(data), length), return_inverse=True)
+    letters = {"year": 4, "month": 7, "hour": 16}.get(length.unit)
+    texts = [text[:letters].replace("T", " ") for text in format_times(starts, length).tolist()]
+    return [f"From {text}" for text in texts] if length.count > 1 else texts, group
+
+
+def completeness(data: xr.Dataset) -> Floats:
+    """The share of the steps in the data's span in which each site has a value."""
+    steps = np.floor(Frame.of(data).steps(data) + 0.5)
+    filled = pd.DataFrame(~np.isnan(values_of(data))).groupby(steps).any()
+    return np.asarray(filled.sum().to_numpy() / (np.ptp(steps) + 1))
+
+
+def site_predictors(data: xr.Dataset) -> dict[str, Array]:
+    """What site means can be set against: attributes, and the means of changing covariates."""
+    observed, found = ~np.isnan(values_of(data)), {}
+    for name in [*covariate_names(data), *site_attributes(data)]:
+        entries = data[name].transpose(..., "site").values if "site" in data[name].dims else None
+        if entries is not None and entries.ndim == 2 and entries.dtype != object:
+            found[name] = mean_along(np.where(observed, entries, np.nan), 0)
+        elif entries is not None and entries.ndim == 1:
+            is_label = entries.dtype == object and not 1 < len(set(entries)) <= min(
+                30, len(entries) / 2
+            )
+            found.update({} if is_label else {name: entries})
+    return found
 
 
 def smooth(x: Floats, y: Floats) -> tuple[Floats, Floats]:

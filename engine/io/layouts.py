@@ -80,7 +80,7 @@ def _without_margins(
         is_record = (frame != "").sum(axis=1).to_numpy() > 1
     if not is_record[0] and is_record.any():
         cells = {name: as_text(frame[name].iloc[:1]).iloc[0] for name in roles.columns("value")}
-        units = {name: cell.strip("()[]") for name, cell in cells.items() if not is_time(cell)}
+        units = {name: cell.strip("()[]-") for name, cell in cells.items() if not is_time(cell)}
     by_file = pd.Series(is_record).groupby(frame.index.get_level_values(0).to_numpy())
     seen, total = by_file.cumsum().to_numpy(), by_file.transform("sum").to_numpy()
     margin = ~is_record & ((seen == 0) | (seen == total))

@@ -1,5 +1,7 @@
 import pytest
 
+import engine
+
 pytestmark = pytest.mark.browser
 MAP, RANGE = "PM10, ", "[view.model.x_range.start, view.model.x_range.end]"
 
@@ -68,3 +70,41 @@ def test_variogram_page(tab):
     tab.page.mouse.move(x + 80, y, steps=5)
     tab.page.mouse.up()
     tab.until(lambda: abs(tab.plot("Wireframe", drawn) - before) > 5)
+
+
+def test_the_further_views_share_the_selection(tab, de_pm10):
+    tab.page.mouse.click(*tab.site_pixel(MAP, "DEBY109"))
+    tab.until(lambda: tab.legend("Time series")[1:] == ["DEBY109"])
+    own = de_pm10.sel(site=["DEBY109"])
+
+    tab.go("Coverage")
+    tab.until(lambda: tab.legend("Sites with a value") == ["DEBY109"])
+    tab.go("Autocorrelation")
+    tab.until(lambda: tab.legend("Autocorrelation") == ["DEBY109"])
+    expected = engine.autocorrelation(own)["acf"].values[1:, 0]
+    assert tab.plot("Autocorrelation", "Array.from(data(1).top)") == pytest.approx(expected.clip(0))
+
+    tab.go("Patterns")
+    tab.until(lambda: tab.legend("Seasonal cycle") == ["All sites", "DEBY109"])
+    tab.page.mouse.click(*tab.site_pixel("Means and covariates", "DEBW031"))
+    tab.until(lambda: tab.legend("Weekly cycle")[-1] == "DEBW031")
+
+    tab.go("Maps")
+    tab.choose("One map for", "month")
+    tab.until(lambda: tab.plot("Maps over time", "data(5).text[11]") == "2005-12")
+    tab.page.mouse.click(*tab.pixel("Maps over time", "data(5).x[2] + 1e5", "data(5).y[2] - 1e5"))
+    tab.go("EOFs")
+    tab.sees(f"EOF 1: {engine.eofs(de_pm10, 6)['share'].values[0]:.1%}")
+    tab.go("Overview")
+    tab.sees("PM10, 2005-03-01")
+    tab.choose("Show", "Anomalies from seasonal means")
+    tab.sees("PM10 anomaly, 2005-03-01")
+
+
+def test_a_log_of_zeros_is_explained_and_offered_a_shift(tab):
+    tab.go("Distribution")
+    tab.choose("Transform", "Logarithm")
+    tab.sees("rules out 6 values")
+    tab.press("Add 2")
+    label = "view.model.below[0].axis_label"
+    tab.until(lambda: tab.plot("Histogram", label) == "Logarithm of PM10 (µg/m³) + 2")

@@ -1,0 +1,1 @@
+"""The Explore pages: what happens where and when? All share one selection."""

@@ -1,0 +1,104 @@
+"""Site means against a covariate, cycles, and shares of variance."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+from bokeh.models import BasicTicker, FixedTicker
+
+from dashboard.plots.colours import ACCENT, GREY, MARK, distinct
+from dashboard.plots.frame import Hook, frame, legend, named, once, plain, tooltip
+from dashboard.plots.lines import bars, lines
+from dashboard.plots.series import band
+from dashboard.plots.site_map import SITES, add_selection_tools
+from dashboard.wording import MONTHS, WEEKDAYS
+from engine.arrays import Array, Floats
+from engine.explore.patterns import smooth
+
+_NAMES = {"month": MONTHS, "weekday": WEEKDAYS}
+_CYCLE_LABELS = {"month": "Month", "weekday": "Day of the week", "hour": "Hour of the day"}
+
+
+class MeansAgainst:
+    """A point for each site. Categories stand side by side, with their points spread a little."""
+
+    def __init__(self, ids: Array, entries: Array, means: Floats) -> None:
+        self.ids, self.means, self.ticks = ids, means, {}
+        if entries.dtype == object:
+            levels, place = np.unique(entries, return_inverse=True)
+            self.x = place + np.random.default_rng(0).uniform(-0.15, 0.15, len(place))
+            self.ticks = {at: level[:16] or "none" for at, level in enumerate(levels)}
+            centres = pd.Series(means).groupby(place).mean().to_numpy()
+            across = np.arange(len(levels))[:, None] + [-0.3, 0.3, np.nan]
+            self.line = across.ravel(), np.repeat(centres, 3)
+        else:
+            self.x, self.line = entries, smooth(entries, means)
+
+    def draw(self, x_label: str, y_label: str, selected: Sequence[int]) -> hv.Overlay:
+        """The points and their line, with the `selected` sites ringed."""
+        chosen = list(selected)
+        tips = tooltip([("Site", "@site"), (y_label, "@y")])
+        points = hv.Points((self.x, self.means, self.ids), ["x", "y"], ["site"]).opts(
+            color=ACCENT,
+            size=7 if len(self.ids) < 500 else 3,
+            alpha=0.7,
+            nonselection_alpha=0.7,
+            selected=chosen,
+            hooks=[named(SITES), tips],
+        )
+        rings = hv.Points((self.x[chosen], self.means[chosen])).opts(
+            size=12, fill_alpha=0, line_color=MARK, line_width=2
+        )
+        layers = [rings, points, lines([(*self.line, distinct(1))], line_width=2.5)]
+        tools = once(lambda plot, _: add_selection_tools(plot.state))
+        return frame(
+            layers, x_label, y_label, hooks=[tools, _ticks(self.ticks)], active_tools=["wheel_zoom"]
+        )
+
+
+def cycles(tables: Mapping[str, pd.DataFrame], label: str) -> hv.Overlay:
+    """The means of the network's cycle and of a selection's, with the last one's quartiles."""
+    colours = [GREY, distinct(0)][: len(tables)] if len(tables) > 1 else [ACCENT]
+    last = list(tables.values())[-1]
+    by, quartiles = str(last.index.name), last[["lower_quartile", "upper_quartile"]].to_numpy().T
+    series = [
+        (t.index.to_numpy(), t["mean"].to_numpy(), c)
+        for t, c in zip(tables.values(), colours, strict=True)
+    ]
+    names = {at: name[:3] for at, name in enumerate(_NAMES.get(by, ()), start=1)}
+    return frame(
+        [
+            band(last.index.to_numpy(float), quartiles[0], quartiles[1], colours[-1]),
+            lines(series, line_width=2),
+        ],
+        _CYCLE_LABELS[by],
+        label,
+        hooks=[legend(list(tables)), _ticks(names)],
+    )
+
+
+def shares(values: Floats, marked: int) -> hv.Overlay:
+    """The share of variance of each EOF, with one of them marked."""
+    modes, label = np.arange(1.0, len(values) + 1), "Variance explained (%)"
+    layers = [
+        bars(modes[some] - 0.35, modes[some] + 0.35, 100 * values[some], colour, label)
+        for some, colour in ((slice(None), GREY), (slice(marked, marked + 1), ACCENT))
+    ]
+    return frame(
+        layers, "EOF", label, from_zero=True, hooks=[_ticks({int(m): f"{m:.0f}" for m in modes})]
+    )
+
+
+def _ticks(names: Mapping[int, str]) -> Hook:
+    """Named ticks along x, or ordinary ones if there are no names."""
+
+    def hook(plot: Any, _: Any) -> None:
+        if plot.handles.get("tick names") != names:
+            plot.handles["tick names"] = names
+            plot.handles["ticker"] = FixedTicker(ticks=list(names)) if names else BasicTicker()
+        labels = {at: plain(name) for at, name in names.items()}
+        plot.state.xaxis[0].update(ticker=plot.handles["ticker"], major_label_overrides=labels)
+
+    return hook

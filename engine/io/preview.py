@@ -1,0 +1,48 @@
+"""A glimpse of each input, with the role that each column was given."""
+
+from dataclasses import dataclass
+
+from engine.errors import counted
+from engine.io.cubes import Cube
+from engine.io.load import Reading
+from engine.io.options import ReadOptions
+from engine.io.roles import Plan
+from engine.io.table import as_text
+
+_MOST_COLUMNS, _MOST_INPUTS = 200, 8
+
+
+@dataclass(frozen=True)
+class Preview:
+    """`roles` pairs each column's name with its role; `rows` are text."""
+
+    title: str
+    roles: list[tuple[str, str]]
+    rows: list[list[str]]
+
+
+def previews(reading: Reading) -> list[Preview]:
+    """A preview of each kind of table and cube, with the measurements first."""
+    plans = sorted(reading.plans, key=lambda plan: plan.describes_sites)
+    cubes = {tuple(cube.data.variables): cube for cube in reversed(reading.cubes)}
+    return [
+        *(_of_cube(cube, reading.options) for cube in list(cubes.values())[:_MOST_INPUTS]),
+        *map(_of_table, plans[:_MOST_INPUTS]),
+    ]
+
+
+def _of_table(plan: Plan) -> Preview:
+    frame = plan.table.frame
+    some = frame.iloc[sorted({0, len(frame) // 2, len(frame) - 1}), :_MOST_COLUMNS].apply(as_text)
+    size = f"{counted(len(frame), 'row')}, {counted(frame.shape[1], 'column')}"
+    title = f"{plan.table.name}: {'sites table, ' * plan.describes_sites}{size}"
+    title += f" (the first {_MOST_COLUMNS} shown)" * (frame.shape[1] > _MOST_COLUMNS)
+    return Preview(title, [(name, plan.roles[name]) for name in some], some.to_numpy().tolist())
+
+
+def _of_cube(cube: Cube, options: ReadOptions) -> Preview:
+    roles = list(cube.roles(options).items())[:_MOST_COLUMNS]
+    arrays = [cube.data.variables[name] for name, _ in roles]
+    shapes = [" × ".join(f"{dim} ({n:,})" for dim, n in array.sizes.items()) for array in arrays]
+    notes = [[str(a.attrs.get(key, "")) for a in arrays] for key in ("long_name", "units")]
+    return Preview(f"'{cube.name}': {counted(len(roles), 'array')}", roles, [shapes, *notes])

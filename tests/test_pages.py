@@ -1,0 +1,80 @@
+"""Every page draws every kind of data, without a browser."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from bokeh.document import Document
+from pyproj import CRS
+
+import engine
+from dashboard.shell import SECTIONS
+from dashboard.state import opening
+from dashboard.state.files import Files
+from dashboard.state.store import Store
+from engine.io.sources import Source
+from tests.reading.files import csv, network
+from tests.reading.test_grids import grid
+from tests.samples import simulate
+
+
+def projected_grid():
+    cube = grid(lon=np.arange(4e6, 4.1e6, 2e4), lat=np.arange(3e6, 3.1e6, 2e4))
+    return cube.rename(lon="x", lat="y")
+
+
+KINDS = {
+    "plain irregular": lambda: simulate(irregular=True),
+    "smallest": lambda: engine.load(network(sites=2, times=2)),
+    "hourly with categories": lambda: engine.load(
+        network(sites=6, times=60, freq="h").assign(kind=lambda t: (t["lon"] > 3).map(str))
+    ),
+    "sparse": lambda: engine.load(network(sites=9, times=30).sample(frac=0.1, random_state=1)),
+    "360 days": lambda: engine.load(
+        grid(time=xr.date_range("2001-02-20", periods=20, calendar="360_day", use_cftime=True))
+    ),
+    "global yearly": lambda: engine.load(
+        grid(
+            np.arange(0, 360, 30.0),
+            np.arange(-90, 91, 30.0),
+            pd.date_range("2000", "2009", freq="YS"),
+        )
+    ),
+    "plain grid": lambda: engine.load(projected_grid()),
+    "projected grid": lambda: engine.load(projected_grid().assign(crs=((), 0, CRS(3035).to_cf()))),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_data_and_explore_pages(kind):
+    store = Store(Files(kind, data=KINDS[kind]()))
+    for page in (*SECTIONS["Data"], *SECTIONS["Explore"]):
+        store.param.update(sites=(), time=0)
+        shown = page(store)
+        assert shown.view.get_root(Document()).references()
+        store.param.update(sites=(1,), time=1)
+        shown.close()
+        assert store.notice is None, page.title
+
+
+def test_edits_survive_another_reading_and_a_failed_one():
+    store, table = Store(), network()
+    opening.open_upload(store, [csv(table)])
+    opening.set_edits(store, [engine.Exclude(sites=("008",))])
+    opening.reread(store, units="ppb")
+    assert (store.data.sizes["site"], store.data["value"].units) == (3, "ppb")
+    shown = store.data
+    opening.reread(store, crs="nonsense")
+    assert "not a known coordinate system" in store.notice.text
+    assert store.data is shown
+    opening.reread(store, crs=None)
+    assert store.data.sizes["site"] == 3
+    opening.add_upload(store, [Source("grid.nc", bytes(grid().to_netcdf(engine="scipy")))])
+    assert store.data["ctm"].shape == (16, 3)
+
+
+def test_an_upload_s_name_is_never_opened(tmp_path):
+    network().to_csv(tmp_path / "private.csv", index=False)
+    store = Store()
+    opening.open_upload(store, [Source(str(tmp_path / "private.csv"), b"")])
+    assert "is empty" in store.notice.text
