@@ -155,7 +155,7 @@ class Shell:
         examples = pmui.MenuButton(
             label="Examples",
             items=[{"label": entry.title, "name": name} for name, entry in EXAMPLES.items()],
-            on_click=lambda event: open_example(store, event.new["name"]),
+            on_click=lambda item: open_example(store, item["name"]),
             variant="text",
             sx={"color": "white"},
             align="center",

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import holoviews as hv
+from bokeh.core.properties import value
 from bokeh.models import DataRange1d, HoverTool, Legend, LegendItem, NoOverlap, Range1d
 
 # HoloViews calls a hook with its plot and element, at first and after every update.
@@ -129,12 +130,13 @@ def legend(entries: Sequence[str], side: str = "above") -> Hook:
                 spacing=10 if side == "above" else 3,
             )
             plot.state.add_layout(plot.handles["key"], side)
-        if plot.handles.get("entries") != list(entries):
-            plot.handles["entries"], renderers = list(entries), list(plot.state.select(name=LINES))
-            plot.handles["items"] = [
-                LegendItem(label={"value": plain(entry)}, renderers=renderers, index=row)
-                for row, entry in enumerate(entries)
-            ]
-        plot.handles["key"].update(items=plot.handles["items"], visible=True)  # HoloViews clears it
+            # HoloViews would empty the legend at each update, and the page be laid out anew.
+            plot._process_legend = lambda *_: None
+        items = list(plot.handles["key"].items)
+        for row in range(len(items), len(entries)):
+            items.append(LegendItem(renderers=list(plot.state.select(name=LINES)), index=row))
+        for item, entry in zip(items, entries, strict=False):
+            item.label = value(plain(entry))
+        plot.handles["key"].items = items[: len(entries)]
 
     return hook

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from bokeh.models import CustomJSTickFormatter, DataRange1d, FixedTicker, LassoSelectTool, TapTool
 from cartopy.crs import GOOGLE_MERCATOR
+from scipy.spatial import KDTree
 
 from dashboard.plots.colours import GREY, MARK, Scale
 from dashboard.plots.frame import frame, named, once, tooltip
@@ -94,8 +95,10 @@ class SiteMap:
     @cached_property
     def _cells(self) -> hv.Points:
         """Unseen points over a raster, by which its cells are selected."""
-        return self._points({"x": self.x, "y": self.y}, []).opts(
-            size=float(np.clip(450 / np.sqrt(len(self.ids)), 4, 40)),
+        points = np.column_stack([self.x, self.y])
+        reach = 0.55 * KDTree(points).query(points, [2])[0][:, 0]
+        return self._points({"x": self.x, "y": self.y, "reach": reach}, ["reach"]).opts(
+            radius="reach",
             alpha=0,
             selection_alpha=0,
             nonselection_alpha=0,

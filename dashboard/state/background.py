@@ -64,8 +64,12 @@ class Background:
         work: Callable[[], Result],
         done: Callable[[Result], None],
         failed: Callable[[Exception], None],
+        delay: float = 0.0,
     ) -> None:
-        """Do `work`, then call `done` or `failed`, unless newer work has the same `key`."""
+        """Do `work`, then call `done` or `failed`, unless newer work has the same `key`.
+
+        A `delay`, in seconds, lets more urgent drawing finish first.
+        """
         self._latest[key] = ticket = object()
 
         def deliver(callback: Callable[..., None], outcome: object) -> None:
@@ -83,6 +87,8 @@ class Background:
 
         if self._document is None:
             task()
+        elif delay:
+            threading.Timer(delay, _TASKS.submit, [task]).start()
         else:
             _TASKS.submit(task)
 

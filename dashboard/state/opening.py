@@ -29,7 +29,7 @@ def open_upload(store: Store, sources: Sequence[Source]) -> None:
 
     def read() -> Files:
         alone = Files(title, tuple(sources)).read()
-        if alone.error is None or earlier.error is None:
+        if alone.error is None or earlier.error is None or isinstance(alone.error, AmbiguityError):
             return alone
         together = _joined(earlier, sources).read()
         return (

@@ -47,7 +47,8 @@ def test_a_dropped_file_arrives_whole_in_several_pieces(tab):
     tab.go("Data")
     tab.sees("Summary")
     tab.page.evaluate("""() => {
-      const rows = Array.from({length: 400000}, (_, n) => `s${n % 40},${n % 40},50,${n / 40 | 0},${n % 7}`)
+      const rows = Array.from({length: 400000}, (_, n) =>
+        `s${n % 40},${n % 40},50,${n / 40 | 0},${n % 7}`)
       const dataTransfer = new DataTransfer()
       dataTransfer.items.add(new File(["site,lon,lat,day,value\\n" + rows.join("\\n")], "big.csv"))
       document.dispatchEvent(new DragEvent("drop", {dataTransfer, cancelable: true}))

@@ -97,6 +97,7 @@ class Overview(Exploring):
                 lambda: variogram_of(self.data.isel(site=sites), **bins) if sites else None,
                 lambda sample: setattr(subset, "sample", sample),
                 store.complain,
+                delay=0.3,
             )
 
         def draw() -> hv.Overlay:
