@@ -6,6 +6,12 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
+from dashboard.pages.basis.estimates import Estimates
+from dashboard.pages.basis.fields import Fields
+from dashboard.pages.basis.functions import Functions
+from dashboard.pages.basis.mcmc import Mcmc
+from dashboard.pages.basis.predictions import Predictions
+from dashboard.pages.basis.sites import Sites
 from dashboard.pages.data.files import FilesPage
 from dashboard.pages.data.subset import SubsetPage
 from dashboard.pages.explore.autocorrelation import Autocorrelation
@@ -35,6 +41,7 @@ SECTIONS: dict[str, list[type[Page]]] = {
     "Explore": [Overview, Coverage, Maps, Patterns, Distribution, Autocorrelation, Eofs],
     "Variogram": [Variogram],
     "Models": [Models],
+    "Basis": [Functions, Sites, Fields, Estimates, Predictions, Mcmc],
     "Validate": [Validate],
 }
 _BASELINES = {

@@ -16,3 +16,4 @@ def warm_up() -> None:
 def _predict_a_little() -> None:
     data = engine.load(FIRST_EXAMPLE).isel(time=slice(20))
     engine.make_model("metric").fit(data).predict(data.isel(site=[0]))
+    engine.make_model("basis", starts=1).fit(data.isel(site=slice(10))).predict(data)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from engine import Fit, Validation
 from engine.covariance.shapes import SHAPE_LABELS
@@ -63,10 +64,36 @@ def site_rows(sites: pd.DataFrame) -> tuple[list[str], list[list[str]], list[int
     )
 
 
+def attribute_label(data: xr.Dataset, name: str) -> str:
+    """A covariate or coordinate, with its unit."""
+    unit = data[name].attrs.get("units")
+    return ATTRIBUTE_LABELS.get(name) or (f"{name} ({unit})" if unit else name)
+
+
+def estimate_rows(table: pd.DataFrame, folds: pd.DataFrame) -> list[list[str]]:
+    """A header, and for each row of a parameter table its interval and its range over folds."""
+
+    def span(low: float, high: float) -> str:
+        return "–" if np.isnan(low) else f"{format_number(low, 3)} to {format_number(high, 3)}"
+
+    rows = [["Parameter", "Estimate", "95% interval", "Over folds"]]
+    for name, row in table.iterrows():
+        label = row["label"] + f" ({row['unit']})" * bool(row["unit"])
+        spans = span(row["lower95"], row["upper95"]), span(folds[name].min(), folds[name].max())
+        rows.append([label, format_number(row["value"], 3), *spans])
+    return rows
+
+
 def parameter_rows(fit: Fit) -> list[tuple[str, str, str]]:
-    """The label, value and unit of each parameter, and then the fit's objective."""
+    """The label, value ± standard error and unit of each parameter, then the fit's objective."""
     rows = [
-        (row.label, SHAPE_LABELS.get(str(row.value)) or format_number(row.value), row.unit)
+        (
+            row.label,
+            SHAPE_LABELS.get(str(row.value))
+            or format_number(row.value)
+            + (f" ± {format_number(row.standard_error, 2)}" if row.standard_error else ""),
+            row.unit,
+        )
         for row in fit.parameters
     ]
     if fit.objective is not None and fit.objective_name:

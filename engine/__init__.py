@@ -23,9 +23,12 @@ from engine.explore.autocorrelation import autocorrelation
 from engine.explore.eofs import eofs
 from engine.explore.patterns import anomalies, cycle
 from engine.io.load import load
+from engine.models.basis.fit import BasisFit
+from engine.models.basis.mcmc import Chains
 from engine.models.contract import Fit, Model
 from engine.models.prediction import Prediction
 from engine.models.registry import MODELS, make_model, read_model
+from engine.trend.site_regressions import compare_basis_sizes
 from engine.validation.results import Validation
 from engine.validation.runner import cross_validate, stream_validation
 from engine.validation.schemes import Fold, make_folds
@@ -36,6 +39,8 @@ __all__ = [
     "MODELS",
     "Aggregate",
     "AmbiguityError",
+    "BasisFit",
+    "Chains",
     "Component",
     "Covariance",
     "Exclude",
@@ -60,6 +65,7 @@ __all__ = [
     "VariogramFit",
     "anomalies",
     "autocorrelation",
+    "compare_basis_sizes",
     "cross_validate",
     "cycle",
     "eofs",

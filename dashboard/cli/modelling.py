@@ -43,6 +43,7 @@ def fit(
                 "name": chosen.label,
                 "parameters": {row.name: row.value for row in result.parameters},
                 "units": {row.name: row.unit for row in result.parameters},
+                "standard_errors": {row.name: row.standard_error for row in result.parameters},
                 "objective": result.objective,
                 "objective_name": result.objective_name,
                 "converged": result.converged,
@@ -69,6 +70,9 @@ def cv(
     min_separation: Annotated[
         float | None, typer.Option(metavar="KM", help="Closer sites share a fold. Default: 0.1.")
     ] = None,
+    groups: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A site attribute that gives the folds.")
+    ] = None,
     as_json: Json = False,
     predictions: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write the held-out predictions.")
@@ -80,7 +84,9 @@ def cv(
     from engine.io.export import check_writable, write_csv
 
     chosen, data = [_model(entry) for entry in model], request.load()
-    split = engine.make_folds(data, scheme, folds=folds, seed=seed, min_separation=min_separation)
+    split = engine.make_folds(
+        data, scheme, folds=folds, seed=seed, min_separation=min_separation, groups=groups
+    )
     if predictions is not None:
         check_writable(predictions, inputs=[*request.data, request.options.get("sites", "")])
     with progress_bar("Validating", len(split) * len(chosen)) as advance:
@@ -92,7 +98,13 @@ def cv(
     unit = data["value"].attrs["units"]
     if as_json:
         scores = result.scores.loc[list(result.models)].reset_index().to_dict("records")
-        run = {"scheme": scheme, "folds": len(split), "refit": refit, "seed": seed, "units": unit}
+        run = {
+            "scheme": "site-folds" if groups else scheme,
+            "folds": len(split),
+            "refit": refit,
+            "seed": seed,
+            "units": unit,
+        }
         print_json(
             {"models": scores, "verdict": result.verdict(unit), **run, "problems": result.problems}
         )

@@ -11,7 +11,6 @@ from dashboard.widgets.fits import fit_summary
 from dashboard.widgets.forms import Form
 from dashboard.widgets.layout import button, card, column, row, sidebar
 from engine import MODELS, Model
-from engine.data.dataset import covariate_names
 
 _EMPTY = "No candidates yet. Add a few from the list, then compare them on the Validate page."
 _TERMS = (
@@ -19,7 +18,7 @@ _TERMS = (
     "is variation that even the closest neighbours do not share. The anisotropy is the distance "
     "that one time step counts as."
 )
-_SHOWN = ("name", "neighbours", "covariates", "power", "coordinates", "time")
+_SHOWN = ("name", "neighbours", "covariates", "power", "coordinates", "time", "functions")
 
 
 class Models(Page):
@@ -67,12 +66,16 @@ class _Candidate:
     def __init__(self, page: Models, name: str) -> None:
         self.page, self.name = page, name
         self.heading, self.fit = text.pane(), text.pane()
-        form = Form(page.store.candidates[name], self._change, covariate_names(page.data), _SHOWN)
+        self.form = pn.Column(width=330, margin=(0, 20, 0, 0))
+        self.in_form: Model | None = None
         remove = button("Remove", lambda: page.store.remove(self.name), variant="text")
-        body = row(pn.Column(form, width=330, margin=(0, 20, 0, 0)), self.fit, share=None)
+        body = row(self.form, self.fit, share=None)
         self.view = card(self.heading, body, controls=(remove,), share=None)
 
     def show(self, model: Model) -> None:
+        if model != self.in_form:  # at first, or after a change on another page
+            self.in_form = model
+            self.form.objects = [Form(model, self._change, self.page.data, _SHOWN)]
         self.heading.object = text.heading(
             self.name, model.description, self.page.colour(self.name)
         )
@@ -80,6 +83,7 @@ class _Candidate:
 
     def _change(self, model: Model) -> None:
         old, self.name = self.name, model.name or self.name
+        self.in_form = model.replace(name=self.name)
         try:
             self.page.store.change(old, model)
         except Exception:

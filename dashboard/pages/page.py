@@ -10,8 +10,10 @@ from panel.viewable import Viewable
 
 from dashboard.plots.colours import distinct
 from dashboard.plots.frame import with_unit
+from dashboard.state.run import Plan
 from dashboard.state.store import MOST_VARIOGRAM_SITES, Store
 from dashboard.widgets import layout, text
+from dashboard.widgets.forms import Form
 from engine.data.units import Units
 
 # The name of one of the store's parameters, or a parameter of something else.
@@ -28,6 +30,7 @@ class Page:
         self.unit: str = self.data["value"].attrs["units"]
         self.value_label = with_unit(self.units.variable, self.unit)
         self._watchers: list[param.parameterized.Watcher] = []
+        self._of_body: dict[int, list[param.parameterized.Watcher]] = {}
         self._overdue: dict[Callable[[], None], None] = {}
         self._in_view, self._scheduled = True, False
         self.view = self.build()
@@ -60,6 +63,31 @@ class Page:
         pane = text.pane(write(), **more)
         self.follow(lambda: setattr(pane, "object", write()), *sources)
         return pane
+
+    def renew(self, body: pn.layout.ListPanel, make: Callable[[], list[Viewable]]) -> None:
+        """Replace a body's content, and stop following the store for its earlier content."""
+        _unwatch(self._of_body.pop(id(body), []))
+        before = len(self._watchers)
+        body.objects = make()
+        self._of_body[id(body)], self._watchers = self._watchers[before:], self._watchers[:before]
+
+    def plan_form(self, *shown: str) -> pn.Column:
+        """A form for the plan of validation, which keeps up with changes on other pages."""
+        store, holder = self.store, pn.Column(sizing_mode="stretch_width")
+        in_form = None
+
+        def changed(plan: Plan) -> None:
+            nonlocal in_form
+            in_form = store.plan = plan
+
+        def show() -> None:
+            nonlocal in_form
+            if in_form != store.plan:
+                in_form, holder.objects = store.plan, [Form(store.plan, changed, self.data, shown)]
+
+        show()
+        self.follow(show, "plan")
+        return holder
 
     @property
     def thinning(self) -> str:
@@ -94,5 +122,10 @@ class Page:
     def close(self) -> None:
         """Stop following the store."""
         self._in_view = False
-        for watcher in self._watchers:
-            watcher.inst.param.unwatch(watcher)
+        for watchers in (self._watchers, *self._of_body.values()):
+            _unwatch(watchers)
+
+
+def _unwatch(watchers: list[param.parameterized.Watcher]) -> None:
+    for watcher in watchers:
+        watcher.inst.param.unwatch(watcher)

@@ -6,11 +6,10 @@ from panel.viewable import Viewable
 
 from dashboard.pages.held_out import HeldOutViews
 from dashboard.pages.page import Page
-from dashboard.state.run import Run
+from dashboard.state.run import run_status
 from dashboard.widgets import text
-from dashboard.widgets.forms import Form
 from dashboard.widgets.layout import button, card, choice, column, row, sidebar
-from dashboard.wording import duration, leaderboard_rows
+from dashboard.wording import leaderboard_rows
 from engine import MODELS
 from engine.validation.scores import MEANINGS
 
@@ -62,11 +61,11 @@ class Validate(Page):
             row(run, cancel, share=None),
             bar,
             self.live_text(
-                lambda: text.paragraph(_status(store.run), "hint"), "run", css_classes=["status"]
+                lambda: text.paragraph(run_status(store.run), "hint"), "run", css_classes=["status"]
             ),
             text.pane(text.heading("Models", "Change their settings on the Models page.")),
             self._checklist(),
-            Form(store.plan, lambda plan: setattr(store, "plan", plan), shown=("scheme", "refit")),
+            self.plan_form("scheme", "refit"),
             width=290,
         )
 
@@ -131,15 +130,3 @@ class Validate(Page):
 def _first(remarks: list[str]) -> list[str]:
     rest = len(remarks) - _MOST_REMARKS
     return remarks[:_MOST_REMARKS] + [f"There are {rest} more like these."] * (rest > 0)
-
-
-def _status(run: Run | None) -> str:
-    if run is None:
-        return "Not run yet."
-    count = f"{len(run.validation.results):,} of {run.total:,} folds"
-    if run.running:
-        left = run.seconds_left
-        return count + ("" if left is None else f", about {duration(left)} left")
-    if run.validation.complete:
-        return f"Finished {run.total:,} folds in {duration(run.seconds)}."
-    return f"Cancelled after {count}."

@@ -6,7 +6,16 @@ from typing import Any
 
 import holoviews as hv
 from bokeh.core.properties import value
-from bokeh.models import DataRange1d, HoverTool, Legend, LegendItem, NoOverlap, Range1d
+from bokeh.models import (
+    BasicTicker,
+    DataRange1d,
+    FixedTicker,
+    HoverTool,
+    Legend,
+    LegendItem,
+    NoOverlap,
+    Range1d,
+)
 
 # HoloViews calls a hook with its plot and element, at first and after every update.
 Hook = Callable[[Any, Any], None]
@@ -138,5 +147,18 @@ def legend(entries: Sequence[str], side: str = "above") -> Hook:
         for item, entry in zip(items, entries, strict=False):
             item.label = value(plain(entry))
         plot.handles["key"].items = items[: len(entries)]
+
+    return hook
+
+
+def named_ticks(names: Mapping[int, str]) -> Hook:
+    """Named ticks along x, or ordinary ones if there are no names."""
+
+    def hook(plot: Any, _: Any) -> None:
+        if plot.handles.get("tick names") != names:
+            plot.handles["tick names"] = names
+            plot.handles["ticker"] = FixedTicker(ticks=list(names)) if names else BasicTicker()
+        labels = {at: plain(name) for at, name in names.items()}
+        plot.state.xaxis[0].update(ticker=plot.handles["ticker"], major_label_overrides=labels)
 
     return hook

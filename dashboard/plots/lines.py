@@ -37,6 +37,16 @@ def bars(left: Floats, right: Floats, height: Array, colour: str, label: str) ->
     )
 
 
+def error_bars(
+    x: Floats, y: Floats, across: Floats | float, up: Floats | float, colour: str
+) -> hv.Segments:
+    """A line through each point, reaching `across` and `up` to both sides."""
+    ends = np.column_stack([x - across, y - up, x + across, y + up])
+    return hv.Segments(ends[np.isfinite(ends).all(axis=1)], ["x", "y", "x1", "y1"]).opts(
+        color=colour, alpha=0.6
+    )
+
+
 def record(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """A record as a line that breaks at gaps well beyond its usual spacing.
 

@@ -1,16 +1,14 @@
 """Site means against a covariate, cycles, and shares of variance."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import holoviews as hv
 import numpy as np
 import pandas as pd
-from bokeh.models import BasicTicker, FixedTicker
 
 from dashboard.plots.colours import ACCENT, GREY, MARK, distinct
-from dashboard.plots.frame import Hook, frame, legend, named, once, plain, tooltip
-from dashboard.plots.lines import bars, lines
+from dashboard.plots.frame import frame, legend, named, named_ticks, once, tooltip
+from dashboard.plots.lines import bars, error_bars, lines
 from dashboard.plots.series import band
 from dashboard.plots.site_map import SITES, add_selection_tools
 from dashboard.wording import MONTHS, WEEKDAYS
@@ -24,8 +22,11 @@ _CYCLE_LABELS = {"month": "Month", "weekday": "Day of the week", "hour": "Hour o
 class MeansAgainst:
     """A point for each site. Categories stand side by side, with their points spread a little."""
 
-    def __init__(self, ids: Array, entries: Array, means: Floats) -> None:
+    def __init__(
+        self, ids: Array, entries: Array, means: Floats, standard_errors: Floats | float = np.nan
+    ) -> None:
         self.ids, self.means, self.ticks = ids, means, {}
+        self.reach = 1.96 * standard_errors
         if entries.dtype == object:
             levels, place = np.unique(entries, return_inverse=True)
             self.x = place + np.random.default_rng(0).uniform(-0.15, 0.15, len(place))
@@ -51,10 +52,19 @@ class MeansAgainst:
         rings = hv.Points((self.x[chosen], self.means[chosen])).opts(
             size=12, fill_alpha=0, line_color=MARK, line_width=2
         )
-        layers = [rings, points, lines([(*self.line, distinct(1))], line_width=2.5)]
+        layers = [
+            rings,
+            points,
+            lines([(*self.line, distinct(1))], line_width=2.5),
+            error_bars(self.x, self.means, 0, self.reach, ACCENT),
+        ]
         tools = once(lambda plot, _: add_selection_tools(plot.state))
         return frame(
-            layers, x_label, y_label, hooks=[tools, _ticks(self.ticks)], active_tools=["wheel_zoom"]
+            layers,
+            x_label,
+            y_label,
+            hooks=[tools, named_ticks(self.ticks)],
+            active_tools=["wheel_zoom"],
         )
 
 
@@ -75,7 +85,7 @@ def cycles(tables: Mapping[str, pd.DataFrame], label: str) -> hv.Overlay:
         ],
         _CYCLE_LABELS[by],
         label,
-        hooks=[legend(list(tables)), _ticks(names)],
+        hooks=[legend(list(tables)), named_ticks(names)],
     )
 
 
@@ -87,18 +97,9 @@ def shares(values: Floats, marked: int) -> hv.Overlay:
         for some, colour in ((slice(None), GREY), (slice(marked, marked + 1), ACCENT))
     ]
     return frame(
-        layers, "EOF", label, from_zero=True, hooks=[_ticks({int(m): f"{m:.0f}" for m in modes})]
+        layers,
+        "EOF",
+        label,
+        from_zero=True,
+        hooks=[named_ticks({int(m): f"{m:.0f}" for m in modes})],
     )
-
-
-def _ticks(names: Mapping[int, str]) -> Hook:
-    """Named ticks along x, or ordinary ones if there are no names."""
-
-    def hook(plot: Any, _: Any) -> None:
-        if plot.handles.get("tick names") != names:
-            plot.handles["tick names"] = names
-            plot.handles["ticker"] = FixedTicker(ticks=list(names)) if names else BasicTicker()
-        labels = {at: plain(name) for at, name in names.items()}
-        plot.state.xaxis[0].update(ticker=plot.handles["ticker"], major_label_overrides=labels)
-
-    return hook

@@ -9,7 +9,7 @@ from typing import TypeVar
 import panel as pn
 from panel.io.state import set_curdoc
 
-from engine.validation.workers import worker_count
+from engine.threads import worker_count
 
 Result = TypeVar("Result")
 # All tabs share these. Folds have a pool of their own, so that a click never queues behind them.

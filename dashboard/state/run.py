@@ -4,12 +4,13 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Annotated, Literal
 
 import xarray as xr
 from pydantic import Field
 
 from dashboard.state.background import FOLDS, Background
+from dashboard.wording import duration
 from engine import Fold, FoldResult, Model, Validation, make_folds, stream_validation
 from engine.errors import explain
 from engine.settings import Settings
@@ -30,6 +31,12 @@ class Plan(Settings):
         title="Refit in each fold",
         description="Estimate parameters without the held-out values. Off is faster, but flatters.",
     )
+    groups: Annotated[str, "covariate"] | None = Field(
+        default=None,
+        title="Own groups",
+        description="A site attribute that says which sites are left out together.",
+        json_schema_extra={"varies_by": "site"},
+    )
     folds: int | None = Field(
         default=None,
         ge=2,
@@ -46,9 +53,14 @@ class Plan(Settings):
 
     def make_folds(self, data: xr.Dataset) -> list[Fold]:
         """The folds of this plan."""
-        count = None if self.scheme == "site" else self.folds
+        count = None if self.scheme == "site" or self.groups else self.folds
         return make_folds(
-            data, self.scheme, folds=count, seed=self.seed, min_separation=self.min_separation
+            data,
+            self.scheme,
+            folds=count,
+            seed=self.seed,
+            min_separation=self.min_separation,
+            groups=self.groups,
         )
 
 
@@ -137,3 +149,16 @@ class _Driver:
             self.background.post(drawn)  # queued behind the updates that were just set off
 
         self.background.post(draw)
+
+
+def run_status(run: Run | None) -> str:
+    """How far a run has come, in words."""
+    if run is None:
+        return "Not run yet."
+    count = f"{len(run.validation.results):,} of {run.total:,} folds"
+    if run.running:
+        left = run.seconds_left
+        return count + ("" if left is None else f", about {duration(left)} left")
+    if run.validation.complete:
+        return f"Finished {run.total:,} folds in {duration(run.seconds)}."
+    return f"Cancelled after {count}."

@@ -62,6 +62,8 @@ class Store(param.Parameterized):
     candidates: dict[str, Model] = param.Parameter({})
     ticked: tuple[str, ...] = param.Parameter((), doc="The candidates to validate.")
     fits: dict[Model, Fit | str] = param.Parameter({}, doc="A fit, or why there is none.")
+    basis_name: str = param.String(doc="The candidate that the Basis pages work on.")
+    exponentiate: bool = param.Boolean(doc="Whether those pages undo a logarithm.")
     plan: Plan = param.Parameter(Plan())
     run: Run | None = param.Parameter()
     notice: Notice | None = param.Parameter()
@@ -79,7 +81,7 @@ class Store(param.Parameterized):
         self.cancel()
         self.background.drop("bins")
         fullest = int(np.argmax(data["value"].notnull().sum("site").values))
-        changes = {
+        changes: dict[str, Any] = {
             "sites": (),
             "time": fullest,
             "bins": Bins(),
@@ -87,6 +89,8 @@ class Store(param.Parameterized):
             "notice": None,
             "baseline": None,
         }
+        if self.plan.groups not in data:
+            changes["plan"] = self.plan.replace(groups=None)
         self.param.update(data=data, sample=sample, **{**changes, **others})
 
     def complain(self, error: Exception) -> None:

@@ -8,15 +8,17 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 import panel as pn
 import panel_material_ui as pmui
+import xarray as xr
 from pydantic.fields import FieldInfo
 
 from dashboard.widgets import text
 from dashboard.widgets.layout import choice, folded
 from engine import KrigeboardError
 from engine.covariance.shapes import SHAPE_LABELS
+from engine.data.dataset import covariate_names
 from engine.settings import Settings
 
-AUTOMATIC = "Automatic"
+AUTOMATIC, _NONE = "Automatic", "(none)"
 _STYLE = {"sizing_mode": "stretch_width", "margin": (8, 0, 2, 0)}
 
 # Material UI hides a placeholder under the label until the field is focused.
@@ -47,12 +49,12 @@ class Form(pn.viewable.Viewer):
         self,
         settings: Settings,
         on_change: Callable[[Any], None],
-        covariates: Sequence[str] = (),
+        data: xr.Dataset | None = None,
         shown: Sequence[str] | None = None,
         omitted: Sequence[str] = (),
     ) -> None:
         super().__init__()
-        self._settings, self._on_change, self._covariates = settings, on_change, covariates
+        self._settings, self._on_change, self._data = settings, on_change, data
         self._entries: dict[str, Any] = {}
         self._error = text.pane()
         fields = {
@@ -71,8 +73,8 @@ class Form(pn.viewable.Viewer):
     def _view(self, name: str, field: FieldInfo) -> Any:
         value = getattr(self._settings, name)
         if isinstance(value, Settings):
-            return Form(value, partial(self._enter, name), self._covariates)
-        control = _control(field, value, self._covariates)
+            return Form(value, partial(self._enter, name), self._data)
+        control = _control(field, value, _covariates_for(field, self._data))
         if control is None:
             return None
         control.widget.param.watch(lambda e: self._enter(name, control.read(e.new)), "value")
@@ -95,6 +97,12 @@ def _control(field: FieldInfo, value: Any, covariates: Sequence[str]) -> _Contro
     kinds = list(_leaves(field.annotation))
     optional, about = NoneType in kinds, {"label": field.title, "description": field.description}
     words = [word for kind in kinds if get_origin(kind) is Literal for word in get_args(kind)]
+    if "covariate" in kinds and not _holds_many(field.annotation):
+        names = list(dict.fromkeys([_NONE, *covariates, value or _NONE]))
+        widget = choice(
+            field.title or "", names, value=value or _NONE, description=field.description
+        )
+        return _Control(widget, lambda name: None if name == _NONE else name)
     if "covariate" in kinds:
         return _covariate_list(about, value, covariates, optional)
     if bool in kinds:
@@ -136,6 +144,17 @@ def _covariate_list(
     return _Control(
         widget, lambda names: None if names == [marker] else [n for n in names if n != marker]
     )
+
+
+def _covariates_for(field: FieldInfo, data: xr.Dataset | None) -> list[str]:
+    if data is None:
+        return []
+    axis = _extra(field).get("varies_by")
+    return [name for name in covariate_names(data) if axis is None or data[name].dims == (axis,)]
+
+
+def _holds_many(annotation: Any) -> bool:
+    return any(get_origin(part) is tuple for part in (annotation, *get_args(annotation)))
 
 
 def _leaves(annotation: Any) -> Iterator[Any]:

@@ -28,20 +28,46 @@ def _matern(r: Floats, smoothness: float) -> Floats:
     return np.where(r > 0, np.minimum(value, 1.0), 1.0)
 
 
-_FIXED_SHAPES: dict[str, Callable[[Floats], Floats]] = {
-    "exponential": lambda r: np.exp(-r),
-    "spherical": _spherical,
-    "gaussian": lambda r: np.exp(-(r**2)),
+def _matern_slope(r: Floats, smoothness: float) -> Floats:
+    safe = np.clip(r, 1e-25, 1e4)
+    return np.asarray(
+        _matern(r, smoothness) * safe * kve(smoothness - 1, safe) / kve(smoothness, safe)
+    )
+
+
+def _cubic(r: Floats) -> Floats:
+    r = np.minimum(r, 1.0)
+    return (1 - r) ** 4 * (1 + 4 * r + 3 * r**2 + 0.75 * r**3)
+
+
+def _cubic_slope(r: Floats) -> Floats:
+    r = np.minimum(r, 1.0)
+    return r**2 * (1 - r) ** 3 * (14 + 15.75 * r + 5.25 * r**2)
+
+
+# For each shape: its correlation ρ(r), and -r ρ′(r). The last two take a smoothness after r.
+_SHAPES: dict[str, tuple[Callable[..., Floats], Callable[..., Floats]]] = {
+    "exponential": (lambda r: np.exp(-r), lambda r: r * np.exp(-r)),
+    "spherical": (_spherical, lambda r: 1.5 * r * np.maximum(1 - r**2, 0)),
+    "gaussian": (lambda r: np.exp(-(r**2)), lambda r: 2 * r**2 * np.exp(-(r**2))),
+    "cubic": (_cubic, _cubic_slope),
+    "matern": (_matern, _matern_slope),
+    "cauchy": (lambda r, v: (1 + r**2) ** -v, lambda r, v: 2 * v * r**2 * (1 + r**2) ** (-v - 1)),
 }
 
 
-def correlation(shape: Shape, r: Floats, smoothness: float | None = None) -> Floats:
+def correlation(shape: str, r: Floats, smoothness: float | None = None) -> Floats:
     """The correlation at `r`, a distance divided by the range.
 
     >>> correlation("spherical", np.array([0, 0.5, 1, 2]))
     array([1.    , 0.3125, 0.    , 0.    ])
     """
-    return _FIXED_SHAPES[shape](r) if smoothness is None else _matern(r, smoothness)
+    return _SHAPES[shape][0](r, *([] if smoothness is None else [smoothness]))
+
+
+def correlation_slope(shape: str, r: Floats, smoothness: float | None = None) -> Floats:
+    """The derivative of the correlation by the logarithm of the range."""
+    return _SHAPES[shape][1](r, *([] if smoothness is None else [smoothness]))
 
 
 class Component(Settings):

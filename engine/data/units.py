@@ -37,12 +37,17 @@ class Units:
 
 @dataclass(frozen=True)
 class Parameter:
-    """One row of a parameter table: `name` is for scripts and `label` for people."""
+    """One row of a parameter table: `name` is for scripts and `label` for people.
+
+    `interval` is a 95% confidence interval.
+    """
 
     name: str
     label: str
     value: float | str
     unit: str = ""
+    standard_error: float | None = None
+    interval: tuple[float, float] | None = None
 
 
 def format_number(value: float | str | None, digits: int = 4) -> str:

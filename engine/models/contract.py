@@ -1,5 +1,6 @@
 """What every model is and does: ``model.fit(data).predict(targets)``."""
 
+import json
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar, Self
@@ -10,6 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pydantic import Field
 
+from engine.arrays import Flags
 from engine.data.points import Observations, Points
 from engine.data.units import Parameter
 from engine.errors import InputError
@@ -31,6 +33,9 @@ class Model(Settings):
     name: str | None = Field(
         default=None, min_length=1, title="Name", description="What results call this model."
     )
+
+    def __hash__(self) -> int:
+        return hash(json.dumps(self.to_settings(), sort_keys=True))
 
     @property
     def label(self) -> str:
@@ -70,6 +75,12 @@ class Fit(ABC):
         `targets` comes from ``make_targets`` or is part of a data set, whose values are not seen.
         """
         targets = targets.drop_vars("value", errors="ignore")
+        cells = self._cells(targets, where)
+        points = self.observations.frame.points(targets, cells)
+        return Prediction(targets, points, *self._predict(targets, points))
+
+    @staticmethod
+    def _cells(targets: xr.Dataset, where: ArrayLike | None) -> Flags:
         if not {"time", "site"} <= set(targets.dims):
             raise InputError("Targets need the dimensions time and site; see make_targets.")
         shape = (targets.sizes["time"], targets.sizes["site"])
@@ -78,14 +89,27 @@ class Fit(ABC):
         cells = np.ones(shape, bool) if where is None else np.asarray(where, bool)
         if cells.shape != shape:
             raise InputError(f"'where' has shape {cells.shape}, but the targets have {shape}.")
-        points = self.observations.frame.points(targets, cells)
-        return Prediction(targets, points, *self._predict(targets, points))
+        return cells
 
     def with_data(self, data: xr.Dataset) -> Self:
         """The same parameters, predicting from the values of `data`."""
         return replace(self, observations=Observations.of(data, self.observations.frame))
 
     def parameter_table(self) -> pd.DataFrame:
-        """The label, value and unit of each parameter, indexed by its name."""
-        rows = [(row.name, row.label, row.value, row.unit) for row in self.parameters]
-        return pd.DataFrame(rows, columns=["name", "label", "value", "unit"]).set_index("name")
+        """The label, value and unit of each parameter, indexed by its name; and its standard
+        error and 95% interval, NaN where the method gives none.
+        """
+        rows = [
+            (
+                row.name,
+                row.label,
+                row.value,
+                row.unit,
+                row.standard_error,
+                *(row.interval or (None, None)),
+            )
+            for row in self.parameters
+        ]
+        spread = ["standard_error", "lower95", "upper95"]
+        table = pd.DataFrame(rows, columns=["name", "label", "value", "unit", *spread])
+        return table.astype(dict.fromkeys(spread, float)).set_index("name")

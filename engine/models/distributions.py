@@ -55,6 +55,34 @@ class Normal(Distribution):
             return np.where((error == 0) & (self.variance == 0), np.inf, error / self.variance**0.5)
 
 
+class LogNormal(Distribution):
+    """Predictions whose logarithm, after adding `shift`, is Gaussian."""
+
+    def __init__(self, log_mean: Floats, log_variance: Floats, shift: float = 0.0) -> None:
+        self.logs, self.shift = Normal(log_mean, log_variance), shift
+        self.mean = np.exp(log_mean + log_variance / 2) - shift
+        self.variance = (self.mean + shift) ** 2 * np.expm1(log_variance)
+
+    def quantile(self, probability: float) -> Floats:
+        return np.asarray(np.exp(self.logs.quantile(probability)) - self.shift)
+
+    def cdf(self, values: Floats) -> Floats:
+        return self.logs.cdf(self._logs(values))
+
+    def crps(self, values: Floats) -> Floats:
+        """x (2Φ(z) - 1) - 2 E(x) (Φ(z - σ) + Φ(σ/√2) - 1), with z the standardised log of x."""
+        tilted = self.logs.cdf(self._logs(values) - self.logs.variance)
+        overlap = tilted - ndtr(-np.sqrt(self.logs.variance / 2))
+        return np.asarray(
+            (values + self.shift) * (2 * self.cdf(values) - 1)
+            - 2 * (self.mean + self.shift) * overlap
+        )
+
+    def _logs(self, values: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(values + self.shift, 0))
+
+
 class MeanOnly(Distribution):
     """Predictions by a method that states no uncertainty: all but the mean is NaN."""
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from engine.errors import InputError, listing
+from engine.models.basis.model import BasisModel
 from engine.models.contract import Model
 from engine.models.idw import InverseDistance
 from engine.models.kriging import presets
@@ -22,6 +23,7 @@ _ENTRIES: list[type[Model]] = [
     presets.MetricKriging,
     presets.SumMetricKriging,
     presets.SimpleSumMetricKriging,
+    BasisModel,
 ]
 MODELS = {entry.preset: entry for entry in _ENTRIES}
 

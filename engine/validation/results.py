@@ -76,6 +76,12 @@ class Validation:
         """What the folds' fits remarked on, such as a range at its bound."""
         return self._tally("notes")
 
+    def estimates(self, model: str) -> pd.DataFrame:
+        """A model's parameters, with a row for each fold that was fitted."""
+        results = [result for result in self._by_model.get(model, ()) if result.parameters]
+        rows = [{row.name: row.value for row in result.parameters} for result in results]
+        return pd.DataFrame(rows, pd.Index([result.fold for result in results], name="fold"))
+
     def verdict(self, unit: str = "") -> str:
         """The comparison in plain words, with errors given in `unit`."""
         if not self.complete:

@@ -13,10 +13,10 @@ import xarray as xr
 from engine.errors import InputError
 from engine.models.contract import Fit, Model
 from engine.models.registry import make_model
+from engine.threads import one_blas_thread, worker_count
 from engine.validation.results import Validation
 from engine.validation.schemes import Fold, make_folds
 from engine.validation.tasks import FoldResult, failed_fold, fit_once, run_fold
-from engine.validation.workers import one_blas_thread, worker_count
 
 Key = TypeVar("Key")
 Job = tuple[Key, Callable[..., Any], tuple[Any, ...]]

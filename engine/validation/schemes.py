@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from engine.arrays import Flags, Integers
 from engine.data.dataset import values_of
+from engine.data.edits import site_attributes
 from engine.data.geometry import Sites, extent
 from engine.errors import InputError, counted, listing
 
@@ -41,11 +42,14 @@ def make_folds(
     folds: int | None = None,
     seed: int = 0,
     min_separation: float | None = None,
+    groups: str | None = None,
 ) -> list[Fold]:
     """Split the sites into folds; `folds` (10 by default) and `seed` apply to "site-folds".
 
     Sites within `min_separation` km of each other share a fold, as one would give the other away.
     The default is 0.1 km, or a thousandth of the network's diagonal if that is less.
+
+    `groups` names a site covariate that gives the folds instead, exactly as it stands.
     """
     if scheme not in SCHEMES:
         raise InputError(f"There is no scheme {listing([scheme])}. Choose from {listing(SCHEMES)}.")
@@ -53,7 +57,30 @@ def make_folds(
         raise InputError("The scheme 'site' has one fold per site. To set folds, use 'site-folds'.")
     if seed < 0:
         raise InputError(f"The seed must be 0 or more, not {seed}.")
-    groups = _close_groups(data, min_separation)
+    if groups is not None:
+        if folds is not None:
+            raise InputError("Give either a number of folds or the covariate that defines them.")
+        return _given_folds(data, groups)
+    return _separated_folds(data, scheme, folds, seed, min_separation)
+
+
+def _given_folds(data: xr.Dataset, name: str) -> list[Fold]:
+    if name not in (names := site_attributes(data)):
+        raise InputError(f"The sites have no {listing([name])} to group by, only {listing(names)}.")
+    entries, used = data[name].values, ~np.isnan(values_of(data)).all(axis=0)
+    if np.any(missing := used & (entries == "" if entries.dtype == object else np.isnan(entries))):
+        raise InputError(
+            f"{listing([name])} gives no group for site {listing(data['site'].values[missing])}."
+        )
+    if len(levels := np.unique(entries[used])) < 2:
+        raise InputError(f"{listing([name])} puts all sites in one group.")
+    return [Fold(n, np.flatnonzero(used & (entries == level))) for n, level in enumerate(levels, 1)]
+
+
+def _separated_folds(
+    data: xr.Dataset, scheme: str, folds: int | None, seed: int, separation: float | None
+) -> list[Fold]:
+    groups = _close_groups(data, separation)
     if len(groups) < 2:
         raise InputError("Leaving sites out needs at least two sites at separate locations.")
     if scheme == "site-folds":

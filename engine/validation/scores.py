@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats
+from engine.models.distributions import LogNormal
 
 SCORES = ("rmse", "mae", "bias", "correlation", "r2", "crps", "coverage95")
 # For each score: its name in tables, whether it is in the data's units, and what it means.
@@ -62,3 +63,11 @@ def scores_by_site(predictions: pd.DataFrame) -> pd.DataFrame:
 
 def _varies(values: Floats) -> bool:
     return bool(np.ptp(values) > 1e-12 * np.abs(values).max())
+
+
+def exponentiated(predictions: pd.DataFrame) -> pd.DataFrame:
+    """Gaussian predictions of logarithms, as log-normal predictions of the values themselves."""
+    log_normal = LogNormal(predictions["mean"].to_numpy(), predictions["variance"].to_numpy())
+    table = predictions.assign(mean=log_normal.mean, variance=log_normal.variance)
+    table = table.assign(**np.exp(table[["observed", "lower95", "upper95"]]))
+    return table.assign(crps=log_normal.crps(table["observed"].to_numpy()))

@@ -10,6 +10,7 @@ import xarray as xr
 from engine.arrays import Flags
 from engine.data.dataset import values_of
 from engine.data.points import Frame
+from engine.data.units import Parameter
 from engine.errors import explain
 from engine.models.contract import Fit, Model
 from engine.models.distributions import Distribution, MeanOnly
@@ -24,7 +25,7 @@ class FoldResult:
 
     `predictions` has a row for every held-out value, even a failed one, and the columns ``model``,
     ``fold``, ``site``, ``time``, ``observed``, ``mean``, ``variance``, ``lower95``, ``upper95`` and
-    ``crps``. `notes` are those of the fold's fit.
+    ``crps``. `notes` and `parameters` are those of the fold's fit.
     """
 
     model: str
@@ -33,6 +34,7 @@ class FoldResult:
     seconds: float = 0.0
     problems: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    parameters: tuple[Parameter, ...] = ()
 
 
 def fit_once(model: Model, data: xr.Dataset) -> tuple[Fit, float]:
@@ -52,7 +54,9 @@ def run_fold(name: str, source: Model | Fit, data: xr.Dataset, fold: Fold) -> Fo
         return failed_fold(name, data, fold, error, time.perf_counter() - start)
     table = _table(name, fold, held_out, cells, prediction.distribution)
     seconds = time.perf_counter() - start
-    return FoldResult(name, fold.number, table, seconds, prediction.problems, fit.notes)
+    return FoldResult(
+        name, fold.number, table, seconds, prediction.problems, fit.notes, fit.parameters
+    )
 
 
 def failed_fold(

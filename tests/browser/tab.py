@@ -60,6 +60,13 @@ class Tab:
         control.first.get_by_role("combobox").click()
         self.page.locator(".MuiMenu-list").get_by_text(option, exact=True).click()
 
+    def pick(self, scope, label, *options):
+        """Choose from a list that takes several entries, within the element `scope`."""
+        scope.locator(".MuiFormControl-root", has_text=label).first.get_by_role("combobox").click()
+        for option in options:
+            self.page.locator(".MuiMenu-list").get_by_text(option, exact=True).click()
+        self.page.keyboard.press("Escape")
+
     def enter(self, label, value):
         field = (
             self.page.get_by_role("textbox", name=re.compile(f"^{label}"))

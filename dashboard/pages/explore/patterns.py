@@ -5,11 +5,10 @@ from panel.viewable import Viewable
 
 from dashboard.pages.explore.exploring import Exploring
 from dashboard.plots import patterns
-from dashboard.plots.frame import with_unit
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick
 from dashboard.widgets.layout import card, choice, column, row
-from dashboard.wording import ATTRIBUTE_LABELS
+from dashboard.wording import attribute_label
 from engine import cycle
 from engine.explore.patterns import Cycle, cycles_of, site_predictors
 
@@ -31,11 +30,7 @@ class Patterns(Exploring):
 
     def _against(self) -> Viewable:
         store, predictors = self.store, site_predictors(self.data)
-        labels = {
-            ATTRIBUTE_LABELS.get(name)
-            or with_unit(name, self.data[name].attrs.get("units", "")): name
-            for name in predictors
-        }
+        labels = {attribute_label(self.data, name): name for name in predictors}
         against = choice("Against", list(labels), width=200)
 
         def arrange() -> None:

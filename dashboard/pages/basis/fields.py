@@ -1,0 +1,101 @@
+"""Fields: what explains how much of each function a site has?"""
+
+from functools import partial
+from typing import Any
+
+import holoviews as hv
+import panel as pn
+import xarray as xr
+from panel.viewable import Viewable
+
+from dashboard.pages.basis.step import Step
+from dashboard.plots.colours import Scale
+from dashboard.plots.patterns import MeansAgainst
+from dashboard.plots.site_map import SiteMap
+from dashboard.widgets import text
+from dashboard.widgets.clicks import on_pick
+from dashboard.widgets.forms import Form
+from dashboard.widgets.layout import card, choice, row
+from dashboard.wording import attribute_label
+from engine.explore.patterns import site_predictors
+from engine.models.basis.model import BasisModel
+from engine.models.basis.reporting import field_label
+from engine.models.basis.settings import BetaField
+
+
+class Fields(Step):
+    """Each field's covariates and covariance, beside the empirical weights."""
+
+    title = "Fields"
+
+    def controls(self) -> list[Any]:
+        model, parts = self.model, []
+
+        def set_field(name: str, field: BetaField) -> None:
+            self.update(fields={**self.model.fields, name: field})
+
+        for name in model.function_names:
+            form = Form(model.fields.get(name, model.field), partial(set_field, name), self.data)
+            parts.append(_section(f"{field_label(name)} field", form))
+        residual = Form(model.residual, lambda new: self.update(residual=new), self.data)
+        return [
+            *parts,
+            _section("Residual field", residual),
+            _section("In space and time", self.form("covariates", "split_covariates")),
+        ]
+
+    def inputs(self, model: BasisModel) -> object:
+        return model.replace(fields={}, residual={}, covariates=(), split_covariates=False)
+
+    def compute(self, model: BasisModel, fit: None) -> xr.Dataset:
+        return model.empirical_fields(self.data)
+
+    def cards(self, result: xr.Dataset) -> list[Viewable]:
+        store, sites, predictors = self.store, SiteMap(self.data), site_predictors(self.data)
+        field = choice(
+            "Field",
+            {field_label(name): name for name in result["field"].values.tolist()},
+            width=130,
+        )
+        against = choice(
+            "Against", {attribute_label(self.data, name): name for name in predictors}, width=200
+        )
+        sources = ("sites", field.param.value)
+
+        def on_map() -> hv.Overlay:
+            beta = result["beta"].sel(field=field.value).values
+            scale = Scale.spanning(self.weight_label(field.value), beta)
+            return on_pick(sites.draw(beta, scale, store.sites), store.select)
+
+        def scatter() -> hv.Overlay:
+            own = result.sel(field=field.value)
+            points = MeansAgainst(
+                self.ids,
+                predictors[against.value],
+                own["beta"].values,
+                own["standard_error"].values,
+            )
+            labels = attribute_label(self.data, against.value), self.weight_label(field.value)
+            return on_pick(points.draw(*labels, store.sites), store.select)
+
+        hint = "Each site's own weight (β), with its 95% interval. A slope suggests a covariate."
+        return [
+            card(
+                "Empirical weights",
+                self.live_plot(scatter, *sources, against.param.value),
+                hint=hint,
+                controls=(field, against),
+            ),
+            row(
+                card(
+                    "Weights on the map",
+                    self.live_plot(on_map, *sources),
+                    hint="Similar neighbours suggest a spatial covariance.",
+                )
+            ),
+        ]
+
+
+def _section(title: str, form: Form) -> pn.Column:
+    heading = text.pane(text.heading(title))
+    return pn.Column(heading, form, sizing_mode="stretch_width", css_classes=["field"])

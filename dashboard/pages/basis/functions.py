@@ -1,0 +1,108 @@
+"""Functions: which time trends do the sites share, and how many are needed?"""
+
+from typing import Any
+
+import xarray as xr
+from panel.viewable import Viewable
+
+from dashboard.pages.basis.step import Step
+from dashboard.plots import basis
+from dashboard.plots.frame import with_unit
+from dashboard.widgets import text
+from dashboard.widgets.layout import button, card, plot, row
+from engine import InputError, compare_basis_sizes
+from engine.errors import counted
+from engine.models.basis.conditioning import modelled
+from engine.models.basis.model import BasisModel
+
+_ABOUT = (
+    "Each site's record is a mix of a few functions of time. Choose their number where the four "
+    "curves level off; then check single sites on the next page."
+)
+_CRITERIA = {
+    "mse": ("MSE", "Error at a site that was left out."),
+    "r2": ("R²", "The share of its variance explained."),
+    "aic": ("AIC", "Error plus a charge for each function."),
+    "bic": ("BIC", "The same with a higher charge."),
+}
+_TEMPORAL = ("functions", "trend", "harmonics", "own_functions", "transform", "period", "shift")
+
+
+class Functions(Step):
+    """The four selection curves, above the functions and their spread."""
+
+    title = "Functions"
+
+    def controls(self) -> list[Any]:
+        store, about = self.store, text.pane()
+
+        def use(sites: tuple[str, ...] | None) -> None:
+            self.update(basis_sites=sites)
+            describe()
+
+        def use_selected() -> None:
+            if store.sites:
+                use(tuple(self.ids[list(store.sites)]))
+            else:
+                store.complain(InputError("Select some sites on any map first."))
+
+        def describe() -> None:
+            sites = self.model.basis_sites
+            whose = "all sites" if sites is None else counted(len(sites), "chosen site")
+            about.object = text.paragraph(f"Smooth functions are learned from {whose}.", "hint")
+
+        describe()
+        return [
+            text.pane(text.heading("Temporal functions", _ABOUT)),
+            self.form(*_TEMPORAL, shown=_TEMPORAL[:5]),
+            about,
+            row(
+                button("Use selected sites", use_selected),
+                button("Use all", lambda: use(None)),
+                share=None,
+            ),
+        ]
+
+    def inputs(self, model: BasisModel) -> object:
+        return model.basis_sites, *(getattr(model, name) for name in _TEMPORAL)
+
+    def compute(self, model: BasisModel, fit: None) -> tuple[xr.Dataset, xr.Dataset | str]:
+        empirical = model.empirical_fields(self.data)
+        try:
+            return empirical, compare_basis_sizes(
+                modelled(model, self.data), max(4, model.functions), model.basis_sites
+            )
+        except InputError as error:
+            return empirical, str(error)
+
+    def cards(self, result: tuple[xr.Dataset, xr.Dataset | str]) -> list[Viewable]:
+        (empirical, sizes), count, spread = result, self.model.functions, None
+        if isinstance(sizes, str):
+            top = [text.pane(text.paragraph(sizes, "empty"))]
+        else:
+            unit = self.units.variance * (self.model.transform == "none")
+            top = [
+                card(
+                    name,
+                    plot(
+                        basis.criterion(
+                            sizes[key].values, with_unit(name, unit * (key == "mse")), count
+                        )
+                    ),
+                    hint=hint,
+                )
+                for key, (name, hint) in _CRITERIA.items()
+            ]
+            if 0 < count < sizes.sizes["count"]:
+                spread = sizes["functions"].values[count, :, :, :count]
+        functions = empirical["functions"].to_pandas().iloc[:, 1:]
+        hint = "Shaded: the range of the smooth functions as each site is left out."
+        return [
+            row(*top, share=2),
+            card(
+                "Temporal functions",
+                plot(basis.functions(self.axis, functions, spread)),
+                hint=hint,
+                share=3,
+            ),
+        ]

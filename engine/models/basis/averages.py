@@ -1,0 +1,76 @@
+"""Long-term averages (26), and predictors of exp(y) for points and averages (27-33)."""
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.models.basis.kriging import Kriging, Moments
+
+_ROWS_AT_ONCE = 500
+
+
+def log_gaussian(moments: Moments) -> dict[str, Floats]:
+    """The unbiased and the minimum-MSPE predictor of exp(y), and their MSPE, at each point."""
+    lagrange, variance = moments.lagrange, moments.variance
+    unbiased = np.exp(moments.mean + variance / 2 - lagrange)
+    scale = unbiased**2 * np.exp(moments.prior)
+    return {
+        "exp_mean": unbiased,
+        "exp_mspe": scale * relative_mspe(variance, lagrange, lagrange),
+        "exp_mean_new": unbiased * np.exp(moments.nugget / 2),
+        "exp_min_mspe_mean": unbiased * np.exp(-lagrange),
+        "exp_min_mspe": scale * relative_mspe(variance),
+    }
+
+
+def relative_mspe(
+    covariance: Floats, first: Floats | float = 0.0, second: Floats | float = 0.0
+) -> Floats:
+    """The bracket of (31) and (33): 1 - exp(-C) (exp Λ + exp Λᵀ - exp(Λ + Λᵀ))."""
+    return np.asarray(
+        np.exp(-covariance) * np.expm1(first) * np.expm1(second) - np.expm1(-covariance)
+    )
+
+
+def average(kriging: Kriging, exponentiate: bool) -> dict[str, float]:
+    """The averages over all target times, for a `kriging` of one site."""
+    moments, (loadings, joint, own) = kriging.moments(), kriging.error_factors()
+    mean_loading, count = loadings.mean(axis=0), len(own)
+    variance = mean_loading @ joint @ mean_loading + own.sum() / count**2
+    variance += np.sum(moments.unexplained.mean(axis=0) ** 2)
+    result = {
+        "regression": moments.regression.mean(),
+        "with_fields": moments.with_fields.mean(),
+        "mean": moments.mean.mean(),
+        "variance": variance,
+        "variance_new": variance + moments.nugget[0] / count,
+    }
+    if exponentiate:
+        points = log_gaussian(moments)
+        result |= {name: array.mean() for name, array in points.items() if "mean" in name}
+        result["exp_mspe"], result["exp_min_mspe"] = average_mspe(
+            kriging, moments, points["exp_mean"][:, 0]
+        )
+    return result
+
+
+def average_mspe(kriging: Kriging, moments: Moments, level: Floats) -> tuple[float, float]:
+    """(33) for the unbiased and the minimum-MSPE predictor; `level` stands for E exp(y)."""
+    (loadings, joint, own), f = kriging.error_factors(), kriging.targets.functions
+    design, unexplained, totals = moments.design[:, 0], moments.unexplained[:, 0], np.zeros(2)
+    for start in range(0, len(f), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        same_time = np.eye(len(f[rows]), len(f), start)
+        covariance = (
+            loadings[rows] @ joint @ loadings.T
+            + unexplained[rows] @ unexplained.T
+            + same_time * own
+        )
+        prior = np.exp(
+            f[rows] * kriging.field_priors[:, 0] @ f.T + same_time * kriging.residual_prior
+        )
+        lagrange = unexplained[rows] @ design.T, design[rows] @ unexplained.T
+        for at, bracket in enumerate(
+            (relative_mspe(covariance, *lagrange), relative_mspe(covariance))
+        ):
+            totals[at] += level[rows] @ (prior * bracket) @ level
+    return totals[0] / len(f) ** 2, totals[1] / len(f) ** 2

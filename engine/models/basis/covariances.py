@@ -1,0 +1,114 @@
+"""The covariance matrices of the fields, from one vector θ of logarithms of their parameters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import squareform
+
+from engine.arrays import Floats
+from engine.covariance.shapes import correlation, correlation_slope
+from engine.models.basis.settings import BetaField, ResidualField
+from engine.models.basis.terms import Terms
+
+RESIDUAL = "residual"
+_HAS_SMOOTHNESS = ("matern", "cauchy")
+_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class FieldCovariance:
+    """One field. `at` gives the place in θ of each parameter that it has.
+
+    Its keys are range, sill, smoothness, nugget and random_effect. `effects` follow the nugget.
+    """
+
+    name: str
+    shape: str
+    at: dict[str, int]
+    effects: tuple[str, ...] = ()
+
+    def smooth(self, theta: Floats, distance: Floats) -> Floats:
+        """The covariance without the nugget."""
+        shared = np.exp(theta[self.at["random_effect"]]) if "random_effect" in self.at else 0.0
+        return self._spatial(theta, distance) + shared
+
+    def nuggets(self, theta: Floats, design: Floats) -> Floats:
+        """The nugget of each site (36); `design` has a row for each, starting with 1."""
+        if "nugget" not in self.at:
+            return np.zeros(len(design))
+        return np.exp(design[:, : 1 + len(self.effects)] @ theta[self._nugget_places])
+
+    def matrix(self, theta: Floats, distances: Floats, design: Floats) -> Floats:
+        """The covariance among sites, from the condensed form of their `distances`."""
+        matrix = squareform(self.smooth(theta, distances), checks=False)
+        np.fill_diagonal(matrix, self.smooth(theta, np.zeros(1)) + self.nuggets(theta, design))
+        return np.asarray(matrix)
+
+    def add_gradient(
+        self, gradient: Floats, theta: Floats, distances: Floats, design: Floats, weights: Floats
+    ) -> None:
+        """Add the derivative of Σ weights · matrix, for symmetric `weights`."""
+        pairs, own, at = 2 * squareform(weights, checks=False), np.diag(weights), self.at
+        if "sill" in at:
+            sill, r = np.exp(theta[at["sill"]]), distances / np.exp(theta[at["range"]])
+            gradient[at["sill"]] = pairs @ self._spatial(theta, distances) + sill * own.sum()
+            slope = correlation_slope(self.shape, r, self._smoothness(theta))
+            gradient[at["range"]] = sill * pairs @ slope
+        if "smoothness" in at:  # a Bessel function has no handy derivative by its order
+            nudge = _STEP * (np.arange(len(theta)) == at["smoothness"])
+            above, below = (self._spatial(theta + sign * nudge, distances) for sign in (1, -1))
+            gradient[at["smoothness"]] = pairs @ (above - below) / (2 * _STEP)
+        if "nugget" in at:
+            terms = design[:, : 1 + len(self.effects)]
+            gradient[self._nugget_places] = own * self.nuggets(theta, design) @ terms
+        if "random_effect" in at:
+            gradient[at["random_effect"]] = np.exp(theta[at["random_effect"]]) * weights.sum()
+
+    @property
+    def _nugget_places(self) -> slice:
+        return slice(self.at["nugget"], self.at["nugget"] + 1 + len(self.effects))
+
+    def _smoothness(self, theta: Floats) -> float | None:
+        return float(np.exp(theta[self.at["smoothness"]])) if "smoothness" in self.at else None
+
+    def _spatial(self, theta: Floats, distance: Floats) -> Floats:
+        if "sill" not in self.at:
+            return np.zeros_like(distance)
+        r = distance / np.exp(theta[self.at["range"]])
+        return np.asarray(
+            np.exp(theta[self.at["sill"]]) * correlation(self.shape, r, self._smoothness(theta))
+        )
+
+
+@dataclass(frozen=True)
+class Covariances:
+    """The β-fields and the residual field. `entries` names the field and kind of each of θ."""
+
+    fields: tuple[FieldCovariance, ...]
+    residual: FieldCovariance
+    entries: tuple[tuple[str, str], ...]
+
+    @classmethod
+    def of(cls, terms: Terms, residual: ResidualField) -> "Covariances":
+        """Lay out θ: the β-fields in order, and then the residual field."""
+        entries: list[tuple[str, str]] = []
+        fields = []
+        every: dict[str, BetaField | ResidualField] = {**terms.fields, RESIDUAL: residual}
+        for name, settings in every.items():
+            effects = tuple(column.label for column in terms.nugget.columns) * (name == RESIDUAL)
+            kinds = [
+                *["range", "sill"] * (settings.shape != "iid"),
+                *["smoothness"] * (settings.shape in _HAS_SMOOTHNESS),
+                *["nugget"] * (settings.nugget or settings.shape == "iid"),
+                *(f"nugget.{effect}" for effect in effects),
+                *["random_effect"] * (name == RESIDUAL and residual.random_effect),
+            ]
+            at = {kind: len(entries) + place for place, kind in enumerate(kinds)}
+            fields.append(FieldCovariance(name, settings.shape, at, effects))
+            entries += [(name, kind) for kind in kinds]
+        return cls(tuple(fields[:-1]), fields[-1], tuple(entries))
+
+    @property
+    def names(self) -> list[str]:
+        """The name of each parameter, such as ``V1.range``."""
+        return [f"{field}.{kind}" for field, kind in self.entries]

@@ -1,0 +1,109 @@
+"""Maximising the likelihood, and what its curvature says about the result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from engine.arrays import Flags, Floats
+from engine.errors import FitError
+from engine.models.basis.likelihood import Likelihood
+from engine.models.basis.starts import Search
+
+SINGULAR = (
+    "The residual field's covariance is singular, as it is for sites at one location or a very "
+    "smooth shape. Give that field a nugget."
+)
+# A parameter whose logarithm has a standard error beyond 1 / √(this) is not determined at all.
+_LEAST_CURVATURE = 0.01
+# The log-likelihood that one more Newton step may promise at an optimum.
+_MOST_GAIN = 0.01
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """θ, with its covariance over the `determined` parameters (zero elsewhere).
+
+    `sensitivity` is the derivative of the regression coefficients by θ, and `optima` holds the
+    log-likelihood that each start reached.
+    """
+
+    theta: Floats
+    covariance: Floats
+    sensitivity: Floats
+    determined: Flags
+    converged: bool
+    optima: tuple[float, ...]
+
+
+def estimate(data: Likelihood, search: Search, reml: bool, starts: int) -> Estimate:
+    """Climb from each start, and check the best summit by its Hessian."""
+    summits = [
+        _climb(data, search, reml, search.start(n))
+        for n in range(starts if search.free.any() else 1)
+    ]
+    height, theta = max(summits, key=lambda summit: summit[0])
+    if not np.isfinite(height):
+        raise FitError(SINGULAR)
+    gradient, hessian, sensitivity = _curvature(data, search, reml, theta)
+    at_bound = np.minimum(theta - search.lower, search.upper - theta) < 1e-6
+    determined = _determined(hessian, search.free & ~at_bound)
+    block, covariance = np.ix_(determined, determined), np.zeros_like(hessian)
+    is_peak = bool(np.all(np.linalg.eigvalsh(hessian[block]) > 0))
+    covariance[block] = np.linalg.inv(hessian[block]) if is_peak else 0
+    converged = is_peak and bool(gradient @ covariance @ gradient / 2 < _MOST_GAIN)
+    optima = tuple(summit[0] for summit in summits)
+    return Estimate(theta, covariance, sensitivity, determined & is_peak, converged, optima)
+
+
+def _climb(data: Likelihood, search: Search, reml: bool, start: Floats) -> tuple[float, Floats]:
+    highest, summit = -np.inf, start
+
+    def descent(position: Floats) -> tuple[float, Floats]:
+        nonlocal highest, summit
+        theta = position * search.unit
+        try:
+            solution = data.at(theta, for_gradient=True)
+        except np.linalg.LinAlgError:  # a finite wall, from which the line search can step back
+            return min(1e3 - highest, 1e30), np.zeros(len(theta))
+        height = solution.log_likelihood(reml)
+        if height > highest:
+            highest, summit = height, theta
+        return -height, -solution.gradient(reml) * search.unit * search.free
+
+    bounds = np.column_stack([search.lower, search.upper]) / search.unit[:, None]
+    options = {"maxcor": 30, "maxiter": 400, "ftol": 1e-13, "gtol": 2e-3}
+    minimize(
+        descent, start / search.unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
+    return highest, summit
+
+
+def _curvature(
+    data: Likelihood, search: Search, reml: bool, theta: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The gradient; and by differences, the negative Hessian and the coefficients' derivatives."""
+    here = data.at(theta, for_gradient=True)
+    gradient, hessian = here.gradient(reml), np.zeros((len(theta), len(theta)))
+    sensitivity = np.zeros((len(here.coefficients), len(theta)))
+    for at in np.flatnonzero(search.free):
+        step = 1e-3 * search.unit[at]
+        try:
+            there = data.at(theta + step * (np.arange(len(theta)) == at), for_gradient=True)
+        except np.linalg.LinAlgError:
+            raise FitError(SINGULAR) from None
+        hessian[at] = (gradient - there.gradient(reml)) / step
+        sensitivity[:, at] = (there.coefficients - here.coefficients) / step
+    return gradient, (hessian + hessian.T) / 2, sensitivity
+
+
+def _determined(hessian: Floats, candidates: Flags) -> Flags:
+    """Drop, one by one, the parameter that leads each direction in which the likelihood is flat."""
+    kept = candidates.copy()
+    while kept.any():
+        curvatures, directions = np.linalg.eigh(hessian[np.ix_(kept, kept)])
+        flattest = np.argmin(np.abs(curvatures))
+        if abs(curvatures[flattest]) > _LEAST_CURVATURE:
+            break
+        kept[np.flatnonzero(kept)[np.argmax(np.abs(directions[:, flattest]))]] = False
+    return kept

@@ -1,0 +1,75 @@
+"""The preset: from settings and data to a fit."""
+
+import numpy as np
+import xarray as xr
+
+from engine.data.points import Observations
+from engine.data.units import Units
+from engine.models.basis import conditioning, reporting
+from engine.models.basis.covariances import Covariances
+from engine.models.basis.empirical import autocorrelation_notes, empirical_fields
+from engine.models.basis.estimation import estimate
+from engine.models.basis.fit import BasisFit
+from engine.models.basis.likelihood import Solution
+from engine.models.basis.settings import BasisSettings
+from engine.models.basis.starts import Search
+from engine.models.basis.terms import Terms
+from engine.threads import one_blas_thread
+
+
+class BasisModel(BasisSettings):
+    """Temporal functions whose weights vary over space, plus a spatial residual at each time."""
+
+    preset = "basis"
+    title = "Basis functions"
+    description = "Each site mixes a few shared time trends; land use and neighbours give the mix."
+
+    def empirical_fields(self, data: xr.Dataset) -> xr.Dataset:
+        """Each site's own regression on the temporal functions; see ``docs/basis.md``."""
+        return empirical_fields(self, data)
+
+    def fit(self, data: xr.Dataset) -> BasisFit:
+        scaled = conditioning.modelled(self, data)
+        reml, units = self.likelihood == "reml", Units.of(scaled)
+        with (
+            one_blas_thread()
+        ):  # the matrices are small, and threads would only wait for each other
+            terms = Terms.learn(self, scaled)
+            whole = conditioning.arrange(terms, Covariances.of(terms, self.residual), scaled)
+            sample = conditioning.affordable(whole)
+            search = Search.of(sample, self.fixed)
+            found = estimate(sample, search, reml, self.starts)
+        solution = conditioning.solve(whole, found.theta)
+        covariance_rows = reporting.covariance_rows(whole.covariances, found, units)
+        thinned = (
+            f"The covariance parameters come from {sample.values.shape[1]:,} sites, chosen at "
+            "random. Coefficients and predictions use all."
+        )
+        return BasisFit(
+            observations=Observations.of(data, terms.frame),
+            parameters=(
+                *reporting.coefficient_rows(terms, solution, found, units),
+                *covariance_rows,
+            ),
+            objective=solution.log_likelihood(reml),
+            objective_name="restricted " * reml + "log-likelihood",
+            converged=found.converged,
+            notes=(
+                *terms.notes,
+                *[thinned] * (sample is not whole and bool(search.free.any())),
+                *reporting.search_notes(covariance_rows, search, found),
+                *autocorrelation_notes(_residuals(scaled, solution)),
+            ),
+            model=self,
+            terms=terms,
+            sample=sample,
+            search=search,
+            estimate=found,
+            solution=solution,
+            times=scaled["time"].values,
+        )
+
+
+def _residuals(data: xr.Dataset, solution: Solution) -> xr.Dataset:
+    rest = solution.split(np.append(-solution.centred, 1)[:, None])[1][:, :, 0]
+    return data.assign(value=(("time", "site"), np.where(solution.data.observed, rest, np.nan)))

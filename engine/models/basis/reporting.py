@@ -1,0 +1,128 @@
+"""Estimates as a table, on the covariates' own scales, with their intervals."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from engine.arrays import Floats
+from engine.data.units import Parameter, Units
+from engine.errors import listing
+from engine.models.basis.covariances import RESIDUAL, Covariances
+from engine.models.basis.estimation import Estimate
+from engine.models.basis.likelihood import Solution
+from engine.models.basis.starts import Search
+from engine.models.basis.terms import Terms
+from engine.trend.design import Column
+
+_REACH = float(ndtri(0.975))
+_KIND_LABELS = {"sill": "partial sill", "random_effect": "random effect"}
+
+
+def field_label(name: str) -> str:
+    """What tables and plots call a field."""
+    return {"const": "Level", RESIDUAL: "Residual"}.get(name, name)
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """Names and labels, and the matrix that undoes the covariates' standardisation."""
+
+    names: list[str]
+    labels: list[str]
+    per_unit: list[bool]
+    to_own_scale: Floats
+
+    @classmethod
+    def of(cls, terms: Terms) -> "Coefficients":
+        """The space-time covariates first, and then each field's intercept and covariates."""
+        first = len(terms.changing.columns)
+        rows = [
+            (f"coefficient.{c.label}", f"Effect of {c.label}", c, first)
+            for c in terms.changing.columns
+        ]
+        entries: list[tuple[str, str, Column | None, int]] = list(rows)
+        for name, design in zip(terms.fields, terms.land_use, strict=True):
+            intercept, label = len(entries), field_label(name)
+            entries.append((f"{name}.intercept", f"{label}: intercept", None, intercept))
+            entries += [
+                (f"{name}.coefficient.{c.label}", f"{label}: effect of {c.label}", c, intercept)
+                for c in design.columns
+            ]
+        matrix = np.eye(len(entries))
+        for at, (_, _, column, intercept) in enumerate(entries):
+            if column is not None:
+                matrix[at, at], matrix[intercept, at] = (
+                    1 / column.scale,
+                    -column.centre / column.scale,
+                )
+        per_unit = [column is not None and column.level is None for _, _, column, _ in entries]
+        return cls(
+            [entry[0] for entry in entries], [entry[1] for entry in entries], per_unit, matrix
+        )
+
+
+def coefficient_rows(
+    terms: Terms, solution: Solution, estimate: Estimate, units: Units
+) -> list[Parameter]:
+    """Standard errors include what the uncertainty of θ passes on to the coefficients."""
+    about, passed_on = (
+        Coefficients.of(terms),
+        estimate.sensitivity @ estimate.covariance @ estimate.sensitivity.T,
+    )
+    scale = about.to_own_scale
+    errors = np.sqrt(np.diag(scale @ (solution.coefficient_covariance + passed_on) @ scale.T))
+    rows = zip(
+        about.names,
+        about.labels,
+        about.per_unit,
+        (scale @ solution.coefficients).tolist(),
+        errors.tolist(),
+        strict=True,
+    )
+    return [
+        Parameter(
+            name,
+            label,
+            value,
+            units.value + " per unit" * per_unit,
+            error,
+            (value - _REACH * error, value + _REACH * error),
+        )
+        for name, label, per_unit, value, error in rows
+    ]
+
+
+def covariance_rows(covariances: Covariances, estimate: Estimate, units: Units) -> list[Parameter]:
+    """Intervals are symmetric on the log scale, on which the parameters are estimated."""
+    rows = []
+    for at, (field, kind) in enumerate(covariances.entries):
+        value, error = (
+            float(np.exp(estimate.theta[at])),
+            float(np.sqrt(estimate.covariance[at, at])),
+        )
+        words = _KIND_LABELS.get(kind) or kind.replace("nugget.", "nugget factor for ", 1)
+        unit = (
+            "km"
+            if kind == "range"
+            else units.variance * (kind in ("sill", "nugget", "random_effect"))
+        )
+        row = Parameter(f"{field}.{kind}", f"{field_label(field)}: {words}", value, unit)
+        if estimate.determined[at]:
+            interval = value * float(np.exp(-_REACH * error)), value * float(np.exp(_REACH * error))
+            row = replace(row, standard_error=value * error, interval=interval)
+        rows.append(row)
+    return rows
+
+
+def search_notes(rows: list[Parameter], search: Search, estimate: Estimate) -> list[str]:
+    """What the user should know about the optimum."""
+    if not estimate.converged:
+        return ["The search found no clear maximum. Try more starting points or a simpler model."]
+    flat = [
+        row.label
+        for row, lost in zip(rows, search.free & ~estimate.determined, strict=True)
+        if lost
+    ]
+    note = f"The data do not determine {listing(flat)}. A simpler model would fit as well."
+    return [note] * bool(flat)

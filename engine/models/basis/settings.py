@@ -1,0 +1,137 @@
+"""The settings of the basis-function model and of its fields."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from engine.models.contract import CovariateNames, Model
+from engine.settings import Settings
+
+FieldShape = Literal["exponential", "gaussian", "cubic", "spherical", "matern", "cauchy", "iid"]
+
+
+class _Correlated(Settings):
+    shape: FieldShape = Field(
+        default="exponential",
+        title="Covariance",
+        description="How correlation falls with distance. Independent: sites share nothing.",
+        json_schema_extra={"labels": {"iid": "Independent"}},
+    )
+    nugget: bool = Field(
+        default=True, title="Nugget", description="Variation that even close sites do not share."
+    )
+
+
+class BetaField(_Correlated):
+    """How the weight of one temporal function varies over space."""
+
+    covariates: CovariateNames = Field(
+        default=(),
+        title="Site covariates",
+        description="Land-use covariates that predict this weight.",
+        json_schema_extra={"varies_by": "site"},
+    )
+
+
+class ResidualField(_Correlated):
+    """What the temporal functions leave, at each time anew."""
+
+    nugget_covariates: CovariateNames = Field(
+        default=(),
+        title="Nugget varies with",
+        description="Site attributes, such as the type of monitor, in a log-linear model.",
+        json_schema_extra={"varies_by": "site"},
+    )
+    random_effect: bool = Field(
+        default=False,
+        title="Random effect in time",
+        description="A shift that all sites share at each time.",
+    )
+
+
+class BasisSettings(Model):
+    """All that defines the model; :class:`BasisModel` adds the fitting."""
+
+    functions: int = Field(
+        default=2,
+        ge=0,
+        le=10,
+        title="Smooth functions",
+        description="How many temporal functions to learn from the data.",
+    )
+    basis_sites: tuple[str, ...] | None = Field(
+        default=None, description="The sites that define the smooth functions."
+    )
+    trend: bool = Field(
+        default=False, title="Linear trend", description="Add a straight line in time."
+    )
+    harmonics: int = Field(
+        default=0,
+        ge=0,
+        le=6,
+        title="Harmonics",
+        description="Add this many pairs of sine and cosine.",
+    )
+    period: float | None = Field(
+        default=None,
+        gt=0,
+        title="Period (steps)",
+        description="Of the first harmonic. Automatic: a year.",
+    )
+    own_functions: CovariateNames = Field(
+        default=(),
+        title="Own functions",
+        description="Covariates by time, to serve as temporal functions.",
+        json_schema_extra={"varies_by": "time"},
+    )
+    field: BetaField = Field(default=BetaField(), description="For each β-field not in `fields`.")
+    fields: dict[str, BetaField] = Field(
+        default={}, description="β-fields by their function's name."
+    )
+    residual: ResidualField = ResidualField()
+    covariates: CovariateNames = Field(
+        default=(),
+        title="Space-time covariates",
+        description="Covariates with one effect everywhere, such as a dispersion model's output.",
+    )
+    split_covariates: bool = Field(
+        default=False,
+        title="Split into mean and anomaly",
+        description="Give each space-time covariate's site mean an effect of its own.",
+    )
+    transform: Literal["none", "log"] = Field(
+        default="none",
+        title="Transform",
+        description="Model the logarithm, and predict on the data's scale.",
+        json_schema_extra={"labels": {"log": "Logarithm"}},
+    )
+    shift: float = Field(default=0.0, title="Shift", description="Added before the logarithm.")
+    likelihood: Literal["profile", "reml"] = Field(
+        default="profile",
+        title="Likelihood",
+        json_schema_extra={"labels": {"profile": "Maximum likelihood", "reml": "REML"}},
+    )
+    coefficients: Literal["estimated", "known"] = Field(
+        default="estimated",
+        title="Coefficients count as",
+        description="Whether variances include the uncertainty of the regression coefficients.",
+    )
+    starts: int = Field(
+        default=2,
+        ge=1,
+        le=50,
+        title="Starting points",
+        description="The best of their optima is kept.",
+    )
+    fixed: dict[str, float] = Field(default={}, description="Covariance parameters by name.")
+
+    @property
+    def function_names(self) -> list[str]:
+        """The temporal functions, each of which has a β-field of the same name."""
+        return [
+            "const",
+            *(f"V{number + 1}" for number in range(self.functions)),
+            *["trend"] * self.trend,
+            *(f"{wave}{n + 1}" for wave in ("sin", "cos") for n in range(self.harmonics)),
+            *self.own_functions,
+        ]

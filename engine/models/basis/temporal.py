@@ -1,0 +1,97 @@
+"""The temporal functions: a constant, then smooth, deterministic and the user's own ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from engine.arrays import Floats
+from engine.data.calendars import DAY
+from engine.data.points import Frame
+from engine.data.steps import MONTHS, Step
+from engine.errors import InputError, counted, listing
+from engine.models.basis.settings import BasisSettings
+from engine.trend.smooth_basis import Records, SmoothBasis
+
+_DAYS_IN_YEAR = {"noleap": 365, "360_day": 360}
+
+
+@dataclass(frozen=True)
+class Functions:
+    """`line` is the centre and scale of the trend; `own` holds the user's functions by time."""
+
+    names: list[str]
+    frame: Frame
+    smooth: SmoothBasis
+    line: tuple[float, float] | None
+    frequencies: Floats
+    own: pd.DataFrame
+    notes: tuple[str, ...]
+
+    @classmethod
+    def learn(cls, model: BasisSettings, data: xr.Dataset) -> "Functions":
+        """Learn the smooth functions, with fewer than were asked for if the data are too few."""
+        frame, count, smooth = Frame.of(data), 0, SmoothBasis()
+        steps, harmonics = frame.steps(data), np.arange(1, model.harmonics + 1)
+        if model.functions:
+            records = Records.of(data, model.basis_sites)
+            smooth = records.basis(count := min(model.functions, records.most_functions))
+        if wrong := [n for n in model.own_functions if n not in function_covariates(data)]:
+            raise InputError(f"The function {listing(wrong)} is no numeric covariate by time.")
+        names = model.replace(functions=count).function_names
+        if len({*names, "residual"}) <= len(names):
+            raise InputError(
+                f"The temporal functions {listing(names, 30)} need distinct names. To replace the "
+                "smooth functions with your own, set their number to 0."
+            )
+        few = f"The records are too few or too short for more than {counted(count, 'smooth function')}."
+        return cls(
+            names,
+            frame,
+            smooth,
+            (steps.mean(), steps.std() or 1.0) if model.trend else None,
+            2 * np.pi * harmonics / (model.period or _year(frame.step) if model.harmonics else 1),
+            pd.DataFrame(
+                {name: data[name].values for name in model.own_functions}, data["time"].values
+            ),
+            (few,) * (count < model.functions),
+        )
+
+    def at(self, data: xr.Dataset) -> Floats:
+        """All functions at a data set's times, as (time, function)."""
+        steps = self.frame.steps(data)
+        line = [(steps - self.line[0]) / self.line[1]] if self.line else []
+        phases, known = steps[:, None] * self.frequencies, self.own.reindex(data["time"].values)
+        own = [
+            data[name].values if name in function_covariates(data) else known[name]
+            for name in known
+        ]
+        return np.column_stack(
+            [np.ones(len(steps)), self.smooth(steps), *line, np.sin(phases), np.cos(phases), *own]
+        )
+
+    def problems(self, functions: Floats) -> list[str]:
+        """Which of the user's functions lack values."""
+        lacking = [n for n, f in zip(self.names, functions.T, strict=True) if np.isnan(f).any()]
+        return [
+            f"The temporal function {listing([name])} is missing at some times." for name in lacking
+        ]
+
+
+def function_covariates(data: xr.Dataset) -> list[str]:
+    """The covariates that can serve as temporal functions."""
+    return [
+        str(n)
+        for n, array in data.data_vars.items()
+        if array.dims == ("time",) and array.dtype != object
+    ]
+
+
+def _year(step: Step) -> float:
+    """The length of a year, in steps."""
+    if step.unit == "step":
+        raise InputError("The times are plain numbers, so harmonics need a period, in steps.")
+    if step.unit in MONTHS:
+        return 12 / (step.count * MONTHS[step.unit])
+    return _DAYS_IN_YEAR.get(step.calendar, 365.2425) * DAY / step.length

@@ -1,0 +1,52 @@
+"""Cubic smoothing splines, with their smoothness chosen by generalised cross-validation.
+
+The spline minimises Σ (y - g(t))² + λ ∫ g″², and λ minimises n · RSS / (n - df)². In a basis that
+makes both terms diagonal, every λ costs only a few products.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.linalg import eigh
+
+from engine.arrays import Floats
+
+_PENALTIES = np.logspace(-7, 9, 200)
+
+
+@dataclass(frozen=True)
+class Smoother:
+    """Smooths series that share their times, of which there must be at least four."""
+
+    knots: Floats
+    design: Floats
+    rotation: Floats
+    fit_share: Floats
+
+    @classmethod
+    def at(cls, times: Floats) -> "Smoother":
+        """Knots lie at sorted `times`: at all of the first 50, and then ever more sparsely."""
+        count = round(
+            np.interp(np.log(len(times)), np.log([4, 50, 200, 800, 3200]), [4, 50, 100, 140, 200])
+        )
+        inner = times[np.linspace(0, len(times) - 1, min(count, len(times))).round().astype(int)]
+        knots = np.pad(inner, 3, mode="edge")
+        splines = BSpline(knots, np.eye(len(inner) + 2), 3)
+        design, width = splines(times), np.diff(inner)[:, None]
+        # g″ is linear between knots, so two Gauss points integrate its square exactly.
+        nodes = inner[:-1, None] + width * (0.5 + np.array([-1, 1]) / np.sqrt(12))
+        curvature = splines(nodes.ravel(), 2) * np.sqrt(np.repeat(width, 2, axis=0))
+        gram, penalty = design.T @ design, curvature.T @ curvature
+        share, rotation = eigh(gram, gram + penalty * np.trace(gram) / np.trace(penalty))
+        return cls(knots, design @ rotation, rotation, np.clip(share, 0, 1))
+
+    def smooth(self, series: Floats) -> BSpline:
+        """The spline through each column of `series`, with a λ of its own."""
+        size, projected = len(series), self.design.T @ series
+        gain = 1 / (self.fit_share + _PENALTIES[:, None] * (1 - self.fit_share))
+        explained = (2 * gain - gain**2 * self.fit_share) @ projected**2
+        squares = np.maximum(np.sum(series**2, axis=0) - explained, 0)
+        freedom = (size - gain @ self.fit_share)[:, None]
+        score = np.where(freedom > 1, squares / np.maximum(freedom, 1) ** 2, np.inf)
+        return BSpline(self.knots, self.rotation @ (gain[score.argmin(axis=0)].T * projected), 3)

@@ -1,0 +1,55 @@
+import pytest
+
+from tests.basis.mesa import LAND_USE
+
+pytestmark = pytest.mark.browser
+
+
+def test_the_mesa_analysis_by_point_and_click(tab, shared):
+    tab.go("Data")
+    tab.upload(*(shared / "data/mesa_nox").iterdir())
+    tab.sees("There are several variables")
+    tab.choose("Variable", "log_nox")
+    tab.sees("4,577")
+    extras = [
+        shared / "reference/mesa_nox" / name for name in ("cv_folds.csv", "temporal_basis.csv")
+    ]
+    tab.page.locator("input[type=file]").last.set_input_files(extras)
+    tab.sees("fold, V1, V2")
+
+    tab.go("Basis")
+    curve = tab.until(lambda: tab.plot("MSE", "Array.from(data(1).y)"))
+    assert curve == pytest.approx([0.3759, 0.0698, 0.0533, 0.0523, 0.0499], rel=0.02)
+    tab.enter("Smooth functions", "0")
+    tab.pick(tab.page, "Own functions", "V1", "V2")
+    tab.go("Sites")
+    tab.choose("Site", "60370113")
+    tab.until(lambda: tab.legend("ACF") == ["60370113"])
+
+    tab.go("Fields")
+    sections = tab.page.locator(".field")
+    for at, covariates in enumerate([LAND_USE, ["km.to.coast"], ["km.to.coast"]]):
+        tab.pick(sections.nth(at), "Site covariates", *covariates)
+        sections.nth(at).get_by_role("checkbox").click()
+    tab.pick(sections.nth(3), "Nugget varies with", "type")
+    tab.pick(sections.nth(4), "Space-time covariates", "caline")
+
+    tab.go("Estimates")
+    tab.sees("Log-likelihood 5,748.56")
+    tab.choose("Own groups", "fold")
+    tab.tick("Undo the logarithm")
+    tab.press("Validate")
+    tab.sees("Finished 10 folds")
+    logs, ppb = (float(row[1]) for row in tab.rows("held-out"))
+    assert (logs, ppb) == (pytest.approx(0.316, abs=0.003), pytest.approx(16.25, abs=0.15))
+    tab.until(lambda: tab.plot("Spread over folds", "data(1).x.length") == 190)
+
+    tab.go("Predictions")
+    assert tab.until(lambda: tab.rows("averages"))[0][:2] == ["60370002", "43.33"]
+    tab.until(lambda: tab.plot("Prediction at one site", "data(1).ys[3]?.length") == 280)
+
+    tab.go("MCMC")
+    tab.press("Sample")
+    tab.sees("Running:")
+    tab.sees("Ended: 2,500 draws each")
+    assert len(tab.rows("posterior")) == 19
