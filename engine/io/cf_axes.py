@@ -78,6 +78,8 @@ def find_axes(cube: xr.Dataset, options: ReadOptions) -> Axes:
             names[role] = max(free, key=lambda name: (cube[name].size > 1, free[name]))
     crs = _crs(cube)
     unit = _LENGTH_UNITS.get(_units(cube[names["x"]]).rstrip("s")) if "x" in names else None
+    if "lon" not in names and {"x", "y"} <= set(names) and not unit and _is_geographic(cube):
+        names["lon"], names["lat"] = names.pop("x"), names.pop("y")
     pairs: list[tuple[Role, Role]] = [("lon", "lat"), ("x", "y")]
     for pair in pairs:
         # Beside degrees, an x and y without unit or system only number the cells.
@@ -115,6 +117,11 @@ def _rank(array: xr.DataArray, role: Role, options: ReadOptions) -> float:
 
 def _units(array: xr.DataArray) -> str:
     return str(array.attrs.get("units", "")).strip().lower()
+
+
+def _is_geographic(cube: xr.Dataset) -> bool:
+    mappings = {str(array.attrs.get("grid_mapping_name")) for array in cube.variables.values()}
+    return mappings - {"None"} == {"latitude_longitude"}
 
 
 def _crs(cube: xr.Dataset) -> str | None:

@@ -53,9 +53,26 @@ def _decode(
         return calendars.from_months(origin + count.astype(np.int64)), STANDARD
     if " since " in units.lower():
         calendar = str(array.attrs.get("calendar", STANDARD)).lower()
-        return _from_objects(cftime.num2date(entries.astype(float), units, calendar))
+        times, calendar = _from_objects(cftime.num2date(entries.astype(float), units, calendar))
+        if array.dtype == np.float32:
+            unit = {"d": 86_400, "h": 3_600}.get(units[0].lower(), 60 if "min" in units else 1)
+            times = _rounded(times, unit * float(np.spacing(np.float32(np.abs(entries).max()))))
+        return times, calendar
+    if units.startswith("day as %Y%m%d"):
+        days = parse_times([f"{day:.0f}" for day in np.floor(entries)], "date", None, notes)
+        return days + np.round(entries % 1 * 1_440).astype("timedelta64[m]"), STANDARD
     texts = [cell_text(entry.decode() if isinstance(entry, bytes) else entry) for entry in entries]
     return parse_times(texts, str(array.name), order, notes), STANDARD
+
+
+def _rounded(times: Array, error: float) -> Array:
+    """Times on whole hours or minutes, if they miss those by no more than `error` seconds."""
+    ticks = times.astype("datetime64[s]").astype(np.int64)
+    for grain in (3_600, 1_800, 600, 60):
+        near = (ticks + grain // 2) // grain * grain
+        if np.abs(near - ticks).max() <= error / 2 + 0.5:
+            return np.asarray(near.astype("datetime64[s]"))
+    return times
 
 
 def _from_objects(dates: Array) -> tuple[Array, str]:

@@ -14,6 +14,7 @@ from engine.data.calendars import STANDARD
 from engine.errors import AmbiguityError, InputError, listing
 from engine.io.cf_axes import Axes, find_axes, without_raggedness
 from engine.io.cf_times import decode_times
+from engine.io.cf_values import within_valid_range
 from engine.io.frames import cell_text, widen
 from engine.io.limits import check_cells
 from engine.io.names import plain
@@ -114,10 +115,13 @@ class _Reader:
         arrays = {
             str(role): self.data.variables[self.axes.names[role]] for role in self.coordinates
         }
-        return {
-            role: self._spread(xr.Variable(array.dims, widen(array.values)), self.axes.space)
-            for role, array in arrays.items()
-        }
+        positions = {}
+        for role, array in arrays.items():
+            values = widen(array.values)
+            if role in ("lon", "lat"):
+                values = blank_codes(values, role, self.options, self.contents.notes)
+            positions[role] = self._spread(xr.Variable(array.dims, values), self.axes.space)
+        return positions
 
     def _add_grid(self, variables: list[str], times: xr.Variable | None) -> None:
         positions, axes = self._positions(), self.axes
@@ -209,7 +213,8 @@ class _Reader:
         if entries.dtype.kind in "OSU":
             return _texts(entries), ""
         values = np.where(np.abs(entries.astype(float) / _DEFAULT_FILL - 1) < 1e-3, np.nan, entries)
-        values = blank_codes(values.astype(float), name, self.options, notes)
+        values = within_valid_range(values.astype(float), self.data[name], notes)
+        values = blank_codes(values, name, self.options, notes)
         return values, str(array.attrs.get("units", ""))
 
     def _at_level(

@@ -14,7 +14,7 @@ from engine.errors import InputError, listing
 from engine.io.limits import check_cells
 from engine.io.numbers import decimal_mark
 from engine.io.sources import Source
-from engine.io.table import Table, find_header, from_cells
+from engine.io.table import NoRowsError, Table, find_header, from_cells
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -33,7 +33,7 @@ def read_delimited(source: Source, encoding: str | None = None) -> Table:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
     name = listing([source.name])
     if not text.strip():
-        raise InputError(f"{name} is empty.")
+        raise NoRowsError(f"{name} is empty.")
     if re.search(r"[\x00-\x08]", text[:100_000]):
         raise InputError(f"{name} is not a table of text, nor any other kind of file that is read.")
     *lines, rest = text.split("\n", _SAMPLE_LINES)

@@ -1,6 +1,7 @@
 """Inputs of every kind, opened as tables or cubes. A file's kind is told by its content."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -16,7 +17,7 @@ from engine.io.examples import EXAMPLES
 from engine.io.frames import from_frame, read_parquet
 from engine.io.preambles import with_preamble
 from engine.io.sources import Source, read_path, zarr_roots
-from engine.io.table import Table
+from engine.io.table import NoRowsError, Table
 from engine.io.workbooks import read_workbook
 from engine.resources import resource
 
@@ -43,7 +44,28 @@ def open_inputs(inputs: Sequence[Input], encoding: str | None) -> list[Table | C
         members = [file for file in files if file.name.startswith(root)]
         files = [file for file in files if not file.name.startswith(root)]
         documents.append(Cube(root.rstrip("/"), open_zarr(root, members)))
-    return documents + [document for file in files for document in _open(file, encoding)]
+    return documents + _open_all(files, encoding)
+
+
+def _open_all(files: Sequence[Source], encoding: str | None) -> list[Table | Cube]:
+    """Files without rows are passed over with a note, if there is a table beside them."""
+    documents: list[Table | Cube] = []
+    empty: dict[str, NoRowsError] = {}
+    for file in files:
+        try:
+            documents += _open(file, encoding)
+        except NoRowsError as error:
+            if file.name.lower().endswith((".xlsx", ".xlsm", ".xls")):
+                raise  # its other sheets may hold data
+            empty[file.name] = error
+    if not empty:
+        return documents
+    for at, table in enumerate(documents):
+        if isinstance(table, Table):
+            note = f"Skipped {listing(empty)}: no rows of data."
+            documents[at] = replace(table, notes=(*table.notes, note))
+            return documents
+    raise next(iter(empty.values()))
 
 
 def _open(file: Source, encoding: str | None) -> Sequence[Table | Cube]:

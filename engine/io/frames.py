@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from engine.errors import InputError, listing
 from engine.io.limits import check_cells, check_unpacked
 from engine.io.sources import Source, decoding
-from engine.io.table import Table, distinct_names, numbered
+from engine.io.table import NoRowsError, Table, distinct_names, numbered
 
 
 def read_parquet(source: Source) -> Table:
@@ -30,7 +30,7 @@ def from_frame(name: str, frame: pd.DataFrame | pd.Series) -> Table:
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("value" if frame.name is None else frame.name)
     if frame.empty:
-        raise InputError(f"{listing([name])} has no rows of data.")
+        raise NoRowsError(f"{listing([name])} has no rows of data.")
     if frame.columns.nlevels > 1:
         raise InputError(
             f"The columns of {listing([name])} have several levels. Stack all but one."

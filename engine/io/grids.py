@@ -1,6 +1,7 @@
 """Grids: as data, with their cells as sites; or as covariates, interpolated to the sites."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -25,29 +26,18 @@ def with_grid_as_data(contents: Contents, options: ReadOptions) -> Contents:
     if not candidates or is_station or (stations and not asked):
         return contents
     main = (asked or candidates)[0]
-    place = pd.DataFrame({name: array.ravel() for name, array in main.positions.items()})
-    cells = ids_from_positions(*place.to_numpy().T[:2])
     readings = [part for part in contents.readings if part.sites is None]
-    notes, others = list(contents.notes), []
+    notes, others, places = list(contents.notes), contents.grids, []
     if stations:
         notes.append(
             f"The grid is analysed, so the stations' {listing(set(stations))} is not used."
         )
-    axes: dict[int, tuple[pd.Categorical, np.ndarray]] = {}
-    for grid in contents.grids:
-        if not _same_cells(grid, main):
-            others.append(grid)
-        elif grid.times is None:
-            place[grid.name] = grid.parse(notes)[0]
-        else:
-            if id(grid.times) not in axes:  # one file's variables share these long arrays
-                codes = np.tile(cells.codes, len(grid.times))
-                sites = pd.Categorical.from_codes(codes, cells.categories, validate=False)
-                axes[id(grid.times)] = sites, np.repeat(grid.times, len(cells))
-            readings.append(
-                Readings(grid.name, *axes[id(grid.times)], grid.parse, grid.is_candidate)
-            )
-    places = [place.assign(site=cells.astype(str))]
+    while tile := next((g for g in others if g.is_candidate and g.name == main.name), None):
+        alike = [_same_cells(grid, tile) for grid in others]
+        places.append(_add_cells(list(compress(others, alike)), readings, notes))
+        others = [grid for grid, is_alike in zip(others, alike, strict=True) if not is_alike]
+    if len(places) > 1:
+        notes.append(f"The cells of {len(places):,} different grids were joined.")
     return replace(
         contents,
         readings=readings,
@@ -57,6 +47,23 @@ def with_grid_as_data(contents: Contents, options: ReadOptions) -> Contents:
         crs=main.crs,
         coordinate_unit=main.unit,
     )
+
+
+def _add_cells(grids: list[Grid], readings: list[Readings], notes: list[str]) -> pd.DataFrame:
+    """Add grids with the same cells to `readings`, and give those cells as places."""
+    place = pd.DataFrame({name: array.ravel() for name, array in grids[0].positions.items()})
+    cells = ids_from_positions(*place.to_numpy().T[:2])
+    axes: dict[int, tuple[pd.Categorical, np.ndarray]] = {}
+    for grid in grids:
+        if grid.times is None:
+            place[grid.name] = grid.parse(notes)[0]
+            continue
+        if id(grid.times) not in axes:  # one file's variables share these long arrays
+            codes = np.tile(cells.codes, len(grid.times))
+            sites = pd.Categorical.from_codes(codes, cells.categories, validate=False)
+            axes[id(grid.times)] = sites, np.repeat(grid.times, len(cells))
+        readings.append(Readings(grid.name, *axes[id(grid.times)], grid.parse, grid.is_candidate))
+    return place.assign(site=cells.astype(str))
 
 
 def _same_cells(grid: Grid, other: Grid) -> bool:

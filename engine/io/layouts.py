@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,28 +11,18 @@ import pandas as pd
 from engine.arrays import Array, Flags
 from engine.errors import InputError, counted, listing
 from engine.io.dates import BadTimeError
-from engine.io.names import split_unit, stem
+from engine.io.file_names import dates_in_names, sites_in_names, variable_in_name
+from engine.io.names import USUAL_NAMES, plain, site_key, split_unit
 from engine.io.numbers import blank_codes, holds_numbers, is_missing, parse_numbers
 from engine.io.options import ReadOptions
 from engine.io.places import read_places, site_ids
 from engine.io.readings import Contents, Readings
-from engine.io.roles import Roles, site_key, time_headers
+from engine.io.roles import Roles, site_in_header, time_headers
 from engine.io.table import Table, as_text
 from engine.io.times import TIME_ROLES, is_time, parse_times, row_times, which
 
-_DATE_IN_NAME = re.compile(
-    r"(?<!\d)(\d{4}[-_.]\d\d[-_.]\d\d|\d{8}|\d\d[-_.]\d\d[-_.]\d{4}|\d{4}[-_]\d\d|\d{4})(?!\d)"
-)
-
-
-def dates_in_names(table: Table) -> list[str] | None:
-    """The date in the name of each of a table's files, if all have one."""
-    found = [_DATE_IN_NAME.findall(stem(file)) for file in table.files]
-    return [_tidy_date(max(texts, key=len)) for texts in found] if all(found) else None
-
-
-def _tidy_date(text: str) -> str:
-    return text.replace("_", "-")
+# These columns name variables only where a site and time has several of their entries.
+_VAGUE = ("datatype", "metric", "parametercode")
 
 
 def add_table(
@@ -48,22 +39,27 @@ def add_table(
             reader.column_per_time(sites, headers)
         else:
             reader.long(sites, reader.times())
-    elif any(site_key(name) in keys for name in values):
-        reader.column_per_site()
+    elif any(site_key(site_in_header(name, keys)) in keys for name in values):
+        reader.column_per_site(keys)
+    elif named := sites_in_names(table.files, known):
+        reader.long(
+            pd.Categorical(table.frame.index.get_level_values(0).map(named)), reader.times()
+        )
     else:
-        reader.long(_sites_in_names(table, keys), reader.times())
+        reader.long(None, reader.times())
 
 
-def _sites_in_names(table: Table, keys: set[str]) -> pd.Categorical | None:
-    """For one file per site: the id that is each file's name or folder, or a word of its name."""
-    ids = {}
-    for file in table.files:
-        words = [stem(file), *re.split(r"[_ ]", stem(file)), *re.split(r"[-_ ./]", file)]
-        ids[file] = next((word for word in words if site_key(word) in keys), None)
-    if not any(ids.values()):
-        return None
-    named = {file: site or stem(file) for file, site in ids.items()}
-    return pd.Categorical(table.frame.index.get_level_values(0).map(named))
+def _with_sites_filled_down(table: Table, site: str | None) -> Table:
+    """Merged cells leave each site's id on the first of its rows only."""
+    if site is None:
+        return table
+    ids = as_text(table.frame[site])
+    blank = (ids == "").to_numpy()
+    if blank[0] or blank.mean() < 0.5 or blank.all() or not ids[~blank].is_unique:
+        return table
+    note = f"Each id in {listing([site])} was applied to the rows without one below it."
+    frame = table.frame.assign(**{site: ids.mask(blank).ffill().array})
+    return replace(table, frame=frame, notes=(*table.notes, note))
 
 
 def _without_margins(
@@ -87,6 +83,8 @@ def _without_margins(
     if key is not None:  # a mistyped date on the last row is an error, like one anywhere else
         margin &= ~which(frame[key], lambda text: bool(re.match(r"\d+[-/.]\w+[-/.]", text)))
     table = table.without(margin, "outside the data (headings or footers)")
+    if roles.has_time:
+        table = _with_sites_filled_down(table, roles.column("site"))
     for name in roles.columns("time", "year", "site"):
         texts = as_text(table.frame[name])
         blank = (texts == "").to_numpy() if roles[name] == "site" else is_missing(texts, options)
@@ -111,6 +109,7 @@ class _Reader:
     def times(self) -> Array:
         order, notes = self.options.date_order, self.contents.notes
         if self.roles.has_time:
+            self._check_year()
             columns = {r: self.frame[n] for r in TIME_ROLES if (n := self.roles.column(r))}
             return row_times(columns, order, notes)
         if len(self.table.files) > 1 and (texts := dates_in_names(self.table)):
@@ -118,27 +117,90 @@ class _Reader:
             return times[
                 pd.Index(self.table.files).get_indexer(self.frame.index.get_level_values(0))
             ]
+        for name in (name for name in self.frame if plain(name) in USUAL_NAMES["time"]):
+            raise InputError(
+                f"Column {listing([name])} of {self.table.name} holds "
+                f"{listing(as_text(self.frame[name]).head(1))}, which is not read as a date. A "
+                "date such as 2005-01-31 or 2005-01-31 13:00 always reads correctly."
+            )
         raise InputError(
             f"{self.table.name} has no column of times among {listing(self.frame.columns)}. Name "
             "one 'date', or give a column the role 'time' (--column NAME=time)."
         )
 
+    def _check_year(self) -> None:
+        """Days of several months, counted as plain steps, would be merged."""
+        day = self.roles.column("time")
+        if day is None or plain(day) not in USUAL_NAMES["day"] or day in self.options.columns:
+            return
+        for month in (name for name in self.frame if plain(name) in USUAL_NAMES["month"]):
+            if len(self.frame[[month, day]].drop_duplicates()) > self.frame[day].nunique():
+                raise InputError(
+                    f"{self.table.name} has {listing([month, day])} but no year. Add a column "
+                    "'year', or give a column that role (--column NAME=year)."
+                )
+
     def long(self, sites: pd.Categorical | None, times: Array) -> None:
         if sites is not None:
             read_places(self.table, self.roles, sites, [], self.options, self.contents)
         values = self.roles.columns("value")
-        parameter = self.roles.column("parameter")
-        if parameter is not None and len(values) == 1:
-            codes, names = pd.factorize(as_text(self.frame[parameter]), sort=True)
-            for code, name in enumerate(names):
-                self._add(name or values[0], values[0], sites, times, codes == code)
-            values = []
-        for name in [*values, *self.roles.columns("covariate")]:
-            self._add(split_unit(name)[0], name, sites, times, np.ones(len(times), bool))
+        keys = pd.DataFrame({"site": 0 if sites is None else sites.codes, "time": times})
+        labels = self._parameters(keys)
+        split = [] if labels is None else values
+        if labels is not None and len(values) > 1:
+            split = [name for name in values if _parts(keys, self.frame[name]) > 1]
+            if not split and labels.nunique() > 1:
+                split = [name for name in values if _parts(keys[["site"]], self.frame[name]) > 1]
+        if labels is not None and split:
+            codes, names = pd.factorize(labels, sort=True)
+            for column in split:
+                for code, name in enumerate(names):
+                    label = f"{name} {column}".strip() if split[1:] else name or column
+                    self._add(label, column, sites, times, codes == code)
+        elif sites is not None:
+            self._note_repeats(keys)
+        rest = [name for name in values + self.roles.columns("covariate") if name not in split]
+        bare = [split_unit(name)[0] for name in rest]
+        for name, label in zip(rest, bare, strict=True):
+            unique = label if bare.count(label) == 1 else name
+            self._add(unique, name, sites, times, np.ones(len(times), bool))
 
-    def column_per_site(self) -> None:
+    def _parameters(self, keys: pd.DataFrame) -> pd.Series | None:
+        """Each row's variable: from its column, or from files that each repeat sites and times."""
+        if (parameter := self.roles.column("parameter")) is not None:
+            labels = as_text(self.frame[parameter])
+            is_vague = plain(parameter) in _VAGUE and parameter not in self.options.columns
+            return None if is_vague and _parts(keys, labels) < 1.2 else labels
+        is_unnamed = any(plain(n) in USUAL_NAMES["value"] for n in self.roles.columns("value"))
+        if (
+            is_unnamed
+            and self.table.files[1:]
+            and _parts(keys, labels := self._file_labels()) >= 1.5
+        ):
+            return labels
+        return None
+
+    def _file_labels(self) -> pd.Series:
+        files = self.frame.index.get_level_values(0)
+        return pd.Series(files.map({file: variable_in_name(file) for file in self.table.files}))
+
+    def _note_repeats(self, keys: pd.DataFrame) -> None:
+        """Name the column, if there is one, that explains why most site-times are repeated."""
+        texts = self.roles.columns("covariate")
+        if not texts or keys.duplicated().mean() < 1 / 3:
+            return
+        for name in texts:
+            column = self.frame[name]
+            if column.nunique() <= 50 and _parts(keys, column) >= 1.5:
+                self.contents.notes.append(
+                    f"Rows with the same site and time differ in {listing([name])}. If it names "
+                    "what was measured, give it the role 'parameter' (--column NAME=parameter)."
+                )
+                return
+
+    def column_per_site(self, keys: Collection[str]) -> None:
         times, names = self.times(), self.roles.columns("value")
-        ids = pd.Categorical([re.sub(r" #\d+$", "", name) for name in names])
+        ids = pd.Categorical([site_in_header(name, keys) for name in names])
         for variable, rows in self._variables(times):
             sites = ids[np.repeat(np.arange(len(names)), rows.sum())]
             self._add_block(variable, names, rows, sites, np.tile(times[rows], len(names)))
@@ -165,10 +227,7 @@ class _Reader:
         if (parameter := self.roles.column("parameter")) is not None:
             labels = as_text(self.frame[parameter])
         else:
-            files = self.frame.index.get_level_values(0)
-            labels = pd.Series(
-                files.map({file: variable_in_name(file) for file in self.table.files})
-            )
+            labels = self._file_labels()
             if (
                 not pd.DataFrame({"file": labels, "key": keys})
                 .drop_duplicates()["key"]
@@ -202,7 +261,8 @@ class _Reader:
             )
             return self._numbers(stacked, notes), self._unit(names[0], rows)
 
-        self.contents.readings.append(Readings(variable, sites, times, parse))
+        after_file = self.roles.column("parameter") is None
+        self.contents.readings.append(Readings(variable, sites, times, parse, True, after_file))
 
     def _parse_column(self, name: str, rows: Flags, notes: list[str]) -> tuple[Array, str]:
         column = self.frame[name][rows]
@@ -232,13 +292,10 @@ class _Reader:
         return one_unit(as_text(self.frame[column][rows]).unique(), self.options)
 
 
-def variable_in_name(file: str) -> str:
-    """The variable that a wide file is named after, less any year or layout in the name.
-
-    >>> variable_in_name("data/log_nox_wide.csv"), variable_in_name("ozone-2019.csv")
-    ('log_nox', 'ozone')
-    """
-    return re.sub(r"[-_ ]?(wide|(?<!\d)\d{4}(?!\d))", "", stem(file)).strip("-_ ") or "value"
+def _parts(keys: pd.DataFrame, column: pd.Series) -> float:
+    """How many different entries a column has for each key, on average."""
+    both = keys.assign(entry=pd.factorize(column)[0])
+    return len(both.drop_duplicates()) / len(keys.drop_duplicates())
 
 
 def one_unit(units: Collection[str], options: ReadOptions) -> str:

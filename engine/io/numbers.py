@@ -1,5 +1,6 @@
 """Numbers as people write them: either decimal mark, grouped digits, and codes for missing."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -16,6 +17,7 @@ _MISSING_WORDS = {
     *["-", "--", "---", "–", "—", ".", "..", "?", "#n/a", "#na", "#value!", "#div/0!", "#num!"],
 }
 MISSING_CODES = (-999.0, -9999.0, -99999.0, -999.9, -9999.9, -999.99, -9999.99)
+_LIKELY_CODE = re.compile(r"-?(99+(\.9+)?|888+|3276[78]|65535|1e\+(20|3\d))")
 _NUMBER = (
     "[-+]?([0-9]+{mark}?[0-9]*|{mark}[0-9]+|[1-9][0-9]?[0-9]?({group}[0-9]{{3}})+({mark}[0-9]*)?)"
     "([eE][-+]?[0-9]+)?"
@@ -72,11 +74,26 @@ def blank_codes(values: Floats, name: str, options: ReadOptions, notes: list[str
     extra = pd.to_numeric(pd.Series(options.missing, dtype=object), errors="coerce").dropna()
     codes = np.array([*MISSING_CODES, *extra])
     coded = np.isin(values, np.append(codes, codes.astype(np.float32)))
-    if not coded.any():
-        return values
-    found = listing(f"{code:g}" for code in np.unique(values[coded]))
-    notes.append(f"Read {found} as missing in {listing([name])}: {counted(coded.sum(), 'cell')}.")
-    return np.where(coded, np.nan, values)
+    if coded.any():
+        found = listing(f"{code:g}" for code in np.unique(values[coded]))
+        count = counted(coded.sum(), "cell")
+        notes.append(f"Read {found} as missing in {listing([name])}: {count}.")
+        values = np.where(coded, np.nan, values)
+    _note_likely_codes(values, name, notes)
+    return values
+
+
+def _note_likely_codes(values: Floats, name: str, notes: list[str]) -> None:
+    """Point out an extreme such as 9999 or -99.9 that lies far from all other values."""
+    ends = (end.reduce(values, axis=None, initial=np.nan) for end in (np.fmin, np.fmax))
+    for code in (end for end in ends if _LIKELY_CODE.fullmatch(f"{end:.7g}")):
+        rest = values[(values != code) & ~np.isnan(values)]
+        if len(rest) > 1 and np.abs(rest - code).min() > np.ptp(rest) / 2:
+            notes.append(
+                f"{listing([name])} holds {code:.7g} in {counted(np.sum(values == code), 'cell')}, "
+                "far from its other values. It was kept; if it means no value, add it to the "
+                "missing-value codes (--missing)."
+            )
 
 
 def _tidy(texts: pd.Series) -> pd.Series:

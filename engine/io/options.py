@@ -43,7 +43,7 @@ class ReadOptions(Settings):
     coordinate_unit: Literal["m", "km", "ft", "mi"] | None = Field(
         default=None, title="Unit of x and y", description="The unit of projected coordinates."
     )
-    date_order: Literal["day-first", "month-first"] | None = Field(
+    date_order: Literal["day-first", "month-first", "year-first"] | None = Field(
         default=None, title="Date order", description="How to read a date such as 03/04/2020."
     )
     decimal: Literal["point", "comma"] | None = Field(

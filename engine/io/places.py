@@ -12,11 +12,12 @@ from engine.data.geometry import on_sphere
 from engine.errors import AmbiguityError, InputError, counted, listing
 from engine.io.eea import other_spellings
 from engine.io.moving import ask_for_cells
-from engine.io.names import plain, split_unit
+from engine.io.names import plain, site_key, split_unit
 from engine.io.numbers import blank_codes, holds_numbers, is_missing, parse_numbers
 from engine.io.options import ReadOptions
+from engine.io.positions import read_positions
 from engine.io.readings import Contents
-from engine.io.roles import COORDINATE_ROLES, Roles, site_key
+from engine.io.roles import Roles
 from engine.io.table import Table, as_text
 
 # A site's rows may disagree on its position by this much, through rounding or a new survey.
@@ -31,10 +32,8 @@ def site_ids(table: Table, roles: Roles, options: ReadOptions) -> pd.Categorical
         bare = ids.categories.str.replace(r"""^(?:="(.*)"|'(\d+))$""", r"\1\2", regex=True)
         return pd.Categorical(bare)[ids.codes]
     pair = ("lon", "lat") if {"lon", "lat"} <= set(roles.values()) else ("x", "y")
-    columns = {str(role): table.frame[name] for name, role in roles.items()}
-    return ids_from_positions(
-        *(parse_numbers(columns[role], table.decimal, options, []) for role in pair)
-    )
+    positions = read_positions(table, roles, options, [])
+    return ids_from_positions(*(positions[role] for role in pair))
 
 
 def ids_from_positions(first: Floats, second: Floats) -> pd.Categorical:
@@ -53,10 +52,7 @@ def read_places(
 ) -> None:
     """Add the coordinates in a table, and the columns named in `attributes`, to `contents`."""
     notes = contents.notes
-    place = pd.DataFrame({"site": sites})
-    for role in COORDINATE_ROLES:
-        if (name := roles.column(role)) is not None:
-            place[role] = parse_numbers(table.frame[name], table.decimal, options, notes)
+    place = pd.DataFrame({"site": sites, **read_positions(table, roles, options, notes)})
     if (name := roles.column("x")) is not None:
         unit = split_unit(name)[1].lower() or plain(name).removeprefix("x").removeprefix("easting")
         contents.coordinate_unit = unit if unit in KM_PER_UNIT else contents.coordinate_unit
@@ -98,8 +94,20 @@ def site_table(
     complete = [pair for pair in pairs if table[pair].notna().all(axis=None)] or pairs[-1:]
     for pair in (pair for pair in pairs if pair not in complete):
         notes.append(f"Some sites lack {listing(pair)}, so these coordinates are not used.")
+    if ["lon", "lat"] in complete:
+        _note_origin(table, notes)
     used = [name for pair in complete for name in pair]
     return table.drop(columns=[name for name in COORDINATES if name in table and name not in used])
+
+
+def _note_origin(table: pd.DataFrame, notes: list[str]) -> None:
+    """A lone site at 0, 0 usually has no position at all."""
+    away = np.hypot(table["lon"], table["lat"])
+    if (away == 0).any() and away[away > 0].min() > 15:
+        notes.append(
+            f"Site {listing(table.index[away == 0])} lies at longitude 0 and latitude 0, far from "
+            "the others. If its position is unknown, leave its coordinates empty."
+        )
 
 
 def _placed(

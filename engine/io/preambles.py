@@ -30,6 +30,8 @@ def with_preamble(table: Table) -> Table:
     starts, frame, notes = sorted(lat), table.frame, list(table.notes)
     shared = frame.iloc[:, : starts[0] if starts[1:] else 0]
     ends = [*starts[1:], frame.shape[1]]
+    labels = {re.sub(r" #\d+$", "", name) for name in frame.columns[starts[0] :]}
+    is_wide = len(labels) == len(starts) == frame.shape[1] - starts[0] > 1
     blocks: list[pd.DataFrame] = []
     for start, end in zip(starts, ends, strict=True):
         about = {
@@ -37,9 +39,12 @@ def with_preamble(table: Table) -> Table:
             for label, entries in facts.items()
             if plain(label) not in own
         }
-        if not (own | set(map(plain, about))) & set(USUAL_NAMES["site"]):
+        is_unnamed = not (own | set(map(plain, about))) & set(USUAL_NAMES["site"])
+        if is_unnamed:
             about["site"] = stem(table.files[0]) + f" {len(blocks) + 1}" * bool(starts[1:])
         columns = _measurements(frame.iloc[:, max(start, 1) if starts[1:] else 0 : end], notes)
+        if is_unnamed and is_wide:  # the header holds the ids
+            about["site"], columns = frame.columns[start], {"value": frame.iloc[:, start]}
         blocks.append(pd.DataFrame({**shared, **columns, **about}))
     frame = pd.concat(blocks).fillna("").astype("str").sort_index(kind="stable")
     return replace(table, frame=frame, notes=tuple(notes))

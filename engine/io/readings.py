@@ -22,6 +22,7 @@ class Readings:
     times: Array
     parse: Parse
     is_candidate: bool = True
+    is_named_after_file: bool = False
 
 
 @dataclass(frozen=True)

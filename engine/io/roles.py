@@ -6,15 +6,35 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from engine.io.names import USUAL_NAMES, is_bookkeeping, plain
+from engine.io.names import (
+    QUARTER_NAMES,
+    USUAL_NAMES,
+    WEEK_NAMES,
+    coordinate_pair,
+    is_bookkeeping,
+    plain,
+    site_key,
+    split_unit,
+)
 from engine.io.numbers import holds_numbers
 from engine.io.options import ReadOptions, Role
 from engine.io.table import Table, as_text
-from engine.io.times import TIME_ROLES, is_clock, is_date, is_time
+from engine.io.times import TIME_ROLES, is_clock, is_date, is_hour, is_time
 
 COORDINATE_ROLES: tuple[Role, ...] = ("lon", "lat", "x", "y")
 _BY_NAME: tuple[Role, ...] = ("site", *COORDINATE_ROLES, "parameter", "unit", "validity")
 _TIME_NAMES = {name for role in TIME_ROLES for name in USUAL_NAMES[role]}
+_LABELLED_TIME = re.compile(r"([^\W\d_][\w.]*?)[_. ]((?:1[7-9]|2[0-2])\d\d[-_.\d]*)")
+# Times in a row other than the one at which it was measured.
+_OTHER_TIME = re.compile(r"max|min|peak|change|modif|updat|creat|end|result|analy|report")
+# Names that may also mean humidity, millimetres or a minimum; what they hold if they are times.
+_AMBIGUOUS = ("hr", "hh", "mm", "min", "mn", "date")
+_RANGES: dict[Role, Callable[[str], bool]] = {
+    "month": lambda text: text.isdigit() and 1 <= int(text) <= 12,
+    "day": lambda text: text.isdigit() and 1 <= int(text) <= 31,
+    "hour": lambda text: text.isdigit() and is_hour(text),
+    "minute": lambda text: text.isdigit() and int(text) < 60,
+}
 
 
 class Roles(dict[str, Role]):
@@ -59,23 +79,37 @@ def guess_roles(
     for role in _BY_NAME:
         guess.by_name(role)
     guess.drop_half_pairs()
+    guess.coordinates_by_words()
     if not timeless:
         guess.time_by_content()
     guess.site_by_content(site_ids, timeless)
+    if not timeless:
+        guess.finer_site()
+        guess.finer_time()
     guess.the_rest(timeless)
     return Roles({name: guess.roles[name] for name in table.frame.columns})
 
 
-def time_headers(names: Collection[str]) -> dict[str, str]:
-    """The columns that are named after a time, each with that time as text."""
-    bare = {name: re.sub(r"^(?i:x|y|t|yr|year|day|week)[ _.]?(?=\d)", "", name) for name in names}
+def time_headers(names: Collection[str], *, labelled: bool = True) -> dict[str, str]:
+    """The columns named after a time, each with its text. A `labelled` one is like pm10_2005."""
+    bare = {
+        name: re.sub(r"^(?i:x|y|t|yr|year|day|week)[ _.]?(?=\d)", "", split_unit(name)[0])
+        for name in names
+    }
     found = {name: text for name, text in bare.items() if is_time(text)}
-    return found if len(found) > 1 else {}
+    if len(found) > 1:
+        return found
+    matches = [match for name in names if (match := _LABELLED_TIME.fullmatch(name))]
+    if labelled and len(matches) > 2 and len({match[1] for match in matches}) == 1:
+        return {match[0]: match[2] for match in matches if is_time(match[2])}
+    return {}
 
 
-def site_key(name: str) -> str:
-    """An id without what spreadsheets and R add or strip: case, leading zeros, a leading X."""
-    return re.sub(r"^x?0*(?=\d+$)", "", name.casefold())
+def site_in_header(name: str, keys: Collection[str]) -> str:
+    """The id that heads a column, less any unit or repeat number that is not part of it."""
+    single = re.sub(r" #\d+$", "", name)
+    spellings = (name, single, split_unit(single)[0])
+    return next((text for text in spellings if site_key(text) in keys), single)
 
 
 class _Guess:
@@ -97,6 +131,17 @@ class _Guess:
         texts = [text for text in as_text(column.iloc[:: max(1, len(column) // 200)]) if text]
         return sum(map(test, texts)) * 2 >= max(len(texts), 1)
 
+    def always(self, name: str, test: Callable[[str], bool]) -> bool:
+        texts = as_text(self.frame[name].drop_duplicates())
+        return all(test(text) for text in texts if text[:1].isdigit())
+
+    def distinct(self, *names: str) -> int:
+        return int((~self.frame.duplicated(list(names))).sum())
+
+    def numbers_rows(self, name: str) -> bool:
+        entries = as_text(self.frame[name].head(100)).tolist()
+        return any(entries == [str(n + start) for n in range(len(entries))] for start in (0, 1))
+
     def by_name(
         self, role: Role, test: Callable[[str], bool] | None = None, names: list[str] | None = None
     ) -> None:
@@ -111,27 +156,101 @@ class _Guess:
             return self.mostly(name, lambda text: any(map(str.isdigit, text)))
         if role == "site" and self.plain[name] == "id" and self.roles.has_time:
             return not self.frame[name].is_unique  # a row number
+        if role in _RANGES and self.plain[name] in _AMBIGUOUS:
+            return self.mostly(name, is_time) and self.always(name, _RANGES[role])
         return self.mostly(name, test or bool)
 
     def site_columns(self, site_ids: Collection[str]) -> None:
         keys = {site_key(site) for site in site_ids}
-        if len(matches := [name for name in self.open if site_key(name) in keys]) > 1:
+        if (
+            len(
+                matches := [
+                    name for name in self.open if site_key(site_in_header(name, keys)) in keys
+                ]
+            )
+            > 1
+        ):
             self.roles.update(dict.fromkeys(matches, "value"))
 
     def time_by_name(self) -> None:
         if not self.roles.has_time:
             self.by_name("time", is_date)
             self.by_name("time", is_date, [n for r in TIME_ROLES[2:] for n in USUAL_NAMES[r]])
-            self.by_name("time", is_time, USUAL_NAMES["time"][: USUAL_NAMES["time"].index("time")])
+            named = USUAL_NAMES["time"][: USUAL_NAMES["time"].index("time")]
+            has_year = any(self.plain[name] in USUAL_NAMES["year"] for name in self.open)
+            self.by_name("time", lambda t: is_time(t) and (len(t) > 2 or not has_year), named)
+            self.by_name("time", _is_decimal_year, [*USUAL_NAMES["year"], "decimalyear"])
         if self.roles.column("time") is None:
             self.by_name("year", is_time)
         if self.roles.column("year") is not None:
-            self.by_name("month")
-            self.by_name("day", is_time)
+            self._parts_of_year()
         else:
             counting = [n for role in ("time", "day", "month", "hour") for n in USUAL_NAMES[role]]
             self.by_name("time", is_time, counting)
         self._time_of_day()
+
+    def _parts_of_year(self) -> None:
+        self.by_name("month", None, [*USUAL_NAMES["month"], "mm"])
+        self.by_name("day", is_time, [*USUAL_NAMES["day"], "date"])
+        if not self.roles.columns("month", "day"):
+            self.by_name("day", is_time, list(WEEK_NAMES))
+        if not self.roles.columns("day"):
+            self.by_name("month", is_time, list(QUARTER_NAMES))
+
+    def finer_time(self) -> None:
+        """Where a site has many rows for each time, look for the column that tells them apart."""
+        places = self.roles.columns("site") or self.roles.columns(*COORDINATE_ROLES)
+        times = self.roles.columns(*TIME_ROLES)
+        if (
+            not times
+            or set(times) & set(self.options.columns)
+            or self.roles.columns("clock", "hour")
+        ):
+            return
+        keys = [*places, *self.roles.columns("parameter"), *times]
+        rows = self.frame if places else self.frame.loc[self.frame.index[0][0]]  # one site's file
+        has_clock = self.mostly(times[0], lambda text: ":" in text and "00:00:00" not in text)
+        for name in self.open[:50]:
+            role = None if _OTHER_TIME.search(self.plain[name]) else self._kind_of_time(name)
+            if role is None or (has_clock and role != "time"):
+                continue
+            if (~rows.duplicated([*keys, name])).sum() >= 1.5 * (~rows.duplicated(keys)).sum():
+                if role == "time":
+                    self.roles.update(dict.fromkeys(times, "ignore"))
+                self.roles[name] = role
+                self._time_of_day()
+                return
+
+    def _kind_of_time(self, name: str) -> Role | None:
+        if self.mostly(name, is_date):
+            return "time"
+        if self.mostly(name, lambda text: is_clock(text) and not text.endswith("h")):
+            return "clock"
+        is_named = self.plain[name] in ("time", "hhmm", "hourending", *USUAL_NAMES["clock"])
+        return (
+            "hour"
+            if is_named and self.mostly(name, is_hour) and self.always(name, is_hour)
+            else None
+        )
+
+    def finer_site(self) -> None:
+        """A "location" or "code" that many places share gives way to a column that names each."""
+        site, places = self.roles.column("site"), self.roles.columns(*COORDINATE_ROLES)
+        others = [name for name in self.open if self.plain[name] in USUAL_NAMES["site"]]
+        if site is None or site in self.options.columns or not places:
+            return
+        for name in others:
+            count = self.frame[name].nunique()
+            is_finer = 2 * self.frame[site].nunique() <= count <= len(self.frame) / 2
+            if is_finer and self._tells_places_apart(name):
+                self.roles.update({site: "covariate", name: "site"})
+                return
+
+    def coordinates_by_words(self) -> None:
+        if not self.roles.has_place:
+            pair = coordinate_pair(self.open)
+            if all(self._suits(n, r, None) and not self.roles.column(r) for n, r in pair.items()):
+                self.roles.update(pair)
 
     def time_by_content(self) -> None:
         if not self.roles.has_time:
@@ -149,13 +268,26 @@ class _Guess:
         ):
             return
         if self.roles.has_time:
-            self.by_name("clock", is_clock, ["time", *USUAL_NAMES["clock"], *USUAL_NAMES["hour"]])
+            twin = plain(date or "").replace("date", "time")  # "Time GMT" goes with "Date GMT"
+            clocks = [twin, "time", *USUAL_NAMES["clock"], *USUAL_NAMES["hour"]]
+            self.by_name("clock", is_clock, clocks)
         if self.roles.has_time and self.roles.column("clock") is None:
             self.by_name("hour", is_time)
-            self.by_name("minute", is_time)
+            order = list(self.plain.values())
+            after = (
+                order[list(self.plain).index(hour) + 1 :]
+                if (hour := self.roles.column("hour"))
+                else []
+            )
+            short = [n for n in after[:1] if n in ("mm", "min", "mn") and "max" not in order]
+            self.by_name("minute", is_time, [*USUAL_NAMES["minute"], *short])
 
     def drop_half_pairs(self) -> None:
-        """A lone "x" or "y" is more likely a variable than a coordinate."""
+        """A lone "x" or "y" is more likely a variable; so are "east" and "north" beside degrees."""
+        for name in self.roles.columns("x", "y") if self.roles.column("lon") else ():
+            is_guess = self.plain[name] in ("east", "north") and name not in self.options.columns
+            if is_guess and self.distinct(name) > self.distinct(*self.roles.columns("lon", "lat")):
+                del self.roles[name]
         if (
             len(halves := self.roles.columns("x", "y")) == 1
             and halves[0] not in self.options.columns
@@ -167,6 +299,11 @@ class _Guess:
             return
         keys = {site_key(site) for site in site_ids}
         candidates = [name for name in self.open if self.plain[name] not in _TIME_NAMES]
+        # R and pandas save row numbers in a first column without a name.
+        is_numbered = "unnamed 1" in candidates and self.numbers_rows("unnamed 1")
+        firsts = list(self.frame.columns[: 1 + is_numbered])
+        if timeless and is_numbered:
+            candidates.sort(key=lambda name: (name != firsts[-1], name != firsts[0]))
         if len(candidates) > 100 and self.roles.has_time:  # a column for each site
             return
         for name in candidates:
@@ -178,9 +315,7 @@ class _Guess:
             if keys:
                 is_id = self.mostly(name, lambda text: site_key(text) in keys)
             elif timeless:
-                is_id = is_named or (
-                    (is_text or name == self.frame.columns[0]) and column.is_unique
-                )
+                is_id = is_named or ((is_text or name in firsts) and column.is_unique)
             else:
                 is_id = is_named or (is_text and self._tells_places_apart(name))
             if is_id:
@@ -208,10 +343,34 @@ class _Guess:
         named = bool(self.roles.columns("value"))
         for name in self.open:
             column: pd.Series = self.frame[name]
-            repeats_time = self.plain[name] in _TIME_NAMES or self.mostly(name, is_date)
-            if repeats_time or is_bookkeeping(name) or (as_text(column) == "").all():
+            is_count = self.plain[name] in ("no", "nr", "n") and self.numbers_rows(name)
+            if (
+                self._repeats_time(name)
+                or is_count
+                or is_bookkeeping(name)
+                or (as_text(column) == "").all()
+            ):
                 self.roles[name] = "ignore"
             elif named or timeless or not holds_numbers(column, self.options):
                 self.roles[name] = "covariate"
             else:
                 self.roles[name] = "value"
+        if not timeless and not self.roles.columns("value"):
+            indices = [name for name in self.roles.columns("ignore") if self.plain[name] == "aqi"]
+            self.roles.update({n: "value" for n in indices if n not in self.options.columns})
+
+    def _repeats_time(self, name: str) -> bool:
+        """A "T" or "DD" that differs from site to site is a temperature or a wind direction."""
+        if self.plain[name] not in _TIME_NAMES:
+            return self.mostly(name, is_date)
+        times = self.roles.columns(*TIME_ROLES)
+        if len(self.plain[name]) > 2 or not times:
+            return True
+        return (
+            self.distinct(*times, name) == self.distinct(*times)
+            and self.roles.column("site") is not None
+        )
+
+
+def _is_decimal_year(text: str) -> bool:
+    return bool(re.fullmatch(r"\d{4}[.,]0*[1-9]\d*", text))

@@ -10,11 +10,16 @@ import pandas as pd
 
 from engine.arrays import Flags
 from engine.errors import InputError, counted, listing
-from engine.io.names import is_usual
+from engine.io.names import USUAL_NAMES, is_usual, plain
 
 _HEADER_SEARCH_ROWS = 200
 _NUMBER_START = re.compile(r"[-+−]?[.,]?\d")
+_COORDINATE_NAMES = (*USUAL_NAMES["lon"], *USUAL_NAMES["lat"])
 _PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff"
+
+
+class NoRowsError(InputError):
+    """A file holds no rows, which matters only if no other file does."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +91,8 @@ def find_header(rows: Sequence[Sequence[str]]) -> int:
             continue
         has_numbers = any(_NUMBER_START.match(cell) for cell in cells)
         usual = sum(is_usual(cell) for cell in cells[:100])
+        if usual == 1 and plain(cells[0]) in _COORDINATE_NAMES and has_numbers:
+            usual = 0  # the coordinates of a wide table's columns
         # Numbers in a header are site ids or times, so such a row ranks only as the first of many.
         size = len(cells) if usual or not has_numbers or best_rank[0] < 0 else 0
         rank = (usual if len(cells) >= width - 1 else 0, size, not has_numbers)
@@ -110,7 +117,7 @@ def from_cells(
     is_header[suspects] = (body.iloc[suspects] == cells.iloc[0]).all(axis=1)
     rows = filled.any(axis=1) & ~is_header
     if not rows.any():
-        raise InputError(f"{listing([name])} has a header but no rows of data.")
+        raise NoRowsError(f"{listing([name])} has a header but no rows of data.")
     kept = np.flatnonzero(filled[rows].any(axis=0) | np.array([bool(cell) for cell in header]))
     header[0] = header[0].lstrip("#").strip()
     frame = body.iloc[rows, kept].set_axis(distinct_names([header[i] for i in kept], kept), axis=1)

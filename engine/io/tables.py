@@ -8,11 +8,14 @@ import pandas as pd
 
 from engine.errors import InputError, listing
 from engine.io import eea
-from engine.io.layouts import add_table, dates_in_names
+from engine.io.file_names import dates_in_names, with_dates_from_names
+from engine.io.folded import unfolded, with_places_apart
+from engine.io.layouts import add_table
 from engine.io.moving import in_cells
+from engine.io.names import site_key, stem
 from engine.io.options import ReadOptions
 from engine.io.places import read_places, site_ids
-from engine.io.readings import Contents
+from engine.io.readings import Contents, Readings
 from engine.io.roles import COORDINATE_ROLES, Plan, Roles, guess_roles, time_headers
 from engine.io.table import Table, as_text
 
@@ -24,7 +27,10 @@ def plan_tables(
 
     If the tables are `alone`, one of them must hold the measurements.
     """
-    merged = [eea.with_pollutant_names(table) for table in _merge_alike(tables)]
+    merged = [
+        with_dates_from_names(unfolded(eea.with_pollutant_names(table)))
+        for table in _merge_alike([part for t in tables for part in with_places_apart(t)])
+    ]
     found = [
         (len(merged) > 1 or not alone) and _describes_sites(table, options) for table in merged
     ]
@@ -37,12 +43,34 @@ def plan_tables(
             *(t for t, is_sites in zip(merged, found, strict=True) if is_sites),
         )
     ]
+    measured = [table for table, is_sites in zip(merged, found, strict=True) if not is_sites]
+    plans = [_keyed_like_data(plan, measured, options) for plan in plans]
     known = _known_ids(plans)
-    return plans + [
-        Plan(table, guess_roles(table, options, known), False)
-        for table, is_sites in zip(merged, found, strict=True)
-        if not is_sites
-    ]
+    return plans + [Plan(table, guess_roles(table, options, known), False) for table in measured]
+
+
+def _keyed_like_data(plan: Plan, measured: Sequence[Table], options: ReadOptions) -> Plan:
+    """If the data use none of a sites table's ids, take the column whose entries they do use."""
+    site, frame = plan.roles.column("site"), plan.table.frame
+    if site is None or site in options.columns or eea.is_station_table(plan.table):
+        return plan
+    used = {site_key(name) for table in measured for name in _mentions(table)}
+
+    def matches(name: str) -> int:
+        return len(used & set(map(site_key, as_text(frame[name]))))
+
+    others = [n for n in plan.roles.columns("covariate", "ignore") if frame[n].is_unique]
+    best = max((n for n in others if n not in options.columns), key=matches, default=None)
+    if best is None or matches(site) or matches(best) < 2:
+        return plan
+    return replace(plan, roles=Roles({**plan.roles, site: "ignore", best: "site"}))
+
+
+def _mentions(table: Table) -> list[str]:
+    """What may name a site in a table of measurements."""
+    ids = [n for n in table.frame.columns if re.search("(?i)site|station|id|code|name|loc", n)]
+    cells = [cell for name in ids[:10] for cell in as_text(table.frame[name].drop_duplicates())]
+    return [*table.frame.columns, *map(stem, table.files), *cells]
 
 
 def gather(plans: Sequence[Plan], options: ReadOptions) -> Contents:
@@ -55,13 +83,31 @@ def gather(plans: Sequence[Plan], options: ReadOptions) -> Contents:
             _add_sites(plan.table, plan.roles, options, contents)
         else:
             add_table(plan.table, plan.roles, known, options, contents)
+    contents.readings = _joined_in_time(contents.readings)
     return contents
+
+
+def _joined_in_time(readings: list[Readings]) -> list[Readings]:
+    """Wide files that share sites but no time hold one variable, whatever their names."""
+    wide = [part for part in readings if part.is_named_after_file and part.sites is not None]
+    if len({part.name for part in wide}) < 2:
+        return readings
+    times = pd.Index([time for part in wide for time in pd.unique(part.times)])
+    shared = set.intersection(*(set(p.sites.categories) for p in wide if p.sites is not None))
+    if not times.is_unique or not shared:
+        return readings
+    return [replace(part, name="value") if part.is_named_after_file else part for part in readings]
 
 
 def _merge_alike(tables: Sequence[Table]) -> list[Table]:
     """Tables with one header become one, so that dates and roles are judged on all their rows."""
     groups: dict[tuple[object, ...], list[Table]] = {}
+    spellings: dict[frozenset[str], dict[str, str]] = {}
     for table in tables:
+        own = {name.casefold(): name for name in table.frame.columns}
+        if len(own) == table.frame.shape[1]:  # headers may differ in letter case
+            first = spellings.setdefault(frozenset(own), own)
+            table = replace(table, frame=table.frame.set_axis([first[n] for n in own], axis=1))
         key = (
             *sorted(table.frame.dtypes.astype(str).items()),
             str(table.decimal).startswith("comma"),
@@ -85,7 +131,7 @@ def _describes_sites(table: Table, options: ReadOptions) -> bool:
         return True
     roles = guess_roles(table, options)
     if not roles.has_time:
-        return not time_headers(roles.columns("value"))
+        return not time_headers(roles.columns("value"), labelled=not roles.has_place)
     # A sites table may say when each site opened.
     site = roles.column("site")
     is_named_so = re.search("site|station|location|meta", table.files[0], re.IGNORECASE)
@@ -108,7 +154,9 @@ def _add_sites(table: Table, roles: Roles, options: ReadOptions, contents: Conte
             "'site', or give a column that role (--column NAME=site)."
         )
     if coordinates := roles.columns(*COORDINATE_ROLES):
-        numeric = [as_text(table.frame[name]).str.match(r"\W?[0-9]") for name in coordinates]
+        numeric = [
+            as_text(table.frame[name]).str.match(r"(\W|[NSEW] ?)?[0-9]") for name in coordinates
+        ]
         table = table.without(
             ~pd.concat(numeric, axis=1).any(axis=1).to_numpy(), "without coordinates"
         )

@@ -11,7 +11,7 @@ from engine.data.steps import Step, format_times
 from engine.errors import AmbiguityError, InputError, counted, listing
 from engine.io.layouts import one_unit
 from engine.io.limits import MOST_CELLS, check_cells
-from engine.io.names import plain
+from engine.io.names import is_bookkeeping, plain
 from engine.io.options import ReadOptions
 from engine.io.readings import Readings
 
@@ -130,6 +130,7 @@ def choose(groups: Groups, options: ReadOptions, notes: list[str]) -> tuple[str,
     if len(variables) > 1:
         moving = {name: v for name, v in variables.items() if v.changes_in_time_and_space}
         variables = moving or variables
+        variables = {n: v for n, v in variables.items() if not is_bookkeeping(n)} or variables
     name = max(variables, key=lambda name: len(variables[name].values))
     if variables[name].values.dtype == object or not len(variables[name].values):
         raise InputError(f"{listing([name])} holds no numbers.")
@@ -161,4 +162,7 @@ def _no_variable(groups: Groups) -> str:
             f"Nothing says where {listing(groups, 4)} were measured. Add a column 'site' with "
             "coordinates; or, if each column is a site, add a sites table with those ids (--sites)."
         )
-    return f"There is no column of numbers to analyse: {listing(groups)} hold text."
+    return (
+        "There is no column of numbers to analyse: there is only text, or no value, in "
+        f"{listing(groups)}."
+    )
