@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import panel as pn
 import pytest
 import xarray as xr
 from bokeh.document import Document
@@ -55,6 +56,18 @@ def test_data_and_explore_pages(kind):
         store.param.update(sites=(1,), time=1)
         shown.close()
         assert store.notice is None, page.title
+
+
+@pytest.mark.parametrize("kind", ["plain irregular", "smallest", "sparse"])
+def test_basis_pages(kind):
+    store = Store(Files(kind, data=KINDS[kind]()))
+    for page in SECTIONS["Basis"]:
+        shown = page(store)
+        assert shown.view.get_root(Document()).references()
+        store.select([1])
+        shown.close()
+        assert store.notice is None, page.title
+        assert not any("unexpected" in pane.object for pane in shown.view.select(pn.pane.HTML))
 
 
 def test_edits_survive_another_reading_and_a_failed_one():

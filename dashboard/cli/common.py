@@ -33,7 +33,9 @@ def _reading_options(
     column: Annotated[
         list[str] | None, _option("A column's role. Repeatable.", "NAME=ROLE")
     ] = None,
-    date_order: Annotated[str | None, _option("day-first or month-first.", "ORDER")] = None,
+    date_order: Annotated[
+        str | None, _option("day-first, month-first or year-first.", "ORDER")
+    ] = None,
     decimal: Annotated[str | None, _option("The decimal mark.", "point|comma")] = None,
     encoding: Annotated[str | None, _option("The text encoding, such as cp1250.", "NAME")] = None,
     missing: Annotated[

@@ -33,7 +33,7 @@ class Plan(Settings):
     )
     groups: Annotated[str, "covariate"] | None = Field(
         default=None,
-        title="Own groups",
+        title="Own groups, instead",
         description="A site attribute that says which sites are left out together.",
         json_schema_extra={"varies_by": "site"},
     )

@@ -124,6 +124,15 @@ def test_cross_validation_with_refits_on_both_scales(data):
     )
 
 
+def test_held_functions_give_the_paper_s_validation_and_say_so(data):
+    model = engine.make_model(
+        **json.loads(json.dumps(mesa.LEARNED.hold_functions(data).to_settings()))
+    )
+    result = engine.cross_validate(data, model, engine.make_folds(data, groups="fold"))
+    assert result.scores["rmse"].item() == pytest.approx(0.316, abs=0.003)
+    assert "held fixed" in result.notes[0]
+
+
 def test_mcmc_agrees_on_the_well_determined_parameters(data, reference):
     chains = mesa.PAPER.fit(data).mcmc(2_000, chains=2)
     logs, expected = np.log(chains.settled[:, :, -4:]), reference("mcmc_summary")[-4:]

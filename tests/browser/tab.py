@@ -65,7 +65,8 @@ class Tab:
         scope.locator(".MuiFormControl-root", has_text=label).first.get_by_role("combobox").click()
         for option in options:
             self.page.locator(".MuiMenu-list").get_by_text(option, exact=True).click()
-        self.page.keyboard.press("Escape")
+        self.page.mouse.click(900, 110)
+        expect(self.page.locator(".MuiMenu-list")).to_have_count(0)
 
     def enter(self, label, value):
         field = (

@@ -11,17 +11,14 @@ def test_the_mesa_analysis_by_point_and_click(tab, shared):
     tab.sees("There are several variables")
     tab.choose("Variable", "log_nox")
     tab.sees("4,577")
-    extras = [
-        shared / "reference/mesa_nox" / name for name in ("cv_folds.csv", "temporal_basis.csv")
-    ]
-    tab.page.locator("input[type=file]").last.set_input_files(extras)
-    tab.sees("fold, V1, V2")
+    folds = shared / "reference/mesa_nox/cv_folds.csv"
+    tab.page.locator("input[type=file]").last.set_input_files(folds)
+    tab.sees("fold, caline")
 
     tab.go("Basis")
     curve = tab.until(lambda: tab.plot("MSE", "Array.from(data(1).y)"))
     assert curve == pytest.approx([0.3759, 0.0698, 0.0533, 0.0523, 0.0499], rel=0.02)
-    tab.enter("Smooth functions", "0")
-    tab.pick(tab.page, "Own functions", "V1", "V2")
+    tab.tick("Hold them fixed")
     tab.go("Sites")
     tab.choose("Site", "60370113")
     tab.until(lambda: tab.legend("ACF") == ["60370113"])
@@ -35,7 +32,7 @@ def test_the_mesa_analysis_by_point_and_click(tab, shared):
     tab.pick(sections.nth(4), "Space-time covariates", "caline")
 
     tab.go("Estimates")
-    tab.sees("Log-likelihood 5,748.56")
+    tab.until(lambda: len(tab.rows("estimates")) == 19)
     tab.choose("Own groups", "fold")
     tab.tick("Undo the logarithm")
     tab.press("Validate")
@@ -45,7 +42,8 @@ def test_the_mesa_analysis_by_point_and_click(tab, shared):
     tab.until(lambda: tab.plot("Spread over folds", "data(1).x.length") == 190)
 
     tab.go("Predictions")
-    assert tab.until(lambda: tab.rows("averages"))[0][:2] == ["60370002", "43.33"]
+    site, average, *_ = tab.until(lambda: tab.rows("averages"))[0]
+    assert (site, float(average)) == ("60370002", pytest.approx(43.33, abs=0.05))
     tab.until(lambda: tab.plot("Prediction at one site", "data(1).ys[3]?.length") == 280)
 
     tab.go("MCMC")

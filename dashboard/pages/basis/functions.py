@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import panel_material_ui as pmui
 import xarray as xr
 from panel.viewable import Viewable
 
@@ -10,7 +11,7 @@ from dashboard.plots import basis
 from dashboard.plots.frame import with_unit
 from dashboard.widgets import text
 from dashboard.widgets.layout import button, card, plot, row
-from engine import InputError, compare_basis_sizes
+from engine import InputError, KrigeboardError, compare_basis_sizes
 from engine.errors import counted
 from engine.models.basis.conditioning import modelled
 from engine.models.basis.model import BasisModel
@@ -51,6 +52,27 @@ class Functions(Step):
             whose = "all sites" if sites is None else counted(len(sites), "chosen site")
             about.object = text.paragraph(f"Smooth functions are learned from {whose}.", "hint")
 
+        def hold(event: Any) -> None:
+            try:
+                model = (
+                    self.model.hold_functions(self.data)
+                    if event.new
+                    else self.model.replace(held=None)
+                )
+            except KrigeboardError as error:
+                store.complain(error)
+                held.value = False
+            else:
+                self.update(functions=model.functions, held=model.held)
+
+        held = pmui.Checkbox(
+            label="Hold them fixed",
+            description="Do not learn them again in each fold of a validation. That flatters.",
+            value=self.model.held is not None,
+            size="small",
+            margin=(0, 0, 0, 8),
+        )
+        held.param.watch(hold, "value")
         describe()
         return [
             text.pane(text.heading("Temporal functions", _ABOUT)),
@@ -61,10 +83,11 @@ class Functions(Step):
                 button("Use all", lambda: use(None)),
                 share=None,
             ),
+            held,
         ]
 
     def inputs(self, model: BasisModel) -> object:
-        return model.basis_sites, *(getattr(model, name) for name in _TEMPORAL)
+        return model.basis_sites, model.held, *(getattr(model, name) for name in _TEMPORAL)
 
     def compute(self, model: BasisModel, fit: None) -> tuple[xr.Dataset, xr.Dataset | str]:
         empirical = model.empirical_fields(self.data)

@@ -16,7 +16,7 @@ from engine.models.basis.terms import Terms
 
 # Limits on functions × sites, for prediction and for the search; and on the search's sum, over
 # patterns of observed sites, of their size cubed.
-_MOST_WEIGHTS, _MOST_SEARCHED_WEIGHTS, _MOST_SEARCHED_WORK = 8_000, 1_200, 6e8
+_MOST_WEIGHTS, _MOST_SEARCHED_WEIGHTS, _MOST_SEARCHED_WORK = 8_000, 900, 6e8
 
 
 def modelled(model: BasisSettings, data: xr.Dataset) -> xr.Dataset:

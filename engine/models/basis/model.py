@@ -4,7 +4,9 @@ import numpy as np
 import xarray as xr
 
 from engine.data.points import Observations
+from engine.data.steps import is_numeric
 from engine.data.units import Units
+from engine.errors import InputError
 from engine.models.basis import conditioning, reporting
 from engine.models.basis.covariances import Covariances
 from engine.models.basis.empirical import autocorrelation_notes, empirical_fields
@@ -13,8 +15,14 @@ from engine.models.basis.fit import BasisFit
 from engine.models.basis.likelihood import Solution
 from engine.models.basis.settings import BasisSettings
 from engine.models.basis.starts import Search
+from engine.models.basis.temporal import Functions
 from engine.models.basis.terms import Terms
 from engine.threads import one_blas_thread
+
+_APART = (
+    "Sites seldom have a value at the same time, so they can tell the model little about each "
+    "other. Average the data to a common step first."
+)
 
 
 class BasisModel(BasisSettings):
@@ -27,6 +35,20 @@ class BasisModel(BasisSettings):
     def empirical_fields(self, data: xr.Dataset) -> xr.Dataset:
         """Each site's own regression on the temporal functions; see ``docs/basis.md``."""
         return empirical_fields(self, data)
+
+    def hold_functions(self, data: xr.Dataset) -> "BasisModel":
+        """This model with the smooth functions of `data` built in, so that folds do not learn them
+        again. The paper validates in this way, which flatters.
+        """
+        free = self.replace(held=None)
+        functions = Functions.learn(free, conditioning.modelled(free, data))
+        values, times = functions.smooth(functions.frame.steps(data)).T, data["time"].values
+        if not len(values):
+            raise InputError("There are no smooth functions to hold.")
+        stamps = times.tolist() if is_numeric(times) else times.astype(str).tolist()
+        return self.replace(
+            functions=len(values), held={"times": stamps, "values": values.tolist()}
+        )
 
     def fit(self, data: xr.Dataset) -> BasisFit:
         scaled = conditioning.modelled(self, data)
@@ -57,6 +79,7 @@ class BasisModel(BasisSettings):
             notes=(
                 *terms.notes,
                 *[thinned] * (sample is not whole and bool(search.free.any())),
+                *[_APART] * bool(whole.observed.sum(axis=1).mean() < 1.5),
                 *reporting.search_notes(covariance_rows, search, found),
                 *autocorrelation_notes(_residuals(scaled, solution)),
             ),

@@ -1,8 +1,8 @@
 """The settings of the basis-function model and of its fields."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from engine.models.contract import CovariateNames, Model
 from engine.settings import Settings
@@ -49,6 +49,19 @@ class ResidualField(_Correlated):
     )
 
 
+class HeldFunctions(Settings):
+    """Smooth functions that are no longer learned: each one's `values` at ascending `times`."""
+
+    times: tuple[str, ...] | tuple[float, ...] = Field(min_length=4)
+    values: tuple[tuple[float, ...], ...]
+
+    @model_validator(mode="after")
+    def _one_value_for_each_time(self) -> Self:
+        if {len(function) for function in self.values} != {len(self.times)}:
+            raise ValueError("Each held function needs one value for each time")
+        return self
+
+
 class BasisSettings(Model):
     """All that defines the model; :class:`BasisModel` adds the fitting."""
 
@@ -62,6 +75,7 @@ class BasisSettings(Model):
     basis_sites: tuple[str, ...] | None = Field(
         default=None, description="The sites that define the smooth functions."
     )
+    held: HeldFunctions | None = Field(default=None, description="See `hold_functions`.")
     trend: bool = Field(
         default=False, title="Linear trend", description="Add a straight line in time."
     )
@@ -124,6 +138,12 @@ class BasisSettings(Model):
         description="The best of their optima is kept.",
     )
     fixed: dict[str, float] = Field(default={}, description="Covariance parameters by name.")
+
+    @model_validator(mode="after")
+    def _held_functions_are_all_there(self) -> Self:
+        if self.held and len(self.held.values) != self.functions:
+            raise ValueError("Release the held functions before changing their number")
+        return self
 
     @property
     def function_names(self) -> list[str]:

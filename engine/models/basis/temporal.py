@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.interpolate import make_interp_spline
 
 from engine.arrays import Floats
 from engine.data.calendars import DAY
+from engine.data.dataset import as_times
 from engine.data.points import Frame
 from engine.data.steps import MONTHS, Step
 from engine.errors import InputError, counted, listing
@@ -15,6 +17,7 @@ from engine.models.basis.settings import BasisSettings
 from engine.trend.smooth_basis import Records, SmoothBasis
 
 _DAYS_IN_YEAR = {"noleap": 365, "360_day": 360}
+_HELD = "The smooth functions are held fixed, so validation has seen the left-out sites in them."
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,11 @@ class Functions:
         """Learn the smooth functions, with fewer than were asked for if the data are too few."""
         frame, count, smooth = Frame.of(data), 0, SmoothBasis()
         steps, harmonics = frame.steps(data), np.arange(1, model.harmonics + 1)
-        if model.functions:
+        if model.held:
+            known = frame.step.since(frame.origin, as_times(model.held.times))
+            spline = make_interp_spline(known, np.transpose(model.held.values))
+            count, smooth = model.functions, SmoothBasis(spline)
+        elif model.functions:
             records = Records.of(data, model.basis_sites)
             smooth = records.basis(count := min(model.functions, records.most_functions))
         if wrong := [n for n in model.own_functions if n not in function_covariates(data)]:
@@ -45,7 +52,8 @@ class Functions:
                 f"The temporal functions {listing(names, 30)} need distinct names. To replace the "
                 "smooth functions with your own, set their number to 0."
             )
-        few = f"The records are too few or too short for more than {counted(count, 'smooth function')}."
+        most = counted(count, "smooth function")
+        few = f"The records are too few or too short for more than {most}."
         return cls(
             names,
             frame,
@@ -55,7 +63,7 @@ class Functions:
             pd.DataFrame(
                 {name: data[name].values for name in model.own_functions}, data["time"].values
             ),
-            (few,) * (count < model.functions),
+            (few,) * (count < model.functions) + (_HELD,) * bool(model.held),
         )
 
     def at(self, data: xr.Dataset) -> Floats:
