@@ -25,7 +25,9 @@ from dashboard.pages.explore.patterns import Patterns
 from dashboard.pages.models import Models
 from dashboard.pages.page import Page
 from dashboard.pages.validate import Validate
-from dashboard.pages.variogram import Variogram
+from dashboard.pages.variogram.compare import Compare
+from dashboard.pages.variogram.directions import Directions
+from dashboard.pages.variogram.fitting import Fitting
 from dashboard.state.files import Files
 from dashboard.state.opening import open_example, open_upload
 from dashboard.state.store import Store
@@ -39,7 +41,7 @@ from engine.resources import resource
 SECTIONS: dict[str, list[type[Page]]] = {
     "Data": [FilesPage, SubsetPage],
     "Explore": [Overview, Coverage, Maps, Patterns, Distribution, Autocorrelation, Eofs],
-    "Variogram": [Variogram],
+    "Variogram": [Fitting, Compare, Directions],
     "Models": [Models],
     "Basis": [Functions, Sites, Fields, Estimates, Predictions, Mcmc],
     "Validate": [Validate],

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine import Fit, Validation
+from engine import Fit, Validation, WaldTest
 from engine.covariance.shapes import SHAPE_LABELS
 from engine.data.units import format_number
+from engine.errors import counted
 from engine.validation.scores import MEANINGS
 
 MONTHS, WEEKDAYS = tuple(calendar.month_name[1:]), tuple(calendar.day_name)
@@ -99,7 +100,18 @@ def parameter_rows(fit: Fit) -> list[tuple[str, str, str]]:
     if fit.objective is not None and fit.objective_name:
         name = fit.objective_name[0].upper() + fit.objective_name[1:]
         rows.append((name, format_number(fit.objective), ""))
-    return rows
+    return rows + [(name.upper(), format_number(value), "") for name, value in fit.criteria.items()]
+
+
+def wald_sentence(test: WaldTest) -> str:
+    """The outcome of a test of a nested model."""
+    verdict = "speak against" if test.p_value < 0.05 else "give no reason to reject"
+    p = "< 0.001" if test.p_value < 0.001 else f"= {test.p_value:.2g}"
+    freedom = f"{counted(test.degrees_of_freedom, 'degree')} of freedom"
+    return (
+        f"The data {verdict} the simpler model: Wald's statistic is "
+        f"{format_number(test.statistic, 3)} on {freedom}, p {p}."
+    )
 
 
 def leaderboard_rows(validation: Validation, unit: str) -> list[list[str]]:

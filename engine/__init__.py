@@ -1,6 +1,9 @@
 """Krigeboard's statistics. The names listed here are the public API; see ``docs/python.md``."""
 
 from engine.covariance.anisotropy import linear_anisotropy
+from engine.covariance.classes import Gneiting, IacoCesare, Porcu
+from engine.covariance.comparisons import anisotropy_estimates, shape_table
+from engine.covariance.directions import cross_correlations, variogram_cloud, variogram_map
 from engine.covariance.families import (
     Covariance,
     Metric,
@@ -10,9 +13,11 @@ from engine.covariance.families import (
     Spatial,
     SumMetric,
 )
+from engine.covariance.geometry import Geometry
 from engine.covariance.least_squares import VariogramFit, fit_variogram, weighted_mse
 from engine.covariance.sample import SampleVariogram, sample_variogram
-from engine.covariance.shapes import Component
+from engine.covariance.shapes import Component, Structure
+from engine.covariance.wald import WaldTest
 from engine.data.dataset import make_dataset
 from engine.data.edits import Aggregate, Exclude, Subset
 from engine.data.summary import extreme_values, summarise, summarise_sites
@@ -26,6 +31,7 @@ from engine.io.load import load
 from engine.models.basis.fit import BasisFit
 from engine.models.basis.mcmc import Chains
 from engine.models.contract import Fit, Model
+from engine.models.kriging.fit import KrigingFit
 from engine.models.prediction import Prediction
 from engine.models.registry import MODELS, make_model, read_model
 from engine.trend.site_regressions import compare_basis_sizes
@@ -48,24 +54,33 @@ __all__ = [
     "FitError",
     "Fold",
     "FoldResult",
+    "Geometry",
+    "Gneiting",
+    "IacoCesare",
     "InputError",
     "KrigeboardError",
+    "KrigingFit",
     "Metric",
     "Model",
+    "Porcu",
     "Prediction",
     "ProductSum",
     "SampleVariogram",
     "Separable",
     "SimpleSumMetric",
     "Spatial",
+    "Structure",
     "Subset",
     "SumMetric",
     "Transform",
     "Validation",
     "VariogramFit",
+    "WaldTest",
+    "anisotropy_estimates",
     "anomalies",
     "autocorrelation",
     "compare_basis_sizes",
+    "cross_correlations",
     "cross_validate",
     "cycle",
     "eofs",
@@ -80,8 +95,11 @@ __all__ = [
     "read_model",
     "sample_variogram",
     "score",
+    "shape_table",
     "stream_validation",
     "summarise",
     "summarise_sites",
+    "variogram_cloud",
+    "variogram_map",
     "weighted_mse",
 ]

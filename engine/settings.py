@@ -13,6 +13,9 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    def __hash__(self) -> int:
+        return hash(tuple(frozenset(v.items()) if isinstance(v, dict) else v for _, v in self))
+
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
         """Build the record from plain values, raising :class:`InputError` for a wrong one."""

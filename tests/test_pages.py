@@ -59,9 +59,9 @@ def test_data_and_explore_pages(kind):
 
 
 @pytest.mark.parametrize("kind", ["plain irregular", "smallest", "sparse"])
-def test_basis_pages(kind):
+def test_model_pages(kind):
     store = Store(Files(kind, data=KINDS[kind]()))
-    for page in SECTIONS["Basis"]:
+    for page in (*SECTIONS["Variogram"], *SECTIONS["Basis"]):
         shown = page(store)
         assert shown.view.get_root(Document()).references()
         store.select([1])

@@ -39,9 +39,28 @@ def variogram(
         typer.Option(metavar="KM", help="Longest distance. Default: a third of the diagonal."),
     ] = None,
     max_lag: Annotated[int, typer.Option(metavar="STEPS", help="Longest time lag.")] = 6,
+    edge: Annotated[
+        list[float] | None, typer.Option(metavar="KM", help="An own bin edge. Repeatable.")
+    ] = None,
+    lag_edge: Annotated[
+        list[float] | None, typer.Option(metavar="STEPS", help="An own lag edge. Repeatable.")
+    ] = None,
+    robust: Annotated[bool, typer.Option(help="Use the estimator of Cressie and Hawkins.")] = False,
+    direction: Annotated[
+        float | None, typer.Option(metavar="DEGREES", help="Only pairs along this bearing.")
+    ] = None,
 ) -> None:
     """Print the sample space-time variogram as CSV."""
     from engine import sample_variogram
 
-    sample = sample_variogram(request.load(), width=width, cutoff=cutoff, max_lag=max_lag)
+    sample = sample_variogram(
+        request.load(),
+        width=width,
+        cutoff=cutoff,
+        max_lag=max_lag,
+        edges=edge or (),
+        lag_edges=lag_edge or (),
+        robust=robust,
+        direction=direction,
+    )
     sample.to_frame().to_csv(sys.stdout, index=False, lineterminator="\n")

@@ -46,6 +46,7 @@ def fit(
                 "standard_errors": {row.name: row.standard_error for row in result.parameters},
                 "objective": result.objective,
                 "objective_name": result.objective_name,
+                **result.criteria,
                 "converged": result.converged,
                 "seconds": seconds,
                 "notes": result.notes,

@@ -18,7 +18,17 @@ _TERMS = (
     "is variation that even the closest neighbours do not share. The anisotropy is the distance "
     "that one time step counts as."
 )
-_SHOWN = ("name", "neighbours", "covariates", "power", "coordinates", "time", "functions")
+_SHOWN = (
+    "name",
+    "neighbours",
+    "covariates",
+    "estimator",
+    "transform",
+    "power",
+    "coordinates",
+    "time",
+    "functions",
+)
 
 
 class Models(Page):

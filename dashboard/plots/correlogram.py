@@ -10,8 +10,7 @@ from dashboard.plots.colours import ACCENT, GREY
 from dashboard.plots.frame import frame, legend
 from dashboard.plots.lines import bars, lines
 from dashboard.plots.series import band
-from engine.arrays import Floats, Integers
-from engine.explore.patterns import mean_along
+from engine.arrays import Floats, Integers, mean_along
 
 
 def correlogram(

@@ -54,8 +54,8 @@ def curves(
     else:
         h = np.linspace(0, 1, 120)[1:] ** 1.5 * sample.edges[-1]
         lags = lags[:1] if covariance.family == "spatial" else lags
-        series = [(h, covariance.variogram(h, lag)) for lag in lags]
-    names = [f"Lag {units.step.times(lag)}" for lag in lags]
+        series = [(h, covariance.variogram(h, sample.lags[lag])) for lag in lags]
+    names = [f"Lag {_lag_text(sample.lags[lag], units)}" for lag in lags]
     drawn = lines(
         [(*line, colours[lag]) for line, lag in zip(series, lags, strict=True)],
     )
@@ -72,14 +72,18 @@ def curves(
     )
 
 
+def _lag_text(lag: float, units: Units) -> str:
+    return units.step.times(round(float(lag), 1))
+
+
 def _dots(sample: SampleVariogram | None, units: Units, colours: list[str]) -> hv.Points:
     bins = _NO_BINS if sample is None else sample.to_frame()
     table = {
         "x": bins["distance_km"].to_numpy(),
         "y": bins["gamma"].to_numpy(),
-        "colour": bins["time_lag"].to_numpy(),
+        "colour": np.nonzero(sample.pairs)[0] if sample else np.empty(0),
         "pairs": bins["pairs"].to_numpy(),
-        "lag": np.array([units.step.times(lag) for lag in bins["time_lag"]], object),
+        "lag": np.array([_lag_text(lag, units) for lag in bins["time_lag"]], object),
         "text": np.array([format_number(gamma) for gamma in bins["gamma"]], object),
     }
     tips = [
@@ -101,9 +105,9 @@ def surface(sample: SampleVariogram, values: Floats, scale: Scale, units: Units)
     flat = values.ravel().astype(float)
     table = {
         "x": edges[column],
-        "y": lag - 0.5,
+        "y": np.append(-0.5, sample.lag_edges)[lag],
         "x1": edges[column + 1],
-        "y1": lag + 0.5,
+        "y1": sample.lag_edges[lag],
         "value": flat,
         "text": [format_number(value) for value in flat],
     }

@@ -35,7 +35,7 @@ for (const source of sources) source.change.emit()"""
 def wireframe(sample: SampleVariogram, model: Floats, units: Units) -> figure:
     """The sample's γ and, where it is not NaN, a model's at the same bins."""
     top = np.nanmax([sample.gamma, model], initial=0) or 1.0
-    spans = np.array([sample.edges[-1], max(len(sample.gamma) - 1, 1), top])
+    spans = np.array([sample.edges[-1], max(sample.lags[-1], 1), top])
     box, labels = _axes(spans, [DISTANCE, lag_label(units), semivariance_label(units)])
     meshes = [
         _mesh(np.stack([sample.distance, sample.lag, gamma], axis=-1) / spans, colour)

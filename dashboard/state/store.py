@@ -19,6 +19,8 @@ from engine.data.edits import Edit
 from engine.errors import InputError, explain, listing
 from engine.explore.patterns import Baseline
 from engine.io.examples import EXAMPLES
+from engine.models.kriging.model import Kriging
+from engine.models.kriging.presets import SumMetricKriging
 
 FIRST_EXAMPLE = "de-pm10"
 MOST_VARIOGRAM_SITES = 3_000
@@ -59,6 +61,7 @@ class Store(param.Parameterized):
     time: int = param.Integer(0, doc="The selected time's index.")
     bins: Bins = param.Parameter(Bins())
     sample: SampleVariogram = param.Parameter(doc="The variogram of the data, in these bins.")
+    working: Kriging = param.Parameter(SumMetricKriging(), doc="The Variogram pages' model.")
     candidates: dict[str, Model] = param.Parameter({})
     ticked: tuple[str, ...] = param.Parameter((), doc="The candidates to validate.")
     fits: dict[Model, Fit | str] = param.Parameter({}, doc="A fit, or why there is none.")
@@ -89,6 +92,9 @@ class Store(param.Parameterized):
             "notice": None,
             "baseline": None,
         }
+        needed = [*self.working.covariates, self.working.altitude, self.working.offset]
+        if any(name not in data for name in filter(None, needed)):
+            changes["working"] = type(self.working)()
         if self.plan.groups not in data:
             changes["plan"] = self.plan.replace(groups=None)
         self.param.update(data=data, sample=sample, **{**changes, **others})
@@ -154,7 +160,7 @@ class Store(param.Parameterized):
 
         def keep(outcome: Fit | str) -> None:
             if self.data is data:
-                recent = list(self.fits.items())[-(len(self.candidates) + 16) :]
+                recent = list(self.fits.items())[-(len(self.candidates) + 20) :]
                 self.fits = {**dict(recent), model: outcome}
 
         if model not in self.fits:

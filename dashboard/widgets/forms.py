@@ -6,6 +6,7 @@ from functools import partial
 from types import NoneType
 from typing import Annotated, Any, Literal, get_args, get_origin
 
+import numpy as np
 import panel as pn
 import panel_material_ui as pmui
 import xarray as xr
@@ -62,13 +63,22 @@ class Form(pn.viewable.Viewer):
             for name, field in type(settings).model_fields.items()
             if field.title and name not in omitted
         }
-        views = {name: view for name, f in fields.items() if (view := self._view(name, f))}
-        first = [views.pop(name) for name in list(views) if shown is None or name in shown]
-        rest = [folded("More settings", *views.values())] if views else []
+        names = [name for name in shown or fields if name in fields]
+        first, others = self._views(fields, names), [name for name in fields if name not in names]
+        rest = [folded("More settings")] * bool(others)
+
+        def unfold(_: Any) -> None:  # widgets are slow to draw, so these wait until they are wanted
+            rest[0].objects = rest[0].objects or self._views(fields, others)
+
+        for details in rest:
+            details.param.watch(unfold, "collapsed")
         self._layout = pn.Column(*first, *rest, self._error, sizing_mode="stretch_width")
 
     def __panel__(self) -> pn.Column:
         return self._layout
+
+    def _views(self, fields: dict[str, FieldInfo], names: list[str]) -> list[Any]:
+        return [view for name in names if (view := self._view(name, fields[name]))]
 
     def _view(self, name: str, field: FieldInfo) -> Any:
         value = getattr(self._settings, name)
@@ -97,6 +107,14 @@ def _control(field: FieldInfo, value: Any, covariates: Sequence[str]) -> _Contro
     kinds = list(_leaves(field.annotation))
     optional, about = NoneType in kinds, {"label": field.title, "description": field.description}
     words = [word for kind in kinds if get_origin(kind) is Literal for word in get_args(kind)]
+    if get_origin(field.annotation) is dict:
+        pairs = (
+            f"{name} = {' to '.join(map(_text, np.atleast_1d(ends)))}"
+            for name, ends in value.items()
+        )
+        return _Control(
+            pmui.TextInput(value="; ".join(pairs), size="small", **about, **_STYLE), parse_pairs
+        )
     if "covariate" in kinds and not _holds_many(field.annotation):
         names = list(dict.fromkeys([_NONE, *covariates, value or _NONE]))
         widget = choice(
@@ -109,7 +127,7 @@ def _control(field: FieldInfo, value: Any, covariates: Sequence[str]) -> _Contro
         return _Control(pmui.Checkbox(value=value, size="small", margin=(0, 0, 0, 8), **about))
     if words and not {int, float, str} & set(kinds):
         labels = _extra(field).get("labels", {})
-        options = {labels.get(word) or _word(word): word for word in [None] * optional + words}
+        options = {labels.get(str(word)) or _word(word): word for word in [None] * optional + words}
         # The list holds the words themselves, since it would show a value of None as blank.
         current = next(text for text, word in options.items() if word == value)
         widget = choice(
@@ -131,6 +149,20 @@ def _control(field: FieldInfo, value: Any, covariates: Sequence[str]) -> _Contro
     if is_list:
         return _Control(widget, lambda entry: [w.strip() for w in entry.split(";") if w.strip()])
     return _Control(widget, lambda entry: entry.strip() or (None if optional else field.default))
+
+
+def parse_pairs(entry: str) -> dict[str, str | list[str]]:
+    """Names with a value or a range each, still as text.
+
+    >>> parse_pairs("nugget = 0; joint.range = 5 to 50")
+    {'nugget': '0', 'joint.range': ['5', '50']}
+    """
+    pairs = (part.rpartition("=") for part in entry.split(";") if part.strip())
+    ends = {
+        (name or value).strip(): [end.strip() for end in value.split(" to ")]
+        for name, _, value in pairs
+    }
+    return {name: values if values[1:] else values[0] for name, values in ends.items()}
 
 
 def _covariate_list(

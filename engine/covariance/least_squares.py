@@ -1,21 +1,35 @@
 """Weighted least-squares fitting of a covariance family to a sample variogram."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from engine.arrays import Flags, Floats
+from engine.arrays import Floats
 from engine.covariance import descent
 from engine.covariance.anisotropy import working_anisotropy
-from engine.covariance.families import Covariance, Spatial, SumMetric
+from engine.covariance.classes import Gneiting, IacoCesare, Porcu, PowerClass
+from engine.covariance.families import Covariance, Separable, Spatial, SumMetric
 from engine.covariance.forms import FORMS, LEAST_NUGGET, Form, Solution
+from engine.covariance.parameters import Bounds, Scales, Vector
+from engine.covariance.refinement import class_starts, nested_starts, refine
 from engine.covariance.sample import SampleVariogram
-from engine.covariance.search import CANDIDATES, Optimum, decay_lengths, search, shape_tables
-from engine.covariance.shapes import Component, Shape
+from engine.covariance.search import (
+    AUTOMATIC,
+    CANDIDATES,
+    Optimum,
+    decay_lengths,
+    search,
+    shape_tables,
+)
+from engine.covariance.shapes import MOST_SMOOTHNESS, Component, Shape, check_shape, is_valid
+from engine.covariance.weights import WeightedBins
 from engine.errors import FitError, InputError, counted, listing
 
 ShapeChoice = Literal["auto", Shape]
+CLASSES: dict[str, type[PowerClass]] = {kind.family: kind for kind in (Gneiting, Porcu, IacoCesare)}
+_UNSETTLED = "The search did not converge: it stopped before the fit had settled."
 _PARTS = ("space", "time", "joint")
 # Decay lengths are sought between these multiples of the shortest and of the longest separation.
 _SHORTEST, _LONGEST = 0.2, 20.0
@@ -31,80 +45,119 @@ class VariogramFit:
     notes: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
-class _Bins:
-    """The bins that take part in a fit."""
+def weighted_mse(sample: SampleVariogram, covariance: Covariance, weights: int = 7) -> float:
+    """The mean over non-empty bins of weight · residual².
 
-    distance: Floats
-    lag: Floats
-    gamma: Floats
-    weight: Floats
-    anisotropy: float
-    notes: tuple[str, ...]
-
-    @classmethod
-    def of(cls, sample: SampleVariogram, family: str) -> "_Bins":
-        used: Flags = sample.pairs > 0
-        anisotropy, notes = working_anisotropy(sample)
-        lag = sample.lag
-        if family == Spatial.family:
-            used[1:], used[0, 0], lag, notes = False, False, np.zeros_like(lag), ()
-        h, u = sample.distance[used], lag[used]
-        # Sites that nearly coincide would otherwise take all of the weight.
-        least = np.where(np.nonzero(used)[0] == 0, sample.edges[1] / 4, 0)
-        weight = sample.pairs[used] / np.maximum(h**2 + (anisotropy * u) ** 2, least**2)
-        return cls(h, u, sample.gamma[used], weight, anisotropy, notes)
-
-    def mse(self, covariance: Covariance) -> float:
-        residual = self.gamma - covariance.variogram(self.distance, self.lag)
-        return float(np.mean(self.weight * residual**2))
-
-
-def weighted_mse(sample: SampleVariogram, covariance: Covariance) -> float:
-    """The mean over non-empty bins of ``pairs / (h² + (κ u)²) · residual²``.
-
-    These are the weights of gstat's scheme 7, with κ the linear anisotropy estimate.
+    `weights` is one of gstat's schemes. The default is ``pairs / (h² + (κ u)²)``, with κ the linear
+    anisotropy estimate.
     """
-    return _Bins.of(sample, covariance.family).mse(covariance)
+    anisotropy = working_anisotropy(sample)[0]
+    return WeightedBins.of(sample, covariance.family, weights, anisotropy).mse(covariance)
 
 
 def fit_variogram(
     sample: SampleVariogram,
     family: str,
     *,
-    space: ShapeChoice = "auto",
-    time: ShapeChoice = "auto",
-    joint: ShapeChoice = "auto",
+    space: str = "auto",
+    time: str = "auto",
+    joint: str = "auto",
+    structures: Mapping[str, int] | None = None,
+    weights: int = 7,
+    fixed: Mapping[str, float] | None = None,
+    bounds: Bounds | None = None,
 ) -> VariogramFit:
     """Minimise :func:`weighted_mse` over a family's parameters and the shapes left on "auto".
 
-    Starting values, bounds and scaling all follow from the sample variogram.
+    `structures` gives the number of nested structures in any component. `fixed` and `bounds` go by
+    the names in the parameter table. Starting values and scaling follow from the sample variogram.
     """
-    if family not in FORMS:
-        raise InputError(f"There is no family '{family}'. The families are {listing(FORMS)}.")
-    form, bins = FORMS[family], _Bins.of(sample, family)
+    if family not in (*FORMS, *CLASSES):
+        raise InputError(
+            f"There is no family '{family}'. The families are {listing([*FORMS, *CLASSES], 12)}."
+        )
+    anisotropy, remarks = working_anisotropy(sample)
+    bins = WeightedBins.of(sample, family, weights, anisotropy)
+    remarks *= family != Spatial.family and weights in (7, 11)
+    shapes = {"space": space, "time": time, "joint": joint}
+    if family in CLASSES:
+        simple = _project(
+            sample, bins, Separable.family, dict.fromkeys(shapes, "exponential")
+        ).covariance
+        assert isinstance(simple, Separable)
+        starts = class_starts(CLASSES[family], simple)
+    else:
+        first = _project(sample, bins, family, shapes)
+        counts = {
+            name: n for name, n in (structures or {}).items() if name in dict(first.covariance)
+        }
+        starts = nested_starts(first.covariance, counts)
+        has_smoothness = any(shape in MOST_SMOOTHNESS for shape in shapes.values())
+        if not (starts[1:] or fixed or bounds or bins.is_relative or has_smoothness):
+            notes = (*remarks, *first.notes, *structure_notes(first.covariance, scales_of(sample)))
+            return replace(first, notes=notes)
+    vector = Vector(starts[0], scales_of(sample), fixed or {}, bounds or {})
+    x, converged = refine(vector, starts, lambda covariance: bins.residuals(bins.model(covariance)))
+    covariance = vector.final(x)
+    notes = (
+        *remarks,
+        *[_UNSETTLED] * (not converged),
+        *vector.bound_notes(x),
+        *structure_notes(covariance, scales_of(sample)),
+    )
+    return VariogramFit(covariance, bins.mse(covariance), converged, notes)
+
+
+def scales_of(sample: SampleVariogram) -> Scales:
+    """The sizes that a sample variogram suggests."""
+    variance = float(np.nanmax(sample.gamma, initial=0)) or 1.0
+    late = max(float(sample.lags[-1]), 1.0)
+    return Scales(
+        variance, float(sample.edges[1]), float(sample.edges[-1]), late, sample.dimensions
+    )
+
+
+def structure_notes(covariance: Covariance, scales: Scales) -> list[str]:
+    """Warnings on a covariance that is flat in space, or too smooth to krige with safely."""
+    near, far = covariance.variogram([scales.near / 2, scales.far], 0)
+    flat = "There is no spatial structure to find: near sites differ as much as distant ones."
+    return [*[flat] * bool(near > 0.95 * far), *_too_smooth(covariance)]
+
+
+def _project(
+    sample: SampleVariogram, bins: WeightedBins, family: str, shapes: Mapping[str, str]
+) -> VariogramFit:
+    """The best single structures, by variable projection."""
+    form = FORMS[family]
     _check(bins, form)
     choices = [
-        _candidates(shape) if part in form.parts else [0]
-        for part, shape in enumerate((space, time, joint))
+        _candidates(shapes[name], name, sample.dimensions) if part in form.parts else [0]
+        for part, name in enumerate(_PARTS)
     ]
     problem, scales = _scaled_problem(bins, form, float(sample.edges[1]))
     best = search(problem, choices)
     sills = descent.project(problem, best.shapes, best.theta)[1]
     covariance = form.build(_solution(best, sills * bins.gamma.max(), scales))
-    notes = (*bins.notes, *_notes(best, sills, problem, form), *_too_smooth(covariance))
-    return VariogramFit(covariance, bins.mse(covariance), best.converged, notes)
+    return VariogramFit(
+        covariance, bins.mse(covariance), best.converged, tuple(_notes(best, sills, problem, form))
+    )
 
 
-def _candidates(shape: str) -> list[int]:
-    allowed = [index for index, (name, _) in enumerate(CANDIDATES) if shape in ("auto", name)]
+def _candidates(shape: str, part: str, dimensions: int) -> list[int]:
+    check_shape(shape, part, dimensions)
+    wanted = (
+        [name for name in AUTOMATIC if is_valid(name, part, dimensions)]
+        if shape == "auto"
+        else [shape]
+    )
+    allowed = [index for index, (name, _) in enumerate(CANDIDATES) if name in wanted]
     if not allowed:
         known = listing(dict.fromkeys(name for name, _ in CANDIDATES))
         raise InputError(f"There is no shape '{shape}'. The shapes are {known}.")
     return allowed
 
 
-def _check(bins: _Bins, form: Form) -> None:
+def _check(bins: WeightedBins, form: Form) -> None:
     distances = int(np.count_nonzero(bins.distance))
     if distances < 2:
         raise FitError(
@@ -120,7 +173,7 @@ def _check(bins: _Bins, form: Form) -> None:
         raise FitError("The values do not vary, so there is no variogram to fit.")
 
 
-def _scaled_problem(bins: _Bins, form: Form, width: float) -> tuple[descent.Problem, Floats]:
+def _scaled_problem(bins: WeightedBins, form: Form, width: float) -> tuple[descent.Problem, Floats]:
     """The problem in units of the longest distance and lag, and the scale of each of θ[:4]."""
     far, late = max(bins.distance.max(), width), max(bins.lag.max(), 1.0)
     near, soon = max(bins.distance[bins.distance > 0].min(), width / 4) / far, 1 / late
@@ -133,11 +186,13 @@ def _scaled_problem(bins: _Bins, form: Form, width: float) -> tuple[descent.Prob
         bounds[descent.LOG_ANISOTROPY] = np.log(speed)
     if form.has_nugget_shares:
         bounds[descent.SPACE_NUGGET_SHARE :] = LEAST_NUGGET, 1.0
+    # Weights that depend on the model start from the sample's γ.
+    weight = bins.weight / np.maximum(bins.gamma / bins.gamma.max(), 0.01) ** (2 * bins.is_relative)
     problem = descent.Problem(
         distance=bins.distance / far,
         lag=bins.lag / late,
         gamma=bins.gamma / bins.gamma.max(),
-        root_weight=np.sqrt(bins.weight / bins.weight.sum()),
+        root_weight=np.sqrt(weight / weight.sum()),
         tables=shape_tables(),
         terms=np.array([[factor in term for factor in range(5)] for term in form.terms]),
         floors=np.array(list(form.terms.values())),
@@ -164,7 +219,7 @@ def _solution(best: Optimum, sills: Floats, scales: Floats) -> Solution:
 
 
 def _notes(best: Optimum, sills: Floats, problem: descent.Problem, form: Form) -> list[str]:
-    notes = [] if best.converged else ["The search stopped before the fit had settled."]
+    notes = [] if best.converged else [_UNSETTLED]
     for part in form.parts:
         if not np.any((sills > problem.floors)[problem.terms[:, part]]):
             notes.append(f"The {_PARTS[part]} component has no sill, so its range means nothing.")

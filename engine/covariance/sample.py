@@ -1,31 +1,23 @@
-"""The sample space-time variogram.
-
-Sites repeat, so the sums over all pairs of values at one time lag are matrix products. With z the
-(time, site) values (0 in gaps), m the mask of observed cells and primes for the later time,
-
-    pairs = mᵀ m′        Σ (z - z′)² = (z²)ᵀ m′ + mᵀ z′² - 2 zᵀ z′
-
-for every two sites at once. Distance bins then add up those site-by-site tables.
-"""
+"""The sample space-time variogram: sums by pairs of sites, added up in bins of distance."""
 
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from engine.arrays import Floats, Integers
-from engine.data.dataset import values_of
+from engine.covariance.geometry import Compass
+from engine.covariance.pair_tables import PairTables
 from engine.data.geometry import Sites, extent
-from engine.data.points import Frame
-from engine.data.steps import are_whole
 from engine.errors import InputError
 from engine.settings import Settings
 
 _DEFAULT_BINS = 15
 _MOST_BINS = 1_000
-_SITES_PER_BLOCK = 256
 
 
 class Bins(Settings):
@@ -47,8 +39,72 @@ class Bins(Settings):
         default=6, ge=0, le=1_000, title="Longest time lag", description="Counted in time steps."
     )
 
-    def edges(self, data: xr.Dataset) -> Floats:
-        """Bin edges from 0 to the cutoff. The last bin is narrower if the width leaves a rest."""
+    edges: tuple[float, ...] = Field(
+        default=(),
+        max_length=_MOST_BINS,
+        title="Own bin edges (km)",
+        description="Upper ends, such as: 10; 25; 50; 100",
+    )
+    lag_edges: tuple[float, ...] = Field(
+        default=(),
+        max_length=_MOST_BINS,
+        title="Own lag edges (steps)",
+        description="Upper ends, such as: 0; 1; 3; 7",
+    )
+    robust: bool = Field(
+        default=False,
+        title="Robust to outliers",
+        description="The estimator of Cressie and Hawkins.",
+    )
+    direction: float | None = Field(
+        default=None, description="Only pairs along this line, in degrees clockwise from north."
+    )
+    tolerance: float = Field(default=22.5, gt=0, le=90, description="To either side, in degrees.")
+
+    @field_validator("edges", "lag_edges")
+    @classmethod
+    def _ascend(cls, edges: tuple[float, ...]) -> tuple[float, ...]:
+        if any(a >= b for a, b in pairwise(edges)) or min(edges, default=0) < 0:
+            raise ValueError("Edges must ascend, from 0 or more")
+        return edges
+
+    def sample(self, data: xr.Dataset) -> "SampleVariogram":
+        """The variogram of a data set in these bins."""
+        tables, sites, edges = (
+            PairTables(data, self.robust),
+            Sites.of(data),
+            self._distance_edges(data),
+        )
+        count = min(self.max_lag, int(np.ceil(np.ptp(tables.steps) - 0.5))) + 1
+        lag_edges = np.array(self.lag_edges or np.arange(count) + 0.5)
+        totals = np.zeros((4, len(lag_edges), len(edges) + 1))
+        for row, window in enumerate(pairwise([-1, *lag_edges])):
+            for block, sums in tables.by_block(*window):
+                distance = sites.take(block).distances(sites)
+                index = np.searchsorted(edges * (1 + 1e-12), distance)
+                if self.direction is not None:
+                    index[(distance > 0) & ~self._in_sector(data, block)] = len(edges)
+                for total, table in zip(totals, [*sums, sums[0] * distance], strict=True):
+                    total[row] += np.bincount(index.ravel(), table.ravel(), len(edges) + 1)
+        pairs = np.rint(totals[0, :, :-1]).astype(np.int64)
+        count_or_nan = np.where(pairs > 0, pairs, np.nan)
+        size, lag, distance = totals[1:, :, :-1] / count_or_nan
+        twice = size**4 / (0.457 + 0.494 / count_or_nan) if self.robust else np.maximum(size, 0)
+        label = data.variables["value"].attrs.get("long_name", "value")
+        return SampleVariogram(
+            edges, pairs, distance, lag, twice / 2, lag_edges, sites.positions.shape[1], label
+        )
+
+    def _in_sector(self, data: xr.Dataset, block: slice) -> np.ndarray:
+        positions = Compass.of(data).sites(data).positions
+        east, north = (positions - positions[block, None]).transpose(2, 0, 1)[:2]
+        turn = (np.degrees(np.arctan2(east, north)) - (self.direction or 0) + 90) % 180 - 90
+        return np.asarray(np.abs(turn) <= self.tolerance + 1e-9)
+
+    def _distance_edges(self, data: xr.Dataset) -> Floats:
+        """From 0 to the cutoff. The last bin is narrower if the width leaves a rest."""
+        if any(self.edges):
+            return np.unique([0.0, *self.edges])
         cutoff = self.cutoff or extent(data) / 3
         if cutoff == 0:
             raise InputError("All sites lie at one location, so there are no distances to bin.")
@@ -67,7 +123,8 @@ class SampleVariogram:
     """Arrays over (time lag, distance bin), NaN where a bin holds no pair.
 
     Column 0 is a site with itself; column j holds distances in ``(edges[j-1], edges[j]]``.
-    `distance` and `lag` are the means over a bin's pairs.
+    `distance` and `lag` are the means over a bin's pairs. Row i holds lags up to ``lag_edges[i]``.
+    `dimensions` is 2 for the plane and 3 for the globe, and `label` says what was paired.
     """
 
     edges: Floats
@@ -75,13 +132,26 @@ class SampleVariogram:
     distance: Floats
     lag: Floats
     gamma: Floats
+    lag_edges: Floats
+    dimensions: int
+    label: str
+
+    @property
+    def lags(self) -> np.ndarray:
+        """The lag that each row stands for: a whole step, or with own edges the pairs' mean."""
+        rows = np.arange(len(self.pairs))
+        if np.array_equal(self.lag_edges, rows + 0.5):
+            return rows
+        count = self.pairs.sum(axis=1)
+        means = np.nansum(self.lag * self.pairs, axis=1) / np.maximum(count, 1)
+        return np.where(count > 0, means, self.lag_edges)
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each bin that holds pairs."""
         filled = self.pairs > 0
         return pd.DataFrame(
             {
-                "time_lag": np.nonzero(filled)[0],
+                "time_lag": self.lags[np.nonzero(filled)[0]],
                 "pairs": self.pairs[filled],
                 "distance_km": self.distance[filled],
                 "gamma": self.gamma[filled],
@@ -89,67 +159,11 @@ class SampleVariogram:
         )
 
 
-def sample_variogram(
-    data: xr.Dataset, *, width: float | None = None, cutoff: float | None = None, max_lag: int = 6
-) -> SampleVariogram:
+def sample_variogram(data: xr.Dataset, **bins: Any) -> SampleVariogram:
     """Half the mean squared difference of all pairs of values, by distance and time lag.
 
-    Every pair counts once. Irregular times go to the nearest whole lag, halves downwards.
+    `bins` are the settings of :class:`Bins`: ``width``, ``cutoff`` and ``max_lag``, or own
+    ``edges`` and ``lag_edges``; ``robust``; ``direction`` and ``tolerance``. Every pair counts
+    once. Irregular times go to the nearest whole lag, halves downwards.
     """
-    bins = Bins.from_settings({"width": width, "cutoff": cutoff, "max_lag": max_lag})
-    values, steps = values_of(data), Frame.of(data).steps(data)
-    order = np.argsort(steps)
-    values, steps, edges = values[order], steps[order], bins.edges(data)
-    mask = ~np.isnan(values)
-    centred = np.where(mask, values - values[mask].mean(), 0.0)
-    moments = np.stack([mask.astype(float), centred, centred**2])
-    sites = Sites.of(data)
-    totals = np.zeros((4, min(bins.max_lag, int(np.ceil(np.ptp(steps) - 0.5))) + 1, len(edges)))
-    for lag in range(totals.shape[1]):
-        totals[:, lag] = _totals_at_lag(moments, steps, lag, sites, edges)
-    pairs = np.rint(totals[0]).astype(np.int64)
-    squares, distance, excess = totals[1:] / np.where(pairs > 0, pairs, np.nan)
-    lags = np.arange(len(pairs))[:, None] + excess
-    return SampleVariogram(edges, pairs, distance, lags, np.maximum(squares, 0) / 2)
-
-
-def _totals_at_lag(moments: Floats, steps: Floats, lag: int, sites: Sites, edges: Floats) -> Floats:
-    """For each distance bin: pairs, and their summed squares, distances and lags beyond `lag`."""
-    mask, z, z_squared = moments
-    later = _later(moments, steps, lag)
-    # At lag 0 a row meets itself, so each pair arises twice; every value also meets itself.
-    later = later + moments / 2 if lag == 0 else later
-    excess = None
-    if not are_whole(steps):
-        later_mask, later_steps = _later(np.stack([mask, mask * steps[:, None]]), steps, lag)
-        excess = later_steps - later_mask * (steps[:, None] + lag)
-    totals = np.zeros((4, len(edges) + 1))
-    for start in range(0, len(sites), _SITES_PER_BLOCK):
-        block = slice(start, start + _SITES_PER_BLOCK)
-        distance = sites.take(block).distances(sites)
-        pairs = mask[:, block].T @ later[0]
-        squares = (
-            z_squared[:, block].T @ later[0]
-            + mask[:, block].T @ later[2]
-            - 2 * z[:, block].T @ later[1]
-        )
-        tables = [pairs, squares, pairs * distance]
-        if excess is not None:
-            tables.append(mask[:, block].T @ excess)
-        index = np.searchsorted(edges * (1 + 1e-12), distance.ravel())
-        for total, table in zip(totals, tables, strict=False):
-            total += np.bincount(index, table.ravel(), minlength=len(total))
-    if lag == 0:
-        totals[0, 0] -= mask.sum() / 2
-    return totals[:, :-1]
-
-
-def _later(arrays: Floats, steps: Floats, lag: int) -> Floats:
-    """For each time, the sum of `arrays` over the later times that are `lag` steps away."""
-    first = np.searchsorted(steps, steps + max(lag - 0.5, 0), side="right")
-    stop = np.searchsorted(steps, steps + lag + 0.5, side="right")
-    padded = np.concatenate([arrays, np.zeros_like(arrays[:, :1])], axis=1)
-    if np.all(stop - first <= 1):
-        return padded[:, np.where(stop > first, first, -1)]
-    before = np.cumsum(padded, axis=1) - padded
-    return before[:, stop] - before[:, first]
+    return Bins.from_settings(bins).sample(data)

@@ -17,7 +17,12 @@ CANDIDATES: list[tuple[Shape, float | None]] = [
     ("spherical", None),
     ("gaussian", None),
     *(("matern", smoothness) for smoothness in (0.3, 0.4, 0.6, 0.7, 0.8, 1.0, 1.5, 2.5)),
+    ("cubic", None),
+    *(("powered-exponential", power) for power in (0.5, 1.0, 1.5)),
+    *(("cauchy", power) for power in (0.5, 1.0, 3.0)),
 ]
+# The shapes that are tried unasked.
+AUTOMATIC = ("exponential", "spherical", "gaussian", "matern")
 _BASIC = 3
 _STARTS = 48
 # Rounds of a race: how many trials of each combination of shapes go on, for how many iterations.

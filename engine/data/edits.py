@@ -137,12 +137,12 @@ class Aggregate(Edit):
         if len(np.unique(period)) == len(times) and step.length < step_of(data).length:
             raise InputError(f"The step must be at least the data's own, {step_of(data)}.")
         row, site = np.nonzero(~np.isnan(values))
-        site, starts, result, note = summarise_periods(
+        column, starts, result, note = summarise_periods(
             site, times[row], values[row, site], step, self.statistic, self.completeness, at_end
         )
         axis, row = np.unique(starts, return_inverse=True)
         table = np.full((len(axis), values.shape[1]), np.nan)
-        table[row, site] = result
+        table[row, column] = result
         changing = [name for name in data.data_vars if "time" in data[name].dims]
         covariates = {
             name: _by_period(data[name], period, axis) for name in changing if name != "value"

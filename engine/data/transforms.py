@@ -49,6 +49,16 @@ class Transform(Settings):
             return shifted
         return np.log(shifted) if self.kind == "log" else np.sqrt(shifted)
 
+    def undo(self, values: Floats) -> Floats:
+        """Back to the data's scale. Anything below the transform's range gives the least value."""
+        if self.kind == "sqrt":
+            return np.asarray(np.maximum(values, 0) ** 2 - self.shift)
+        if self.kind == "box-cox" and self.power:
+            return np.asarray(
+                np.maximum(1 + self.power * values, 0) ** (1 / self.power) - self.shift
+            )
+        return (values if self.kind == "none" else np.exp(values)) - self.shift
+
     def shift_needed(self, values: Floats) -> float | None:
         """A round shift under which all values can be transformed; None if they already can.
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.arrays import Array, Floats, Integers
+from engine.arrays import Array, Floats, Integers, mean_along
 from engine.data.calendars import DAY, STANDARD, parts, seconds
 from engine.data.dataset import covariate_names, step_of, values_of
 from engine.data.edits import site_attributes
@@ -19,12 +19,6 @@ from engine.errors import InputError, listing
 Baseline = Literal["site", "season", "network"]
 Cycle = Literal["month", "weekday", "hour"]
 _LONGEST_STEP = {"month": 100 * DAY, "weekday": 6 * DAY, "hour": 23 * SECONDS["hour"]}
-
-
-def mean_along(values: Floats, axis: int) -> Floats:
-    """The mean of the values that exist, NaN where none does."""
-    count = np.isfinite(values).sum(axis=axis)
-    return np.asarray(np.nansum(values, axis=axis) / np.where(count, count, np.nan))
 
 
 def group_means(values: Floats, group: Integers) -> Floats:

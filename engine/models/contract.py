@@ -1,8 +1,7 @@
 """What every model is and does: ``model.fit(data).predict(targets)``."""
 
-import json
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -20,7 +19,8 @@ from engine.models.prediction import Prediction
 from engine.settings import Settings
 
 # Forms offer the data's covariates for a field of this type.
-CovariateNames = tuple[Annotated[str, "covariate"], ...]
+CovariateName = Annotated[str, "covariate"]
+CovariateNames = tuple[CovariateName, ...]
 
 
 class Model(Settings):
@@ -33,9 +33,6 @@ class Model(Settings):
     name: str | None = Field(
         default=None, min_length=1, title="Name", description="What results call this model."
     )
-
-    def __hash__(self) -> int:
-        return hash(json.dumps(self.to_settings(), sort_keys=True))
 
     @property
     def label(self) -> str:
@@ -56,12 +53,14 @@ class Fit(ABC):
     """A model with its parameters estimated, and the observations it predicts from.
 
     `objective` is a variogram fit's weighted MSE or a log-likelihood, as `objective_name` says.
+    `criteria` may hold ``aic`` or ``clic``; the lower, the better.
     """
 
     observations: Observations
     parameters: tuple[Parameter, ...] = ()
     objective: float | None = None
     objective_name: str | None = None
+    criteria: dict[str, float] = field(default_factory=dict)
     converged: bool = True
     notes: tuple[str, ...] = ()
 

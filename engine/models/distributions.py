@@ -1,12 +1,17 @@
 """Predictive distributions, one for each of many targets, on the data's own scale."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise, product
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import boxcox, ndtr, ndtri
 
 from engine.arrays import Floats
+from engine.data.transforms import Transform
+
+_QUADRATURE = np.polynomial.legendre.leggauss(24)
 
 
 class Distribution(ABC):
@@ -81,6 +86,69 @@ class LogNormal(Distribution):
     def _logs(self, values: Floats) -> Floats:
         with np.errstate(divide="ignore"):
             return np.log(np.maximum(values + self.shift, 0))
+
+
+class PowerNormal(Distribution):
+    """Predictions whose square root or Box-Cox transform is Gaussian. Where that falls below the
+    transform's range, the value is its lowest. Moments and CRPS come from quadrature.
+    """
+
+    def __init__(self, mean: Floats, variance: Floats, transform: Transform) -> None:
+        self.inner, self.transform = Normal(mean, variance), transform
+        self._floor = 0.0 if transform.kind == "sqrt" else -1 / (transform.power or 1)
+        self.mean = self._expect(lambda x, z: x)
+        self.variance = self._expect(lambda x, z: (x - self.mean) ** 2)
+
+    def quantile(self, probability: float) -> Floats:
+        return self.transform.undo(self.inner.quantile(probability))
+
+    def cdf(self, values: Floats) -> Floats:
+        return self.inner.cdf(self._transformed(values))
+
+    def crps(self, values: Floats) -> Floats:
+        """Twice the mean pinball loss of the quantiles."""
+        return self._expect(
+            lambda x, z: 2 * ((values < x) - ndtr(z)) * (x - values), self._transformed(values)
+        )
+
+    def _transformed(self, values: Floats) -> Floats:
+        shifted = np.maximum(values + self.transform.shift, 0)
+        inner = (
+            np.sqrt(shifted)
+            if self.transform.kind == "sqrt"
+            else boxcox(shifted, self.transform.power)
+        )
+        return np.where(values + self.transform.shift < 0, -np.inf, inner)
+
+    def _expect(self, function: Callable[[Floats, Floats], Floats], *kinks: Floats) -> Floats:
+        """The mean of a function of the value and its normal score, piece by smooth piece."""
+        mean, spread = self.inner.mean, np.sqrt(self.inner.variance)
+        cuts = [
+            np.clip((kink - mean) / np.maximum(spread, 1e-150), -8, 10)
+            for kink in (np.array(self._floor), *kinks)
+        ]
+        ends = np.sort([np.full(len(mean), end) for end in (-8.0, 0.0, 10.0)] + cuts, axis=0)
+        total = np.zeros(len(mean))
+        for (low, high), (node, weight) in product(pairwise(ends), zip(*_QUADRATURE, strict=True)):
+            z = low + (high - low) * (node + 1) / 2
+            density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+            total += (
+                weight
+                * (high - low)
+                / 2
+                * density
+                * function(self.transform.undo(mean + spread * z), z)
+            )
+        return total
+
+
+def back_transformed(mean: Floats, variance: Floats, transform: Transform) -> Distribution:
+    """The distribution of values whose transform is Gaussian."""
+    if transform.kind == "none":
+        return Normal(mean, variance)
+    if transform.kind == "log" or transform.power == 0:
+        return LogNormal(mean, variance, transform.shift)
+    return PowerNormal(mean, variance, transform)
 
 
 class MeanOnly(Distribution):

@@ -9,11 +9,11 @@ from pydantic import Field
 from engine.arrays import Floats
 from engine.covariance.anisotropy import working_anisotropy
 from engine.covariance.sample import sample_variogram
+from engine.data.neighbours import find_neighbours
 from engine.data.points import Observations, Points
 from engine.data.units import Parameter, Units
 from engine.models.contract import Fit, Model
 from engine.models.distributions import Distribution, MeanOnly
-from engine.models.neighbours import find_neighbours
 
 
 class InverseDistance(Model):

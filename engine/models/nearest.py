@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from engine.arrays import Floats
+from engine.data.neighbours import find_neighbours
 from engine.data.points import Observations, Points
 from engine.models.contract import Fit, Model
 from engine.models.distributions import Distribution, MeanOnly
-from engine.models.neighbours import find_neighbours
 
 
 class Nearest(Model):

@@ -23,6 +23,9 @@ _ENTRIES: list[type[Model]] = [
     presets.MetricKriging,
     presets.SumMetricKriging,
     presets.SimpleSumMetricKriging,
+    presets.GneitingKriging,
+    presets.PorcuKriging,
+    presets.IacoCesareKriging,
     BasisModel,
 ]
 MODELS = {entry.preset: entry for entry in _ENTRIES}

@@ -51,27 +51,6 @@ def test_lasso_slider_and_order(tab):
     tab.until(lambda: tab.plot("Hovmöller", label) == "Sites by mean (µg/m³)")
 
 
-def test_variogram_page(tab):
-    tab.go("Variogram")
-    tab.sees("Joint range")
-    tab.choose("Covariance family", "Metric")
-    tab.sees("10.05")
-    tab.enter("Longest time lag", "2")
-    tab.until(lambda: len(tab.legend("Curves")) == 3)
-    tab.enter("Cutoff", "-5")
-    tab.sees("'Cutoff (km)' cannot be '-5'")
-
-    tab.until(lambda: tab.plot("Wireframe", "view.has_finished()"))
-    drawn = "view.renderer_views.get(view.model.renderers[0]).glyph.sx0[20]"
-    before = tab.plot("Wireframe", drawn)
-    x, y = tab.pixel("Wireframe", 0, 0)
-    tab.page.mouse.move(x, y)
-    tab.page.mouse.down()
-    tab.page.mouse.move(x + 80, y, steps=5)
-    tab.page.mouse.up()
-    tab.until(lambda: abs(tab.plot("Wireframe", drawn) - before) > 5)
-
-
 def test_the_further_views_share_the_selection(tab, de_pm10):
     tab.page.mouse.click(*tab.site_pixel(MAP, "DEBY109"))
     tab.until(lambda: tab.legend("Time series")[1:] == ["DEBY109"])

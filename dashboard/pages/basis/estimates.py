@@ -38,7 +38,7 @@ class Estimates(Step):
 
         return [
             text.pane(text.heading("Estimation")),
-            self.form("likelihood", "starts", "coefficients"),
+            self.form("likelihood", "starts", "coefficients", "fixed"),
             text.pane(
                 text.heading(
                     "Validation", "Runs with the other models ticked on the Validate page."

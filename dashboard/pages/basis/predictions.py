@@ -15,10 +15,9 @@ from dashboard.widgets import text
 from dashboard.widgets.layout import card, choice, plot, row
 from dashboard.widgets.tables import PickTable
 from engine import BasisFit
-from engine.arrays import Floats
+from engine.arrays import Floats, mean_along
 from engine.data.dataset import values_of
 from engine.data.units import format_number
-from engine.explore.patterns import mean_along
 from engine.models.basis.conditioning import modelled
 from engine.models.basis.model import BasisModel
 
@@ -77,7 +76,9 @@ class Predictions(Step):
 
     def _stages(self, fit: BasisFit, values: Floats, label: str) -> Viewable:
         store, exponentiate = self.store, self.store.exponentiate
-        source = choice("Predicted from", ["the other sites", "all sites"], width=160)
+        source = choice(
+            "Predicted from", ["the other sites"] * (len(self.ids) > 2) + ["all sites"], width=160
+        )
         site = _Site(parts=pd.DataFrame(np.nan, range(len(values)), basis.STAGES))
 
         def work(index: int, is_hidden: bool) -> pd.DataFrame:

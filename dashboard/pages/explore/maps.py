@@ -19,6 +19,7 @@ class Maps(Exploring):
     """A dozen maps on one colour scale, from the page of them that holds the selected time."""
 
     title = "Maps"
+    group: np.ndarray
 
     def build(self) -> Viewable:
         store, maps = self.store, SmallMaps(self.site_map)

@@ -13,7 +13,7 @@ from dashboard.widgets import text
 from dashboard.widgets.layout import card, choice, column, row
 from dashboard.widgets.player import time_player
 from engine import SampleVariogram
-from engine.explore.patterns import mean_along
+from engine.arrays import mean_along
 
 
 class _Subset(param.Parameterized):
@@ -91,7 +91,7 @@ class Overview(Exploring):
 
         def compute() -> None:
             sites, edges = list(store.sites), store.sample.edges
-            bins = {"width": edges[1], "cutoff": edges[-1], "max_lag": store.bins.max_lag}
+            bins = {**dict(store.bins), "edges": edges.tolist()}
             store.background.run(
                 "subset variogram",
                 lambda: variogram_of(self.data.isel(site=sites), **bins) if sites else None,

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from engine.arrays import Flags, Floats
+from engine.curvature import Peak
 from engine.errors import FitError
 from engine.models.basis.likelihood import Likelihood
 from engine.models.basis.starts import Search
@@ -14,8 +15,6 @@ SINGULAR = (
     "The residual field's covariance is singular, as it is for sites at one location or a very "
     "smooth shape. Give that field a nugget."
 )
-# A parameter whose logarithm has a standard error beyond 1 / √(this) is not determined at all.
-_LEAST_CURVATURE = 0.01
 # The log-likelihood that one more Newton step may promise at an optimum.
 _MOST_GAIN = 0.01
 
@@ -47,13 +46,11 @@ def estimate(data: Likelihood, search: Search, reml: bool, starts: int) -> Estim
         raise FitError(SINGULAR)
     gradient, hessian, sensitivity = _curvature(data, search, reml, theta)
     at_bound = np.minimum(theta - search.lower, search.upper - theta) < 1e-6
-    determined = _determined(hessian, search.free & ~at_bound)
-    block, covariance = np.ix_(determined, determined), np.zeros_like(hessian)
-    is_peak = bool(np.all(np.linalg.eigvalsh(hessian[block]) > 0))
-    covariance[block] = np.linalg.inv(hessian[block]) if is_peak else 0
-    converged = is_peak and bool(gradient @ covariance @ gradient / 2 < _MOST_GAIN)
+    peak = Peak.of(gradient, hessian, search.free & ~at_bound)
     optima = tuple(summit[0] for summit in summits)
-    return Estimate(theta, covariance, sensitivity, determined & is_peak, converged, optima)
+    return Estimate(
+        theta, peak.covariance, sensitivity, peak.determined, peak.gain < _MOST_GAIN, optima
+    )
 
 
 def _climb(data: Likelihood, search: Search, reml: bool, start: Floats) -> tuple[float, Floats]:
@@ -95,15 +92,3 @@ def _curvature(
         hessian[at] = (gradient - there.gradient(reml)) / step
         sensitivity[:, at] = (there.coefficients - here.coefficients) / step
     return gradient, (hessian + hessian.T) / 2, sensitivity
-
-
-def _determined(hessian: Floats, candidates: Flags) -> Flags:
-    """Drop, one by one, the parameter that leads each direction in which the likelihood is flat."""
-    kept = candidates.copy()
-    while kept.any():
-        curvatures, directions = np.linalg.eigh(hessian[np.ix_(kept, kept)])
-        flattest = np.argmin(np.abs(curvatures))
-        if abs(curvatures[flattest]) > _LEAST_CURVATURE:
-            break
-        kept[np.flatnonzero(kept)[np.argmax(np.abs(directions[:, flattest]))]] = False
-    return kept

@@ -137,7 +137,11 @@ class BasisSettings(Model):
         title="Starting points",
         description="The best of their optima is kept.",
     )
-    fixed: dict[str, float] = Field(default={}, description="Covariance parameters by name.")
+    fixed: dict[str, float] = Field(
+        default={},
+        title="Fixed parameters",
+        description="Such as: V1.range = 20; residual.nugget = 0.01",
+    )
 
     @model_validator(mode="after")
     def _held_functions_are_all_there(self) -> Self:

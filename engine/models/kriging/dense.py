@@ -7,9 +7,10 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpotrf
 
 from engine.arrays import Floats
+from engine.cholesky import LEAST_PIVOT
 from engine.data.points import Points
 from engine.errors import FitError
-from engine.models.kriging.equations import LEAST_PIVOT, Known
+from engine.models.kriging.equations import Known
 
 MOST_VALUES = 10_000
 _BATCH = 256
@@ -28,32 +29,31 @@ def dense_products(known: Known, targets: Points) -> Iterator[tuple[slice, Float
     """For batches of targets: their rows, the inner products of (c, z, F), and no problems."""
     factor = _cholesky(known)
     columns = solve_triangular(factor, known.columns, lower=True, check_finite=False)
-    size = 1 + columns.shape[1]
-    for rows in _batches(targets):
-        between = _between(known, targets.take(rows))
+    for rows in batches(targets):
+        between = known.between(known.points, targets.take(rows), noise=known.noise)
         c = solve_triangular(factor, between, lower=True, check_finite=False)
-        products = np.empty((c.shape[1], size, size))
-        products[:, 0, 0] = np.sum(c**2, axis=0)
-        products[:, 0, 1:] = products[:, 1:, 0] = c.T @ columns
-        products[:, 1:, 1:] = columns.T @ columns
-        yield rows, products, []
+        yield rows, inner_products(c, columns), []
 
 
-def _batches(points: Points) -> list[slice]:
+def inner_products(c: Floats, columns: Floats) -> Floats:
+    """For each whitened column of `c`, its inner products and those of the whitened `columns`."""
+    products = np.empty((c.shape[1], *(1 + columns.shape[1],) * 2))
+    products[:, 0, 0] = np.sum(c**2, axis=0)
+    products[:, 0, 1:] = products[:, 1:, 0] = c.T @ columns
+    products[:, 1:, 1:] = columns.T @ columns
+    return products
+
+
+def batches(points: Points) -> list[slice]:
+    """The points, a few at a time."""
     return [slice(start, start + _BATCH) for start in range(0, len(points), _BATCH)]
-
-
-def _between(known: Known, others: Points) -> Floats:
-    points = known.points
-    distance = points.sites.distances(others.sites.take(others.site))[points.site]
-    return known.covariance(distance, points.step[:, None] - others.step)
 
 
 def _cholesky(known: Known) -> Floats:
     check_size(len(known.points))
     matrix = np.empty((len(known.points),) * 2, order="F")
-    for rows in _batches(known.points):
-        matrix[:, rows] = _between(known, known.points.take(rows))
+    for rows in batches(known.points):
+        matrix[:, rows] = known.between(known.points, known.points.take(rows))
     factor, failed_at = dpotrf(matrix, lower=True, overwrite_a=True)
     weak = np.flatnonzero(np.diag(factor) ** 2 <= LEAST_PIVOT * known.covariance.variance)
     if failed_at or len(weak):

@@ -14,22 +14,53 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Flags, Floats, Integers
+from engine.covariance.banded import Taper
 from engine.covariance.families import Covariance
 from engine.data.points import Points
 from engine.errors import listing
 
-# A pivot below this share of the variance means that a value adds nothing to those before it.
-LEAST_PIVOT = 1e-14
 _ROUND_OFF = 1e-9
 
 
 @dataclass(frozen=True)
 class Known:
-    """What kriging predicts from. `columns` holds z and then F, one row per point."""
+    """What kriging predicts from. `columns` holds z and then F, one row per point.
+
+    Points are in the covariance's warped coordinates. `noise` is the variance that targets lack.
+    """
 
     covariance: Covariance
     points: Points
     columns: Floats
+    noise: float = 0.0
+
+    @property
+    def drifts(self) -> bool:
+        """Whether the covariance depends on the direction of a displacement."""
+        return self.covariance.geometry is not None and self.covariance.geometry.drifts
+
+    def along(self, points: Points) -> Floats:
+        """Each site's inner product with the velocity."""
+        geometry = self.covariance.geometry
+        return (
+            points.sites.positions @ geometry.velocity if geometry else np.zeros(len(points.sites))
+        )
+
+    def between(
+        self, first: Points, second: Points, taper: Taper | None = None, noise: float = 0.0
+    ) -> Floats:
+        """The covariances of two sets of points, less `noise` where they coincide."""
+        distance = first.sites.distances(second.sites.take(second.site))[first.site]
+        lag = first.step[:, None] - second.step
+        downstream = (
+            self.along(first)[first.site, None] - self.along(second)[second.site]
+            if self.drifts
+            else None
+        )
+        covariances = self.covariance(distance, lag, downstream)
+        if noise:
+            covariances = covariances - noise * ((distance == 0) & (lag == 0))
+        return covariances * taper(distance, lag) if taper else covariances
 
     def singular(self, sites: Integers) -> str:
         """The message for a system that has no solution on account of these sites."""

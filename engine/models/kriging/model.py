@@ -1,53 +1,61 @@
-"""The settings and the fit that all kriging presets share."""
+"""The settings that all kriging presets share, and the way from them to a fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 import xarray as xr
 from pydantic import Field, model_validator
 
-from engine.arrays import Floats
+from engine.covariance.estimators import Estimation, Problem
 from engine.covariance.families import Covariance, Spatial
-from engine.covariance.least_squares import VariogramFit, fit_variogram, weighted_mse
-from engine.covariance.sample import Bins, sample_variogram
-from engine.data.dataset import values_of
-from engine.data.points import Observations, Points
-from engine.data.units import Units
-from engine.models.contract import CovariateNames, Fit, Model
-from engine.models.distributions import Distribution, Normal
-from engine.models.kriging.dense import check_size, dense_products
-from engine.models.kriging.equations import Known, solve
-from engine.models.kriging.local import local_products
-from engine.trend.design import Design
+from engine.covariance.geometry import Compass, Geometry
+from engine.covariance.maximisation import Estimate
+from engine.data.points import Observations
+from engine.data.units import Parameter, Units
+from engine.models.contract import CovariateName, Model
+from engine.models.kriging import neighbourhoods
+from engine.models.kriging.dense import check_size
+from engine.models.kriging.fit import KrigingFit, Reach
+from engine.models.kriging.trend import Trend, TrendSettings
+from engine.threads import one_blas_thread
 
 _MOST_NEIGHBOURS = 2_000
 
 
-class Kriging(Model):
+class Kriging(Estimation, TrendSettings, Model):
     """Ordinary kriging; simple if `known_mean` is set, universal if `covariates` are.
 
-    The covariance is fitted to the sample variogram, unless `covariance` gives it.
+    The covariance is estimated, unless `covariance` gives it.
     """
 
     family: ClassVar[type[Covariance]]
 
     neighbours: int | Literal["all"] = Field(
-        default=50,
-        title="Neighbours",
-        description="How many of the most correlated values each prediction uses.",
+        default=50, title="Neighbours", description="How many values each prediction uses."
     )
-    covariates: CovariateNames = Field(
-        default=(),
-        title="Trend covariates",
-        description="The mean follows these linearly (universal kriging). None: a constant mean.",
+    neighbourhood: neighbourhoods.Neighbourhood = Field(
+        default="correlated",
+        title="Neighbourhood",
+        json_schema_extra={"labels": dict(neighbourhoods.LABELS)},
     )
-    known_mean: float | None = Field(
+    times_per_site: int = Field(
+        default=3, ge=1, title="Times per site", description="For nearest sites, then times."
+    )
+    altitude: CovariateName | None = Field(
         default=None,
-        title="Known mean",
-        description="A mean taken as given (simple kriging). Automatic: estimated at each target.",
+        title="Altitude as an axis",
+        description="A site covariate whose differences count as distance, on a fitted scale.",
+        json_schema_extra={"varies_by": "site"},
     )
-    bins: Bins = Field(default=Bins(), title="Variogram bins")
+    target: Literal["measurement", "smooth"] = Field(
+        default="measurement",
+        title="Predict",
+        description="The smooth field lacks the noise of a single measurement.",
+        json_schema_extra={
+            "labels": {"measurement": "A measurement", "smooth": "The smooth field"}
+        },
+    )
     covariance: Covariance | None = None
 
     @model_validator(mode="after")
@@ -56,85 +64,81 @@ class Kriging(Model):
             raise ValueError("Give either a known mean or trend covariates, not both")
         if self.neighbours != "all" and not 1 <= self.neighbours <= _MOST_NEIGHBOURS:
             raise ValueError(f"Neighbours must be from 1 to {_MOST_NEIGHBOURS:,}, or 'all'")
+        if self.neighbours == "all" and self.neighbourhood not in ("correlated", "tapered"):
+            raise ValueError("This neighbourhood needs a number of neighbours")
+        if self.family is Spatial and (self.drift or self.neighbourhood == "past"):
+            raise ValueError(
+                "Spatial kriging knows nothing of other times, so not of drift or the past"
+            )
+        if self.covariance is not None:
+            geometry = self.covariance.geometry or Geometry()
+            if (geometry.altitude_scale is None) != (self.altitude is None):
+                raise ValueError(
+                    "A given covariance needs an altitude scale just if there is an altitude"
+                )
         return self
 
-    def fit(self, data: xr.Dataset) -> "KrigingFit":
+    def residuals(self, data: xr.Dataset) -> xr.Dataset:
+        """The transformed data less their least-squares trend: what the covariance describes."""
+        observations = Observations.of(data)
+        return Trend.learn(self, data, observations).residuals(data, observations)
+
+    def fit(self, data: xr.Dataset) -> KrigingFit:
         observations = Observations.of(data)
         count = None if self.neighbours == "all" else self.neighbours
-        if self.family is Spatial:
+        if self.family is Spatial and self.neighbourhood == "correlated":
             count = min(count or len(observations.points.sites), len(observations.points.sites))
-        elif count is None:
+        elif count is None and self.neighbourhood != "tapered":
             check_size(len(observations.points))
-        design = Design.learn(data, observations.points, self.covariates)
-        terms = design.matrix(data, observations.points)
-        estimate = self._estimate(_residuals(data, observations, design, terms))
+        trend, compass = Trend.learn(self, data, observations), Compass.of(data, self.altitude)
+        residuals, columns = trend.residuals(data, observations), trend.columns(data, observations)
+        used = columns if self.known_mean is None else columns[:, :1]
+        problem, units = (
+            Problem(self, residuals, observations.points, used, compass),
+            Units.of(residuals),
+        )
+        with one_blas_thread():
+            estimate = self._estimate(problem)
+        power = trend.transform.power
         return KrigingFit(
             observations=observations,
-            parameters=tuple(estimate.covariance.parameters(Units.of(data))),
-            objective=estimate.weighted_mse,
-            objective_name="weighted MSE",
+            parameters=(
+                *(_with_error(row, estimate) for row in estimate.covariance.parameters(units)),
+                *([] if power is None else [Parameter("box_cox_power", "Box-Cox power", power)]),
+            ),
+            objective=estimate.objective,
+            objective_name=estimate.objective_name,
+            criteria=estimate.criteria,
             converged=estimate.converged,
-            notes=(*design.notes, *estimate.notes),
-            covariance=estimate.covariance,
-            neighbours=count,
-            known_mean=self.known_mean,
-            design=design,
-            terms=terms,
+            notes=(*trend.design.notes, *estimate.notes),
+            estimate=estimate,
+            sample=problem.sample,
+            units=units,
+            trend=trend,
+            compass=compass,
+            reach=Reach(
+                self.neighbourhood, count, self.times_per_site, self.taper(problem.scales.far)
+            ),
+            is_smooth=self.target == "smooth",
+            columns=columns,
+            sites=problem.points.sites,
         )
 
-    def _estimate(self, residuals: xr.Dataset) -> VariogramFit:
-        sample = sample_variogram(residuals, **dict(self.bins))
+    def _estimate(self, problem: Problem) -> Estimate:
         if self.covariance is not None:
-            return VariogramFit(self.covariance, weighted_mse(sample, self.covariance))
-        shapes = {
-            name.removesuffix("_shape"): value for name, value in self if name.endswith("_shape")
-        }
-        return fit_variogram(sample, self.family.family, **shapes)
-
-
-@dataclass(frozen=True, kw_only=True)
-class KrigingFit(Fit):
-    """`terms` is the trend's design matrix at the observations; no `neighbours` means all."""
-
-    covariance: Covariance
-    neighbours: int | None
-    known_mean: float | None
-    design: Design
-    terms: Floats
-
-    def with_data(self, data: xr.Dataset) -> Self:
-        fit = super().with_data(data)
-        return replace(fit, terms=self.design.matrix(data, fit.observations.points))
-
-    def _predict(self, targets: xr.Dataset, points: Points) -> tuple[Distribution, tuple[str, ...]]:
-        observed = self.observations
-        level = observed.values.mean() if self.known_mean is None else self.known_mean
-        estimated = slice(None if self.known_mean is None else 0)
-        columns = np.column_stack([observed.values - level, self.terms[:, estimated]])
-        known = Known(self.covariance, observed.points, np.ascontiguousarray(columns))
-        terms = self.design.matrix(targets, points)
-        problems = list(self.design.problems(terms))
-        mean, variance = np.empty((2, len(points)))
-        batches = (
-            dense_products(known, points)
-            if self.neighbours is None
-            else local_products(known, points, self.neighbours)
+            return problem.evaluate(self.covariance)
+        shapes, structures = (
+            {name.removesuffix(ending): value for name, value in self if name.endswith(ending)}
+            for ending in ("_shape", "_structures")
         )
-        for rows, products, unsolved in batches:
-            mean[rows], variance[rows], invalid = solve(
-                products, terms[rows, estimated], self.covariance.variance
-            )
-            problems += unsolved + invalid
-        return Normal(mean + level, variance), tuple(dict.fromkeys(problems))
+        return problem.estimate(self.family.family, shapes, structures)
 
 
-def _residuals(
-    data: xr.Dataset, observations: Observations, design: Design, terms: Floats
-) -> xr.Dataset:
-    """The data less their least-squares trend: what the covariance has to describe."""
-    if not design.columns:
-        return data
-    coefficients, _ = design.least_squares(terms, observations.values)
-    residuals = values_of(data).copy()
-    residuals[observations.points.row, observations.points.site] -= terms @ coefficients
-    return data.assign(value=(("time", "site"), residuals))
+def _with_error(row: Parameter, estimate: Estimate) -> Parameter:
+    if row.name not in estimate.uncertainty:
+        return row
+    error = float(np.sqrt(estimate.uncertainty.loc[row.name, row.name]))
+    low, high = np.clip(
+        float(row.value) + 1.96 * error * np.array([-1, 1]), *estimate.limits[row.name]
+    )
+    return replace(row, standard_error=error, interval=(float(low), float(high)))

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from engine.covariance.classes import Gneiting, IacoCesare, Porcu
 from engine.covariance.families import (
     Metric,
     ProductSum,
@@ -25,6 +26,12 @@ JointShape = Annotated[
     ShapeChoice,
     Field(title="Joint shape", description="How correlation fades with space-time distance."),
 ]
+_NESTED = "More than 1 nests structures of the same shape with different ranges."
+SpaceStructures = Annotated[
+    int, Field(ge=1, le=3, title="Structures in space", description=_NESTED)
+]
+TimeStructures = Annotated[int, Field(ge=1, le=3, title="Structures in time", description=_NESTED)]
+JointStructures = Annotated[int, Field(ge=1, le=3, title="Joint structures", description=_NESTED)]
 
 
 class SpatialKriging(Kriging):
@@ -36,6 +43,7 @@ class SpatialKriging(Kriging):
     family = Spatial
     covariance: Spatial | None = None
     space_shape: SpaceShape = "auto"
+    space_structures: SpaceStructures = 1
 
 
 class SeparableKriging(Kriging):
@@ -47,7 +55,9 @@ class SeparableKriging(Kriging):
     family = Separable
     covariance: Separable | None = None
     space_shape: SpaceShape = "auto"
+    space_structures: SpaceStructures = 1
     time_shape: TimeShape = "auto"
+    time_structures: TimeStructures = 1
 
 
 class ProductSumKriging(Kriging):
@@ -59,7 +69,9 @@ class ProductSumKriging(Kriging):
     family = ProductSum
     covariance: ProductSum | None = None
     space_shape: SpaceShape = "auto"
+    space_structures: SpaceStructures = 1
     time_shape: TimeShape = "auto"
+    time_structures: TimeStructures = 1
 
 
 class MetricKriging(Kriging):
@@ -71,6 +83,7 @@ class MetricKriging(Kriging):
     family = Metric
     covariance: Metric | None = None
     joint_shape: JointShape = "auto"
+    joint_structures: JointStructures = 1
 
 
 class SumMetricKriging(Kriging):
@@ -82,8 +95,11 @@ class SumMetricKriging(Kriging):
     family = SumMetric
     covariance: SumMetric | None = None
     space_shape: SpaceShape = "auto"
+    space_structures: SpaceStructures = 1
     time_shape: TimeShape = "auto"
+    time_structures: TimeStructures = 1
     joint_shape: JointShape = "auto"
+    joint_structures: JointStructures = 1
 
 
 class SimpleSumMetricKriging(SumMetricKriging):
@@ -94,3 +110,33 @@ class SimpleSumMetricKriging(SumMetricKriging):
     description = "Sum-metric with one nugget (noise term) in place of three."
     family = SimpleSumMetric
     covariance: SimpleSumMetric | None = None
+
+
+class GneitingKriging(Kriging):
+    """Kriging with :class:`Gneiting`."""
+
+    preset = "gneiting"
+    title = "Gneiting kriging"
+    description = "Correlation reaches further in space at longer lags, and fades slowly in time."
+    family = Gneiting
+    covariance: Gneiting | None = None
+
+
+class PorcuKriging(Kriging):
+    """Kriging with :class:`Porcu`."""
+
+    preset = "porcu"
+    title = "Porcu kriging"
+    description = "A blend of slow decays in space and in time, with a fitted interaction."
+    family = Porcu
+    covariance: Porcu | None = None
+
+
+class IacoCesareKriging(Kriging):
+    """Kriging with :class:`IacoCesare`."""
+
+    preset = "iaco-cesare"
+    title = "Iaco-Cesare kriging"
+    description = "One slow decay in distance and lag together: suits a long memory."
+    family = IacoCesare
+    covariance: IacoCesare | None = None

@@ -2,7 +2,7 @@
 
 Similarity is any function of distance and time lag that never rises with either: a covariance, or
 minus a space-time distance. ``-inf`` rules a pair out. Ties go to the shorter lag, then to the
-nearer site, then to the past. The choice is exact.
+nearer site, then to the past. The choice is then exact.
 
 On a regular time axis, the ranking of (site, lag) pairs is the same for all times at one target
 site, so it is made once and a compiled loop walks it, skipping gaps. Targets for which the ranking
@@ -10,7 +10,7 @@ runs out, and irregular times, are searched one by one.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -44,24 +44,72 @@ class Neighbours:
         return self.index >= 0
 
 
+@dataclass(frozen=True)
+class Scope:
+    """Which times may be used, relative to the target's. `now` may flag single sites."""
+
+    past: bool = True
+    now: Flags | bool = True
+    future: bool = True
+
+
+class Search:
+    """Finds observations for times at one place, given its distance to each site.
+
+    A site at an infinite distance is left out.
+    """
+
+    def __init__(self, observed: Points, similarity: Similarity) -> None:
+        self.observed, self._similarity, self._grid = observed, similarity, _grid(observed)
+
+    def __call__(self, step: Floats, distance: Floats, count: int, scope: Scope) -> Integers:
+        observed, index = self.observed, np.full((len(step), count), -1)
+        similarity = self._within_reach if np.isinf(distance).any() else self._similarity
+        scope, done = (
+            replace(scope, now=np.broadcast_to(scope.now, len(distance))),
+            np.zeros(len(step), bool),
+        )
+        if self._grid is not None and are_whole(step):
+            done = _walk_ranking(
+                self._grid, step - observed.step.min(), distance, similarity, scope, index
+            )
+        if not done.all():
+            index[~done] = _search(observed, step[~done], distance, similarity, scope, count)
+        return index
+
+    def _within_reach(self, distance: Floats, lag: Floats) -> Floats:
+        finite = np.isfinite(distance)
+        return np.where(finite, self._similarity(np.where(finite, distance, 0), lag), -np.inf)
+
+
+# Given the search, a target site, its times and its distances: the neighbours of each time.
+Choice = Callable[[Search, int, Floats, Floats], Integers]
+
+
 def find_neighbours(
-    observed: Points, targets: Points, similarity: Similarity, count: int
+    observed: Points,
+    targets: Points,
+    similarity: Similarity,
+    count: int,
+    choose: Choice | None = None,
 ) -> Iterator[Neighbours]:
-    """Up to `count` neighbours of each target, in batches of bounded size from one target site."""
-    count = min(count, len(observed))
-    grid = _grid(observed)
+    """Up to `count` neighbours of each target, in batches of bounded size from one target site.
+
+    They are the most similar ones, unless `choose` puts them together in another way.
+    """
+    search, count = Search(observed, similarity), min(count, len(observed))
     batch = max(1, _MOST_SEARCHED // count)
     for start, stop in pairwise([*np.flatnonzero(np.diff(targets.site, prepend=-1)), len(targets)]):
-        distance = targets.sites.take(targets.site[start : start + 1]).distances(observed.sites)[0]
+        site = int(targets.site[start])
+        distance = targets.sites.take(slice(site, site + 1)).distances(observed.sites)[0]
         for first in range(start, stop, batch):
             rows = slice(first, min(first + batch, stop))
             step = targets.step[rows]
-            index = np.full((len(step), count), -1)
-            done = np.zeros(len(step), bool)
-            if grid is not None and are_whole(step):
-                done = _walk_ranking(grid, step - observed.step.min(), distance, similarity, index)
-            if not done.all():
-                index[~done] = _search(observed, step[~done], distance, similarity, count)
+            index = (
+                choose(search, site, step, distance)
+                if choose
+                else search(step, distance, count, Scope())
+            )
             lag = observed.step[index] - step[:, None]
             yield Neighbours(rows, index, distance[observed.site[index]], lag)
 
@@ -77,7 +125,12 @@ def _grid(observed: Points) -> Array | None:
 
 
 def _walk_ranking(
-    grid: Array, step: Floats, distance: Floats, similarity: Similarity, index: Integers
+    grid: Array,
+    step: Floats,
+    distance: Floats,
+    similarity: Similarity,
+    scope: Scope,
+    index: Integers,
 ) -> Flags:
     """Fill `index` from rankings over ever more lags. Returns which targets are complete."""
     nearest_first = np.argsort(distance, kind="stable")
@@ -88,12 +141,22 @@ def _walk_ranking(
         lags = np.arange(reach + 2.0)[:, None]
         score = np.broadcast_to(
             similarity(distance[nearest_first], lags), (reach + 2, len(distance))
-        )
+        ).copy()
+        score[0, ~np.asarray(scope.now)[nearest_first]] = -np.inf
         # A longer lag can outrank anything that scores below the best of the first lag left out.
         bound = score[-1].max() if reach < furthest else -np.inf
         lag, rank = np.nonzero((score[:-1] >= bound) & (score[:-1] > -np.inf))
         order = np.argsort(-score[lag, rank], kind="stable")
-        _walk(grid, rows, nearest_first[rank[order]], lag[order], index, done)
+        _walk(
+            grid,
+            rows,
+            nearest_first[rank[order]],
+            lag[order],
+            scope.past,
+            scope.future,
+            index,
+            done,
+        )
         done |= bound == -np.inf
         reach *= 4
     return done
@@ -101,14 +164,23 @@ def _walk_ranking(
 
 @njit(cache=True, nogil=True)
 def _walk(
-    grid: Array, rows: Integers, sites: Integers, lags: Integers, index: Integers, done: Flags
+    grid: Array,
+    rows: Integers,
+    sites: Integers,
+    lags: Integers,
+    past: bool,
+    future: bool,
+    index: Integers,
+    done: Flags,
 ) -> None:
     for target in range(len(rows)):
         found = 0
         for rank in range(len(sites)):
             if done[target]:
                 break
-            for sign in range(-1 if lags[rank] else 1, 2, 2):
+            for sign in range(
+                -1 if lags[rank] and past else 1, 2 if future or not lags[rank] else 0, 2
+            ):
                 row = rows[target] + sign * lags[rank]
                 if 0 <= row < len(grid) and grid[row, sites[rank]] >= 0 and not done[target]:
                     index[target, found] = grid[row, sites[rank]]
@@ -117,7 +189,12 @@ def _walk(
 
 
 def _search(
-    observed: Points, step: Floats, distance: Floats, similarity: Similarity, count: int
+    observed: Points,
+    step: Floats,
+    distance: Floats,
+    similarity: Similarity,
+    scope: Scope,
+    count: int,
 ) -> Integers:
     """Find the `count` sites whose closest time scores best, then the best times of those sites."""
     times, rank = np.unique(observed.step, return_inverse=True)
@@ -126,13 +203,17 @@ def _search(
     site_order = np.argsort(np.argsort(distance, kind="stable"))
 
     def around(step: Floats, sites: Integers, width: int) -> Integers:
-        """Each site's `width` observations on either side of each time; -1 past its record."""
+        """Each site's `width` observations on either side of each time; -1 outside the scope."""
         split = np.searchsorted(
             key, sites * (len(times) + 1) + np.searchsorted(times, step)[:, None]
         )
-        index = split[..., None] + np.arange(-width, width)
+        index = split[..., None] + np.arange(-width, width + 1)
         inside = (index >= bounds[sites, None]) & (index < bounds[sites + 1, None])
-        return np.where(inside, index, -1)
+        lag = observed.step[np.where(inside, index, 0)] - step[:, None, None]
+        now = np.asarray(scope.now)[sites, None]
+        return np.where(
+            inside & np.where(lag == 0, now, np.where(lag < 0, scope.past, scope.future)), index, -1
+        )
 
     def best(step: Floats, index: Integers) -> Integers:
         site, lag = observed.site[index], observed.step[index] - step[:, None]
@@ -145,7 +226,7 @@ def _search(
         some = step[first : first + batch]
         either = around(some, np.arange(len(distance))[None, :], 1)
         gap = np.where(either >= 0, np.abs(observed.step[either] - some[:, None, None]), np.inf)
-        closest = np.where(gap[..., 0] <= gap[..., 1], either[..., 0], either[..., 1])
+        closest = np.take_along_axis(either, gap.argmin(axis=2)[..., None], 2)[..., 0]
         leaders = best(some, closest)[:, : len(distance)]
         windows = np.where(leaders[..., None] >= 0, around(some, observed.site[leaders], count), -1)
         found.append(best(some, windows.reshape(len(some), -1)))

@@ -1,0 +1,1 @@
+"""The Variogram pages: how far does dependence reach, and which model follows it?"""

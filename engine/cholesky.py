@@ -1,0 +1,31 @@
+"""Cholesky factors of many small matrices, for compiled loops."""
+
+import numpy as np
+from numba import njit
+
+from engine.arrays import Floats
+
+# A pivot below this share of the variance means that a value adds nothing to those before it.
+LEAST_PIVOT = 1e-14
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, inline="always")
+def dot(a: Floats, b: Floats, length: int) -> float:
+    """The inner product of the first `length` entries."""
+    total = 0.0
+    for k in range(length):
+        total += a[k] * b[k]
+    return total
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+def factor_in_place(matrix: Floats, size: int, inverse_pivots: Floats) -> int:
+    """Cholesky, in the lower triangle. Returns the row at which it broke down, or -1."""
+    for j in range(size):
+        pivot = matrix[j, j] - dot(matrix[j], matrix[j], j)
+        if not pivot > LEAST_PIVOT * matrix[j, j]:
+            return j
+        inverse_pivots[j] = 1 / np.sqrt(pivot)
+        for i in range(j + 1, size):
+            matrix[i, j] = (matrix[i, j] - dot(matrix[i], matrix[j], j)) * inverse_pivots[j]
+    return -1

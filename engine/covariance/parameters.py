@@ -1,0 +1,229 @@
+"""Any covariance as a vector of numbers with bounds, so that one search serves every family."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from engine.arrays import Flags, Floats
+from engine.covariance.families import Covariance, Separable, SimpleSumMetric
+from engine.covariance.forms import LEAST_NUGGET
+from engine.covariance.shapes import MOST_SMOOTHNESS, Component
+from engine.data.units import format_number
+from engine.errors import InputError, listing
+from engine.settings import Settings
+
+Record = TypeVar("Record", bound=Settings)
+Bounds = Mapping[str, tuple[float, float]]
+_STEP = 1e-5
+
+
+def numbers_of(covariance: Covariance) -> dict[str, float]:
+    """The parameters that can vary, by their names in the parameter table."""
+    implied = {
+        Separable: ("space.sill", "time.sill"),
+        SimpleSumMetric: ("space.nugget", "time.nugget"),
+    }
+    found = _numbers(covariance, "")
+    return {
+        name: value
+        for name, value in found.items()
+        if name not in implied.get(type(covariance), ())
+    }
+
+
+def _numbers(record: Settings, prefix: str) -> dict[str, float]:
+    found = {}
+    for name, value in record:
+        if isinstance(value, float):
+            found[prefix + name] = value
+        elif isinstance(value, Settings):
+            found |= _numbers(value, f"{prefix}{name}.")
+        elif isinstance(value, tuple):
+            for number, structure in enumerate(value, start=2):
+                found |= _numbers(structure, f"{prefix}{number}.")
+    return found
+
+
+def with_numbers(covariance: Covariance, numbers: Mapping[str, float]) -> Covariance:
+    """A copy with other values, unchecked: see :func:`checked`."""
+    changed = _with_numbers(covariance, numbers, "")
+    if isinstance(changed, Separable):
+        return changed.model_copy(
+            update={"space": _as_shares(changed.space), "time": _as_shares(changed.time)}
+        )
+    return changed
+
+
+def checked(covariance: Covariance) -> Covariance:
+    """The same covariance, if its values are allowed."""
+    return type(covariance).from_settings(covariance.model_dump())
+
+
+def _with_numbers(record: Record, numbers: Mapping[str, float], prefix: str) -> Record:
+    changes: dict[str, Any] = {}
+    for name, value in record.__dict__.items():
+        if prefix + name in numbers:
+            changes[name] = numbers[prefix + name]
+        elif isinstance(value, Settings):
+            changes[name] = _with_numbers(value, numbers, f"{prefix}{name}.")
+        elif isinstance(value, tuple) and value:
+            changes[name] = tuple(
+                _with_numbers(s, numbers, f"{prefix}{n}.") for n, s in enumerate(value, 2)
+            )
+    return record.model_copy(update=changes)
+
+
+def _as_shares(part: Component) -> Component:
+    """The first structure takes what the others and the nugget leave of 1."""
+    total = max(sum(structure.sill for structure in part.nested), 1e-300)
+    scale = min(1.0, max(1 - part.nugget, 0) / total)
+    nested = tuple(s.model_copy(update={"sill": s.sill * scale}) for s in part.nested)
+    return part.model_copy(
+        update={"sill": max(1 - part.nugget - total * scale, 0.0), "nested": nested}
+    )
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The sizes that bounds follow from: a variance, and spans of distance, lag and altitude."""
+
+    variance: float
+    near: float
+    far: float
+    late: float
+    dimensions: int
+    height: float = 1.0
+
+    def limits(self, covariance: Covariance, name: str) -> tuple[float, float, float | None]:
+        """A parameter's bounds; and what is added before its logarithm is searched, if that is."""
+        part, kind = name.partition(".")[0], name.rpartition(".")[2]
+        most_interaction = 2 / self.dimensions if covariance.family == "gneiting" else 1
+        if kind in ("sill", "nugget"):
+            is_share = isinstance(covariance, Separable) and name != "sill"
+            scale = 1 if is_share else self.variance
+            least = LEAST_NUGGET * scale * (kind == "nugget" or name == "sill")
+            return least, 1 if is_share else 1e3 * scale, 0.02 * scale
+        if kind == "smoothness":
+            return 0.1, MOST_SMOOTHNESS[getattr(covariance, part).shape], 0
+        if kind == "time_scale" or (kind, part) == ("range", "time"):
+            return 0.01, 1e3 * self.late, 0
+        return {
+            "range": (self.near / 50, 100 * self.far, 0),
+            "space_scale": (self.near / 50, 100 * self.far, 0),
+            "anisotropy": (self.near / self.late / 1e3, 1e3 * self.far, 0),
+            "k": (1e-6 / self.variance, 1e12 / self.variance, 0),
+            "space_power": (0.1, 2, None),
+            "time_power": (0.1, 2, None),
+            "interaction": (0, most_interaction, None),
+            "decay": (0.02, 50, 0),
+            "ratio": (1 / 20, 20, 0),
+            "angle": (-360, 360, None),
+            "velocity_east": (-10 * self.far, 10 * self.far, None),
+            "velocity_north": (-10 * self.far, 10 * self.far, None),
+            "drifting_share": (0, 1, 0.05),
+            "altitude_scale": (0, 100 * self.far / self.height, 0.1 * self.far / self.height),
+        }[kind]
+
+
+class Vector:
+    """The free parameters of a covariance, as coordinates x in which steps of 1 are large."""
+
+    def __init__(
+        self, template: Covariance, scales: Scales, fixed: Mapping[str, float], bounds: Bounds
+    ) -> None:
+        numbers = numbers_of(template)
+        if unknown := [name for name in (*fixed, *bounds) if name not in numbers]:
+            raise InputError(
+                f"There is no parameter {listing(unknown)} to fix or bound among "
+                f"{listing(numbers, 30)}."
+            )
+        ends = [{name: pair[side] for name, pair in bounds.items()} for side in (0, 1)]
+        for values in filter(None, [dict(fixed), *ends]):
+            checked(with_numbers(template, values)).check_valid(scales.dimensions)
+        if crossed := [name for name, (low, high) in bounds.items() if not low < high]:
+            raise InputError(
+                f"The lower bound of {listing(crossed)} must be below its upper bound."
+            )
+        self.template, self.names = (
+            with_numbers(template, fixed),
+            [n for n in numbers if n not in fixed],
+        )
+        limits = [scales.limits(template, name) for name in self.names]
+        self._is_log = np.array([offset is not None for _, _, offset in limits], bool)
+        self._offset = np.array([offset or 0 for _, _, offset in limits], float)
+        self._unit = np.array(
+            [
+                high / 50 if "velocity" in n else 60 if "angle" in n else 1
+                for n, (_, high, _) in zip(self.names, limits, strict=True)
+            ],
+            float,
+        )
+        self._ends = (
+            np.array(
+                [bounds.get(n, limit[:2]) for n, limit in zip(self.names, limits, strict=True)],
+                float,
+            )
+            .reshape(-1, 2)
+            .T
+        )
+        self.lower, self.upper = map(self._to_x, self._ends)
+
+    def of(self, covariance: Covariance) -> Floats:
+        """The x of a covariance of the same form, moved within the bounds."""
+        numbers = numbers_of(covariance)
+        return self._to_x(np.clip([numbers[name] for name in self.names], *self._ends))
+
+    def values(self, x: Floats) -> Floats:
+        """The parameters themselves."""
+        return np.where(self._is_log, np.exp(x * self._is_log) - self._offset, x * self._unit)
+
+    def slopes(self, x: Floats) -> Floats:
+        """The derivative of each parameter by its x."""
+        return np.where(self._is_log, self.values(x) + self._offset, self._unit)
+
+    def covariance(self, x: Floats) -> Covariance:
+        """The covariance at x, unchecked."""
+        return with_numbers(
+            self.template, dict(zip(self.names, self.values(x).tolist(), strict=True))
+        )
+
+    def final(self, x: Floats) -> Covariance:
+        """The covariance at x, with values at a bound exactly on it."""
+        return checked(with_numbers(self.template, self.snapped(x)))
+
+    def snapped(self, x: Floats) -> dict[str, float]:
+        """The parameters by name, with those at a bound exactly on it."""
+        sides = [x <= self.lower + 1e-8, x >= self.upper - 1e-8]
+        values = np.select(sides, self._ends, self.values(x))
+        return dict(zip(self.names, values.tolist(), strict=True))
+
+    def jacobian(self, x: Floats, evaluate: Callable[[Covariance], Floats]) -> Floats:
+        """The derivatives of a function of the covariance, with a row for each of x."""
+        return np.array(
+            [
+                evaluate(self.covariance(x + step)) - evaluate(self.covariance(x - step))
+                for step in _STEP * np.eye(len(x))
+            ]
+        ) / (2 * _STEP)
+
+    def at_bound(self, x: Floats) -> Flags:
+        """Which parameters sit on a bound."""
+        return np.asarray(np.minimum(x - self.lower, self.upper - x) < 1e-4)
+
+    def bound_notes(self, x: Floats) -> list[str]:
+        """A sentence on the parameters that sit on a bound."""
+        found = [
+            f"{name} = {format_number(value, 3)}"
+            for (name, value), is_at in zip(self.snapped(x).items(), self.at_bound(x), strict=True)
+            if is_at
+        ]
+        return [f"At a bound: {', '.join(found)}."] * bool(found)
+
+    def _to_x(self, values: Floats) -> Floats:
+        return np.where(
+            self._is_log,
+            np.log(np.where(self._is_log, values + self._offset, 1)),
+            values / self._unit,
+        )
