@@ -24,6 +24,7 @@ lint: .venv/installed-dev
 bench: .venv/installed-dev
 	$(BIN)/python -m tests.browser.chromium
 	$(BIN)/python -m benchmarks.core
+	$(BIN)/python -m benchmarks.estimators
 	$(BIN)/python -m benchmarks.basis
 	$(BIN)/python -m benchmarks.large
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import panel as pn
+import panel_material_ui as pmui
 import pytest
 import xarray as xr
 from bokeh.document import Document
@@ -13,6 +14,7 @@ from dashboard.shell import SECTIONS
 from dashboard.state import opening
 from dashboard.state.files import Files
 from dashboard.state.store import Store
+from dashboard.widgets.forms import Form
 from engine.io.sources import Source
 from tests.reading.files import csv, network
 from tests.reading.test_grids import grid
@@ -68,6 +70,17 @@ def test_model_pages(kind):
         shown.close()
         assert store.notice is None, page.title
         assert not any("unexpected" in pane.object for pane in shown.view.select(pn.pane.HTML))
+
+
+@pytest.mark.parametrize("preset", engine.MODELS)
+def test_every_setting_with_a_title_has_a_widget(preset):
+    model, changes = engine.make_model(preset), []
+    layout = Form(model, changes.append, simulate(), shown=()).__panel__()
+    (details,) = layout.select(pmui.Details)
+    details.collapsed = False
+    assert len(details.objects) == sum(bool(f.title) for f in type(model).model_fields.values())
+    next(w for w in details.objects if getattr(w, "label", "") == "Name").value = "mine"
+    assert changes == [model.replace(name="mine")]
 
 
 def test_edits_survive_another_reading_and_a_failed_one():

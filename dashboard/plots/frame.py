@@ -8,6 +8,7 @@ import holoviews as hv
 from bokeh.core.properties import value
 from bokeh.models import (
     BasicTicker,
+    ColorBar,
     DataRange1d,
     FixedTicker,
     HoverTool,
@@ -76,8 +77,13 @@ def frame(
         figure.axis.major_tick_out = 3
         figure.grid.grid_line_alpha = 0.5
 
+    titles = (layer.opts.get("plot").kwargs.get("clabel") for layer in layers if layer.vdims)
+    bar_title = next(filter(None, titles), None)
+
     def labels(plot: Any, _: Any) -> None:
         plot.state.xaxis.axis_label, plot.state.yaxis.axis_label = plain(x_label), plain(y_label)
+        for bar in (panel for panel in plot.state.right if isinstance(panel, ColorBar)):
+            bar.title = bar_title or bar.title
 
     defaults = {
         "responsive": True,

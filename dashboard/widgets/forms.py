@@ -63,7 +63,7 @@ class Form(pn.viewable.Viewer):
             for name, field in type(settings).model_fields.items()
             if field.title and name not in omitted
         }
-        names = [name for name in shown or fields if name in fields]
+        names = [name for name in (fields if shown is None else shown) if name in fields]
         first, others = self._views(fields, names), [name for name in fields if name not in names]
         rest = [folded("More settings")] * bool(others)
 
@@ -105,7 +105,10 @@ class Form(pn.viewable.Viewer):
 
 def _control(field: FieldInfo, value: Any, covariates: Sequence[str]) -> _Control | None:
     kinds = list(_leaves(field.annotation))
-    optional, about = NoneType in kinds, {"label": field.title, "description": field.description}
+    optional, about = (
+        NoneType in kinds,
+        {"label": field.title, "description": field.description or ""},
+    )
     words = [word for kind in kinds if get_origin(kind) is Literal for word in get_args(kind)]
     if get_origin(field.annotation) is dict:
         pairs = (

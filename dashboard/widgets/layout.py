@@ -58,7 +58,14 @@ def sidebar(*parts: Any, width: int = 270) -> Island:
 def folded(title: str, *parts: Any) -> pmui.Details:
     """Expert settings, hidden until asked for."""
     return pmui.Details(
-        *parts, title=title, collapsed=True, sizing_mode="stretch_width", margin=0, elevation=0
+        *parts,
+        title=title,
+        collapsed=True,
+        sizing_mode="stretch_width",
+        margin=0,
+        elevation=0,
+        scrollable_height=10_000,
+        sx={'& div:has(> [aria-label="expand fully"])': {"display": "none"}},
     )
 
 

@@ -54,7 +54,9 @@ def test_rank_test_and_look_at_pairs(tab):
     tab.sees("The data speak against the simpler model")
     tab.text("More settings").click()
     tab.choose("Transform", "Square root")
-    tab.sees("Curves by time lag: √ PM10")
+    tab.sees("Curves by time lag: √PM10")
+    bar = "view.model.right.find(panel => panel.color_mapper).title"
+    tab.until(lambda: tab.plot("Sample", bar) == "(√µg/m³)²")
 
     tab.go("Directions")
     top = "data(0).y.indexOf(Math.max(...data(0).y))"

@@ -98,7 +98,7 @@ def test_a_variogram_of_residuals_is_labelled_so(de_pm10):
         - np.polyfit(table["altitude"], table["value"] ** 0.5, 1)[0] * de_pm10["altitude"]
     )
     sample = model.fit(de_pm10).sample
-    assert sample.label == "residuals of √ PM10"
+    assert sample.label == "residuals of √PM10"
     assert_allclose(sample.gamma, engine.sample_variogram(de_pm10.assign(value=roots)).gamma)
 
 

@@ -31,8 +31,10 @@ from dashboard.wording import wald_sentence
 from engine import Covariance, KrigeboardError, SampleVariogram, weighted_mse
 from engine.arrays import Floats
 from engine.data.units import Units, format_number
+from engine.models.kriging.model import Kriging
 from engine.settings import Settings
 
+_METHOD = ("estimator", "weights")
 _FOR_PREDICTION = (
     "name",
     "neighbours",
@@ -105,17 +107,17 @@ class Fitting(Working):
             "Covariance family", list(FAMILIES), value=store.working.title.removesuffix(" kriging")
         )
 
+        def change_method(new: Kriging) -> None:
+            store.working = store.working.replace(estimator=new.estimator, weights=new.weights)
+
+        def change_the_rest(new: Kriging) -> None:
+            store.working = new.replace(
+                estimator=store.working.estimator, weights=store.working.weights
+            )
+
         def show_form() -> None:
-            shown = ("estimator", "weights")
-            settings.objects = [
-                Form(
-                    store.working,
-                    lambda new: setattr(store, "working", new),
-                    self.data,
-                    shown,
-                    _FOR_PREDICTION,
-                )
-            ]
+            omitted = (*_METHOD, *_FOR_PREDICTION)
+            settings.objects = [Form(store.working, change_the_rest, self.data, (), omitted)]
 
         def switch(event: Any) -> None:
             store.working = self.in_family(FAMILIES[event.new])
@@ -126,10 +128,12 @@ class Fitting(Working):
             self.nominate(self.model.replace(**by_hand) if self._is_manual else self.model)
 
         show_form()
+        others = [name for name in type(store.working).model_fields if name not in _METHOD]
         family.param.watch(switch, "value")
         return sidebar(
             text.pane(text.heading("Model", CAVEAT)),
             family,
+            Form(store.working, change_method, omitted=others),
             settings,
             button("Add as a candidate", add, variant="contained"),
             folded("Adjust by hand", self.sliders, button("Back to the fit", self._take_fit)),

@@ -16,7 +16,7 @@ from engine.models.contract import CovariateName, CovariateNames
 from engine.settings import Settings
 from engine.trend.design import Design
 
-_NAMES = {"log": "log", "sqrt": "√", "box-cox": "Box-Cox"}
+_NAMES = {"log": "log ", "sqrt": "√", "box-cox": "Box-Cox "}
 
 
 class TrendSettings(Settings):
@@ -127,7 +127,7 @@ class Trend:
         values[points.row, points.site] = self.columns(data, observations)[:, 0]
         name, unit = (data.variables["value"].attrs.get(key, "") for key in ("long_name", "units"))
         if prefix := _NAMES.get(self.transform.kind):
-            name, unit = f"{prefix} {name}", f"{prefix} {unit}" * bool(unit)
+            name, unit = prefix + name, (prefix + unit) * bool(unit)
         attrs = {
             "long_name": "residuals of " * bool(self.design.columns or self.settings.offset) + name,
             "units": unit or f"{name} units",
