@@ -25,7 +25,7 @@ from engine.covariance.vecchia import Vecchia, predecessors
 from engine.covariance.weights import SCHEME_LABELS, Scheme, WeightedBins
 from engine.data.points import Points
 from engine.data.steps import are_whole
-from engine.errors import FitError
+from engine.errors import FitError, listing
 from engine.settings import Settings
 
 # For each estimator: what forms call it, and its objective.
@@ -148,16 +148,33 @@ class Problem:
     def evaluate(self, covariance: Covariance) -> Estimate:
         """The objective at a given covariance."""
         covariance.check_valid(self.compass.dimensions)
+        if unmet := self._unmet(covariance):
+            self.notes.append(f"The covariance is given, so it does not follow {listing(unmet)}.")
         if self.settings.estimator == "least-squares" and covariance.geometry is None:
             return Estimate(
                 covariance,
                 weighted_mse(self.sample, covariance, self.settings.weights),
                 "weighted MSE",
+                notes=tuple(self.notes),
             )
         found = self._finish(
             covariance, Vector(covariance, self.scales, numbers_of(covariance), {})
         )
         return Estimate(covariance, found.objective, found.objective_name, notes=tuple(self.notes))
+
+    def _unmet(self, covariance: Covariance) -> list[str]:
+        """The settings that a given covariance is at odds with."""
+        settings, numbers = self.settings, numbers_of(covariance)
+        is_met = {
+            "fixed": all(numbers.get(name) == value for name, value in settings.fixed.items()),
+            "bounds": all(
+                low <= numbers.get(name, np.nan) <= high
+                for name, (low, high) in settings.bounds.items()
+            ),
+            "directional": not settings.directional or "geometry.ratio" in numbers,
+            "drift": not settings.drift or _drifts(covariance),
+        }
+        return [name for name, met in is_met.items() if not met]
 
     def _first_geometry(self) -> Geometry | None:
         parts = {

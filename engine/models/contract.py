@@ -90,6 +90,14 @@ class Fit(ABC):
             raise InputError(f"'where' has shape {cells.shape}, but the targets have {shape}.")
         return cells
 
+    @classmethod
+    def _draws(cls, targets: xr.Dataset, count: int, seed: int) -> xr.DataArray:
+        """Room for `count` simulations of the targets, if they can be asked for."""
+        if count < 1 or seed < 0:
+            raise InputError("The count of draws must be at least 1, and the seed at least 0.")
+        values = np.empty((count, *cls._cells(targets, None).shape))
+        return xr.DataArray(values, targets.coords, ("draw", "time", "site"), "value")
+
     def with_data(self, data: xr.Dataset) -> Self:
         """The same parameters, predicting from the values of `data`."""
         return replace(self, observations=Observations.of(data, self.observations.frame))

@@ -69,7 +69,7 @@ class Design:
             elif values.dtype == object:
                 raise InputError(f"The covariate {listing([column.term])} must be a number.")
             else:
-                offset = values - column.centre
+                offset = np.where(np.isinf(values), np.nan, values) - column.centre
                 if column.term == "lon":  # -170 and 190 are one meridian
                     offset -= 360 * np.round(offset / 360)
                 matrix[:, index] = offset / column.scale

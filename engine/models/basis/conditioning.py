@@ -50,6 +50,10 @@ def arrange(terms: Terms, covariances: Covariances, data: xr.Dataset) -> Likelih
             f"{counted(design.shape[1], 'coefficient')}."
         )
     if tied := _tied(design, Coefficients.of(terms).labels):
+        if len(tied) == 1:
+            raise FitError(
+                f"The term {listing(tied)} is 0 wherever there is a value. Leave it out."
+            )
         raise FitError(f"The terms {listing(tied)} repeat one another. Leave one of them out.")
     return Likelihood(layout, values, covariances)
 

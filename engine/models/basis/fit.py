@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 
 from engine.arrays import Floats
 from engine.data.points import Observations, Points
+from engine.data.units import Units
 from engine.errors import InputError, listing
 from engine.models.basis import averages
-from engine.models.basis.conditioning import condition, modelled
+from engine.models.basis.conditioning import condition, modelled, solve
 from engine.models.basis.estimation import Estimate
 from engine.models.basis.kriging import Kriging, Moments
 from engine.models.basis.likelihood import Likelihood, Solution, square_root
 from engine.models.basis.mcmc import Chains, walk
-from engine.models.basis.reporting import Coefficients
+from engine.models.basis.reporting import Coefficients, coefficient_rows
 from engine.models.basis.settings import BasisSettings
 from engine.models.basis.starts import Search
 from engine.models.basis.terms import Layout, Terms
@@ -47,22 +48,32 @@ class BasisFit(Fit):
     times: np.ndarray
 
     def with_data(self, data: xr.Dataset) -> Self:
-        """The same temporal functions and covariances. Coefficients follow the new data."""
+        """The same temporal functions and covariances. Coefficients follow the new data.
+
+        The objective and ``mcmc`` stay those of the data that were fitted.
+        """
         scaled = modelled(self.model, data)
         solution = condition(self.terms, self.sample.covariances, scaled, self.estimate.theta)
         observations = Observations.of(data, self.terms.frame)
+        rows = coefficient_rows(self.terms, solution, self.estimate, Units.of(scaled))
         return replace(
-            self, observations=observations, solution=solution, times=scaled["time"].values
+            self,
+            observations=observations,
+            parameters=(*rows, *self.parameters[len(rows) :]),
+            solution=solution,
+            times=scaled["time"].values,
         )
 
     def temporal_functions(self, targets: xr.Dataset) -> pd.DataFrame:
         """The functions at the targets' times."""
+        if "time" not in targets.dims:
+            raise InputError("Targets need the dimension time; see make_targets.")
         functions = self.terms.functions
         return pd.DataFrame(functions.at(targets), targets.indexes["time"], functions.names)
 
     def beta_fields(self, targets: xr.Dataset) -> xr.Dataset:
         """The ``mean`` and ``variance`` of each field at the targets' sites."""
-        layout = self.terms.layout(targets).take(slice(0), slice(None))
+        layout = self._layout(targets).take(slice(0), slice(None))
         parts = [
             kriging.beta_fields() for kriging in self._krigings(layout, self._rows(targets)[:0])
         ]
@@ -77,7 +88,7 @@ class BasisFit(Fit):
         `exponentiate` adds predictors of exp(y): the unbiased ``exp_mean`` with its ``exp_mspe``,
         ``exp_mean_new`` for a new measurement, and ``exp_min_mspe_mean`` with ``exp_min_mspe``.
         """
-        arrays = self._components(self.terms.layout(targets), targets, exponentiate)
+        arrays = self._components(self._layout(targets), targets, exponentiate)
         return xr.Dataset(
             {name: (("time", "site"), a) for name, a in arrays.items()}, targets.coords
         )
@@ -103,6 +114,8 @@ class BasisFit(Fit):
 
     def simulate(self, targets: xr.Dataset, count: int = 1, seed: int = 0) -> xr.DataArray:
         """New measurements on (draw, time, site), with new β-fields: not tied to the data."""
+        if not (draws := self._draws(targets, count, seed)).size:
+            return draws
         layout, theta = self.terms.layout(targets), self.estimate.theta
         random, covariances = np.random.default_rng(seed), self.sample.covariances
         distances = layout.sites.distances(layout.sites)[np.triu_indices(len(layout.sites), 1)]
@@ -121,7 +134,7 @@ class BasisFit(Fit):
         )
         if self.model.transform == "log":
             values = np.exp(values) - self.model.shift
-        return xr.DataArray(values, targets.coords, ("draw", "time", "site"), "value")
+        return draws.copy(data=values)
 
     def log_likelihood(
         self, kind: str = "profile", parameters: Mapping[str, float] | None = None
@@ -137,7 +150,9 @@ class BasisFit(Fit):
         if unknown := set(parameters or ()) - set(values):
             raise InputError(f"There is no parameter {listing(sorted(unknown))}.")
         values.update(parameters or {})
-        solution = self.solution.data.at(np.log([values[name] for name in names]))
+        if wrong := [name for name in names if not 0 < values[name] < np.inf]:
+            raise InputError(f"The parameter {listing(wrong)} must be a number above 0.")
+        solution = solve(self.solution.data, np.log([values[name] for name in names]))
         given: Floats = np.asarray(
             np.linalg.solve(about.to_own_scale, [values[name] for name in about.names])
         )
@@ -185,6 +200,9 @@ class BasisFit(Fit):
         ]
         return {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
 
+    def _layout(self, targets: xr.Dataset) -> Layout:
+        return self.terms.layout(targets, self._cells(targets, None))
+
     def _rows(self, targets: xr.Dataset) -> np.ndarray:
         return np.asarray(pd.Index(self.times).get_indexer(targets["time"].values))
 
@@ -195,7 +213,7 @@ class BasisFit(Fit):
             _MOST_CELLS_AT_ONCE
             // (len(rows) * len(self.solution.centred) + 4 * len(self.solution.information)),
         )
-        for start in range(0, len(layout.sites), size):
+        for start in range(0, len(layout.sites) or 1, size):
             some = layout.take(slice(None), slice(start, start + size))
             yield Kriging(self.solution, some, rows, self.model.coefficients == "estimated")
 

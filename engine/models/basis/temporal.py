@@ -1,13 +1,13 @@
 """The temporal functions: a constant, then smooth, deterministic and the user's own ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.interpolate import make_interp_spline
 
-from engine.arrays import Floats
+from engine.arrays import Flags, Floats
 from engine.data.calendars import DAY
 from engine.data.dataset import as_times
 from engine.data.points import Frame
@@ -22,7 +22,10 @@ _HELD = "The smooth functions are held fixed, so validation has seen the left-ou
 
 @dataclass(frozen=True)
 class Functions:
-    """`line` is the centre and scale of the trend; `own` holds the user's functions by time."""
+    """`line` is the centre and scale of the trend; `own` holds the user's functions by time.
+
+    `names` are those of the functions that are `kept`.
+    """
 
     names: list[str]
     frame: Frame
@@ -31,6 +34,7 @@ class Functions:
     frequencies: Floats
     own: pd.DataFrame
     notes: tuple[str, ...]
+    kept: Flags
 
     @classmethod
     def learn(cls, model: BasisSettings, data: xr.Dataset) -> "Functions":
@@ -54,7 +58,7 @@ class Functions:
             )
         most = counted(count, "smooth function")
         few = f"The records are too few or too short for more than {most}."
-        return cls(
+        functions = cls(
             names,
             frame,
             smooth,
@@ -64,7 +68,29 @@ class Functions:
                 {name: data[name].values for name in model.own_functions}, data["time"].values
             ),
             (few,) * (count < model.functions) + (_HELD,) * bool(model.held),
+            np.ones(len(names), bool),
         )
+        return functions._without_idle(functions.at(data), count)
+
+    def _without_idle(self, values: Floats, count: int) -> "Functions":
+        """Smoothing can leave straight lines that repeat one another or the trend, and a sine
+        with a period of two steps is mere rounding error.
+        """
+        kept, first_sine = self.kept.copy(), 1 + count + bool(self.line)
+        sines = slice(first_sine, first_sine + len(self.frequencies))
+        kept[sines] = np.abs(values[:, sines]).max(axis=0) > 1e-8
+        earlier = [0, *range(1 + count, first_sine)]
+        for at in range(1, 1 + count):
+            others, own = values[:, earlier], values[:, at]
+            rest = own - others @ np.linalg.lstsq(others, own, rcond=None)[0]
+            kept[at] = np.linalg.norm(rest) > 1e-4 * np.linalg.norm(own)
+            earlier += [at] * bool(kept[at])
+        names = np.array(self.names)
+        notes = [
+            f"The function {listing([name])} adds nothing at the data's times, so it is left out."
+            for name in names[~kept].tolist()
+        ]
+        return replace(self, names=names[kept].tolist(), kept=kept, notes=(*self.notes, *notes))
 
     def at(self, data: xr.Dataset) -> Floats:
         """All functions at a data set's times, as (time, function)."""
@@ -77,7 +103,7 @@ class Functions:
         ]
         return np.column_stack(
             [np.ones(len(steps)), self.smooth(steps), *line, np.sin(phases), np.cos(phases), *own]
-        )
+        )[:, self.kept]
 
     def problems(self, functions: Floats) -> list[str]:
         """Which of the user's functions lack values."""

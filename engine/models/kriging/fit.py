@@ -101,9 +101,10 @@ class KrigingFit(Fit):
         """Measurements on (draw, time, site), around the fitted trend.
 
         If `conditional`, they pass through the data: each is the kriged field plus the kriging
-        error of an unconditional draw.
+        error of an unconditional draw. Past-only kriging ties them to earlier values alone.
         """
-        shape = targets.sizes["time"], targets.sizes["site"]
+        if not (draws := self._draws(targets, count, seed)).size:
+            return draws
         points = self.observations.frame.points(targets, self._cells(targets, None))
         (mean, terms, problems), random = (
             self.trend.at(targets, points),
@@ -124,12 +125,12 @@ class KrigingFit(Fit):
                 field[:, draw] += correction
                 problems += unsolved
         else:
-            field = simulate_field(self.covariance, placed, count, random)
+            distinct, place = union(placed, placed.take(slice(0)))
+            field = simulate_field(self.covariance, distinct, count, random)[place]
         if problems:
             raise InputError(" ".join(dict.fromkeys(problems)))
-        draws = np.empty((count, *shape))
-        draws[:, points.row, points.site] = self.trend.transform.undo(mean + field.T)
-        return xr.DataArray(draws, targets.coords, ("draw", "time", "site"), "value")
+        draws.values[:, points.row, points.site] = self.trend.transform.undo(mean + field.T)
+        return draws
 
     @property
     def _observed(self) -> Points:

@@ -84,6 +84,12 @@ class Trend:
         )
         if transform.power is not None:  # below 0, predictions would have no mean
             transform = transform.replace(power=max(transform.power, 0.0))
+            scaled = transform.apply(observations.values)
+            if np.ptp(observations.values) and np.ptp(scaled) < 1e-12 * np.abs(scaled).max():
+                raise FitError(
+                    "The values are so small that their Box-Cox transform is lost in rounding. "
+                    "Give them in a smaller unit, or lower the power."
+                )
         design = Design.learn(data, observations.points, settings.covariates)
         trend = cls(settings, transform, design, np.zeros(1 + len(design.columns)))
         values, *terms = trend.columns(data, observations).T
@@ -101,7 +107,13 @@ class Trend:
                 raise InputError(
                     f"The numeric covariate {listing([name])} is needed, as the offset."
                 )
-            mean = mean + self.transform.apply(points.pick(data.variables[name]).astype(float))
+            offset = points.pick(data.variables[name]).astype(float)
+            try:
+                mean = mean + self.transform.apply(np.where(np.isinf(offset), np.nan, offset))
+            except InputError as error:
+                raise InputError(
+                    f"The offset {listing([name])} is transformed like the values. {error}"
+                ) from None
             problems += [f"The offset {listing([name])} is missing at some targets."] * bool(
                 np.isnan(mean).any() and not problems
             )
