@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from math import isclose
 from typing import Literal
 
 import numpy as np
@@ -166,7 +167,9 @@ class Problem:
         """The settings that a given covariance is at odds with."""
         settings, numbers = self.settings, numbers_of(covariance)
         is_met = {
-            "fixed": all(numbers.get(name) == value for name, value in settings.fixed.items()),
+            "fixed": all(
+                isclose(numbers.get(name, np.nan), value) for name, value in settings.fixed.items()
+            ),
             "bounds": all(
                 low <= numbers.get(name, np.nan) <= high
                 for name, (low, high) in settings.bounds.items()

@@ -168,6 +168,16 @@ class Vector:
             .reshape(-1, 2)
             .T
         )
+        self._fixed, self._floors = dict(fixed), self._share_floors(fixed)
+        for floors in self._floors:
+            if (room := 1 - sum(floors.values())) < -1e-12:
+                raise InputError(
+                    f"In a separable model {listing(floors)} are shares, whose fixed values and "
+                    "lower bounds cannot add up to more than 1."
+                )
+            for at, name in enumerate(self.names):
+                if name in floors and room > 1e-12:
+                    self._ends[1, at] = min(self._ends[1, at], floors[name] + room)
         self.lower, self.upper = map(self._to_x, self._ends)
 
     def of(self, covariance: Covariance) -> Floats:
@@ -185,19 +195,17 @@ class Vector:
 
     def covariance(self, x: Floats) -> Covariance:
         """The covariance at x, unchecked."""
-        return with_numbers(
-            self.template, dict(zip(self.names, self.values(x).tolist(), strict=True))
-        )
+        return with_numbers(self.template, self._numbers(self.values(x)))
 
     def final(self, x: Floats) -> Covariance:
         """The covariance at x, with values at a bound exactly on it."""
-        return checked(with_numbers(self.template, self.snapped(x)))
+        return checked(with_numbers(self.template, self._fixed | self.snapped(x)))
 
     def snapped(self, x: Floats) -> dict[str, float]:
         """The parameters by name, with those at a bound exactly on it."""
         sides = [x <= self.lower + 1e-8, x >= self.upper - 1e-8]
-        values = np.select(sides, self._ends, self.values(x))
-        return dict(zip(self.names, values.tolist(), strict=True))
+        numbers = self._numbers(np.select(sides, self._ends, self.values(x)))
+        return {name: numbers[name] for name in self.names}
 
     def jacobian(self, x: Floats, evaluate: Callable[[Covariance], Floats]) -> Floats:
         """The derivatives of a function of the covariance, with a row for each of x."""
@@ -220,6 +228,33 @@ class Vector:
             if is_at
         ]
         return [f"At a bound: {', '.join(found)}."] * bool(found)
+
+    def _share_floors(self, fixed: Mapping[str, float]) -> list[dict[str, float]]:
+        """For each nested component of a separable model, the least value of each share."""
+        least = dict(zip(self.names, self._ends[0].tolist(), strict=True)) | dict(fixed)
+        return [
+            {
+                n: v
+                for n, v in least.items()
+                if n.startswith(part) and n.endswith(("sill", "nugget"))
+            }
+            for part in ("space", "time")
+            if isinstance(self.template, Separable) and f"{part}.2.sill" in least
+        ]
+
+    def _numbers(self, values: Floats) -> dict[str, float]:
+        """All parameters. Nested shares shrink to fit into 1, but not below their floors."""
+        numbers = self._fixed | dict(zip(self.names, values.tolist(), strict=True))
+        for floors in self._floors:
+            spare = {n: max(numbers[n] - low, 0) for n, low in floors.items() if n.endswith("sill")}
+            excess, total = sum(numbers[name] for name in floors) - 1, sum(spare.values())
+            if excess > 0:
+                taken = min(excess, total)
+                for name, amount in spare.items():
+                    numbers[name] -= amount * (taken / (total or 1))
+                (nugget,) = floors.keys() - spare
+                numbers[nugget] = max(numbers[nugget] - (excess - taken), floors[nugget])
+        return numbers
 
     def _to_x(self, values: Floats) -> Floats:
         return np.where(

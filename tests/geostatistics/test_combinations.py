@@ -70,3 +70,13 @@ def test_simulation_takes_repeated_and_empty_targets_and_refuses_nonsense():
     for arguments in [(TARGETS, -1), (TARGETS, 1, -1), (TARGETS.isel(time=0),)]:
         with pytest.raises(engine.InputError):
             fit.simulate(*arguments)
+
+
+@pytest.mark.parametrize("estimator", ["least-squares", "pairwise"])
+def test_nested_shares_of_a_separable_model_keep_their_constraints(estimator):
+    shapes = {"space_shape": "exponential", "time_shape": "exponential"}
+    model = engine.make_model("separable", **shapes, space_structures=2, estimator=estimator)
+    for setting in [{"fixed": {"space.2.sill": 0.9}}, {"bounds": {"space.2.sill": (0.9, 1)}}]:
+        assert model.replace(**setting).fit(DATA).covariance.space.nested[0].sill > 0.9 - 1e-12
+    with pytest.raises(engine.InputError, match="more than 1"):
+        model.replace(fixed={"space.2.sill": 0.9, "space.nugget": 0.2}).fit(DATA)
