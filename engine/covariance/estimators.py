@@ -1,6 +1,6 @@
 """From residuals to a covariance, by any estimator."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from math import isclose
 from typing import Literal
@@ -12,13 +12,14 @@ from pydantic import Field
 from engine.arrays import Floats
 from engine.covariance.anisotropy import working_anisotropy
 from engine.covariance.banded import Taper
+from engine.covariance.drift import set_in_motion
 from engine.covariance.families import Covariance, Separable, Spatial
 from engine.covariance.gaussian import Gaussian, Kronecker
 from engine.covariance.geometry import Compass, Geometry
 from engine.covariance.least_squares import fit_variogram, scales_of, structure_notes, weighted_mse
-from engine.covariance.maximisation import SINGULAR, Estimate, maximise
+from engine.covariance.maximisation import Estimate, maximise
 from engine.covariance.pairwise import Pairs, Pairwise
-from engine.covariance.parameters import Vector, numbers_of, with_numbers
+from engine.covariance.parameters import Vector, numbers_of
 from engine.covariance.refinement import refine
 from engine.covariance.sample import Bins, SampleVariogram
 from engine.covariance.separations import Objective
@@ -26,7 +27,7 @@ from engine.covariance.vecchia import Vecchia, predecessors
 from engine.covariance.weights import SCHEME_LABELS, Scheme, WeightedBins
 from engine.data.points import Points
 from engine.data.steps import are_whole
-from engine.errors import FitError, listing
+from engine.errors import listing
 from engine.settings import Settings
 
 # For each estimator: what forms call it, and its objective.
@@ -44,6 +45,7 @@ _PAIRWISE = {"pairwise": "marginal", "conditional": "conditional", "difference":
 # The entries of Vecchia's small matrices, for regular and for irregular times.
 _MOST_ENTRIES, _MOST_IRREGULAR_ENTRIES = 40_000_000, 1_000_000
 _MOST_PAIRED_SITES = 500
+_GIVEN = "No fold estimates this covariance again. If it came from these data, that flatters."
 
 
 class Estimation(Settings):
@@ -149,6 +151,7 @@ class Problem:
     def evaluate(self, covariance: Covariance) -> Estimate:
         """The objective at a given covariance."""
         covariance.check_valid(self.compass.dimensions)
+        self.notes.append(_GIVEN)
         if unmet := self._unmet(covariance):
             self.notes.append(f"The covariance is given, so it does not follow {listing(unmet)}.")
         if self.settings.estimator == "least-squares" and covariance.geometry is None:
@@ -199,8 +202,19 @@ class Problem:
         if self.settings.estimator == "least-squares":
             return self._least_squares(start, vector)
         name, objective = ESTIMATORS[self.settings.estimator][1], self._objective(start)
-        start = self._set_in_motion(
-            start, vector, lambda c: -objective.evaluate(objective.separations.covariances(c))[0]
+
+        def cost(covariance: Covariance) -> float:
+            try:
+                return -objective.evaluate(objective.separations.covariances(covariance))[0]
+            except np.linalg.LinAlgError:
+                return np.inf
+
+        start = set_in_motion(
+            start,
+            vector,
+            self.scales.far,
+            lambda c, v: maximise(objective, v, c, name, 0).covariance,
+            cost,
         )
         found = maximise(objective, vector, start, name, self.columns.shape[1] - 1)
         if isinstance(objective, Pairwise) and start.family in (
@@ -216,7 +230,7 @@ class Problem:
 
     def _least_squares(self, start: Covariance, vector: Vector) -> Estimate:
         """Distance bins hide directions, so here each pair of sites at each lag is a bin."""
-        pairs = self._pairs(start, float(self.sample.edges[-1]), float(self.sample.lag_edges[-1]))
+        pairs = self._pairs(start, self._pair_distance(start), float(self.sample.lag_edges[-1]))
         apart, anisotropy = pairs.separations, working_anisotropy(self.sample)[0]
         bins = WeightedBins.weighed(
             apart.distance[1:],
@@ -232,37 +246,24 @@ class Problem:
             table = apart.covariances(covariance)
             return bins.residuals(table[0] - table[1:])
 
-        start = self._set_in_motion(start, vector, lambda c: float(np.sum(residuals(c) ** 2)))
+        start = set_in_motion(
+            start,
+            vector,
+            self.scales.far,
+            lambda c, v: v.final(refine(v, [c], residuals)[0]),
+            lambda c: float(np.sum(residuals(c) ** 2)),
+        )
         x, converged = refine(vector, [start], residuals)
         notes = (*vector.bound_notes(x), *["The search did not converge."] * (not converged))
         mse = float(np.mean(residuals(covariance := vector.final(x)) ** 2))
         return Estimate(covariance, mse, "weighted MSE by pairs of sites", converged, notes)
-
-    def _set_in_motion(
-        self, start: Covariance, vector: Vector, cost: Callable[[Covariance], float]
-    ) -> Covariance:
-        """The best of eight directions of drift. At rest, most shapes have a cusp that would hold
-        the search.
-        """
-        if not any("velocity" in name for name in vector.names):
-            return start
-        speed = min(working_anisotropy(self.sample)[0], 2 * self.scales.far)
-        headings = np.arange(8) * np.pi / 4
-        trials = [
-            with_numbers(start, {"geometry.velocity_east": east, "geometry.velocity_north": north})
-            for east, north in zip(speed * np.sin(headings), speed * np.cos(headings), strict=True)
-        ]
-        try:
-            return min((vector.covariance(vector.of(trial)) for trial in trials), key=cost)
-        except np.linalg.LinAlgError:
-            raise FitError(SINGULAR) from None
 
     def _objective(self, start: Covariance) -> Objective:
         settings, cutoff, directed = self.settings, float(self.sample.edges[-1]), _drifts(start)
         if settings.estimator in _PAIRWISE:
             lag = 4 if settings.max_lag is None else settings.max_lag
             return Pairwise(
-                self._pairs(start, settings.max_distance or cutoff, lag),
+                self._pairs(start, self._pair_distance(start), lag),
                 _PAIRWISE[settings.estimator],
             )
         if settings.estimator == "vecchia":
@@ -285,6 +286,10 @@ class Problem:
             return Kronecker(points, columns, reml)
         reach = 0 if isinstance(start, Spatial) else taper.lag if taper else np.inf
         return Gaussian(points, columns, reach, directed, reml, taper)
+
+    def _pair_distance(self, start: Covariance) -> float:
+        """Drift shows in pairs as far apart as it travels in a step, so it gets a longer reach."""
+        return self.settings.max_distance or self.scales.far * (3 if _drifts(start) else 1)
 
     def _pairs(self, start: Covariance, distance: float, lag: float) -> Pairs:
         count = len(self.points.sites)

@@ -133,7 +133,7 @@ class Vector:
     def __init__(
         self, template: Covariance, scales: Scales, fixed: Mapping[str, float], bounds: Bounds
     ) -> None:
-        numbers = numbers_of(template)
+        numbers, self._given = numbers_of(template), (scales, fixed, bounds)
         if unknown := [name for name in (*fixed, *bounds) if name not in numbers]:
             raise InputError(
                 f"There is no parameter {listing(unknown)} to fix or bound among "
@@ -179,6 +179,12 @@ class Vector:
                 if name in floors and room > 1e-12:
                     self._ends[1, at] = min(self._ends[1, at], floors[name] + room)
         self.lower, self.upper = map(self._to_x, self._ends)
+
+    def holding(self, covariance: Covariance, names: set[str]) -> "Vector":
+        """The same, with some more parameters fixed as `covariance` has them."""
+        scales, fixed, bounds = self._given
+        held = {name: value for name, value in numbers_of(covariance).items() if name in names}
+        return Vector(self.template, scales, {**held, **fixed}, bounds)
 
     def of(self, covariance: Covariance) -> Floats:
         """The x of a covariance of the same form, moved within the bounds."""

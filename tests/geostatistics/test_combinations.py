@@ -43,7 +43,9 @@ def test_a_box_cox_transform_that_is_lost_in_rounding_is_refused():
 
 
 def test_a_given_covariance_names_the_settings_it_overrides():
-    assert not GIVEN.replace(fixed={"joint.range": 40}).fit(DATA).notes
+    assert "does not follow" not in " ".join(
+        GIVEN.replace(fixed={"joint.range": 40}).fit(DATA).notes
+    )
     (note,) = GIVEN.replace(fixed={"joint.range": 50}, drift=True).fit(DATA).notes
     assert "'fixed' and 'drift'" in note
 

@@ -106,6 +106,10 @@ def test_irish_weather_travels_east():
     wind = engine.load("irish-wind")
     pairs = engine.cross_correlations(wind, 1).query("east > 100")
     assert (pairs["correlation"] > pairs["reverse"]).mean() > 0.95
+    year = engine.make_model("gneiting", estimator="pairwise", drift=True, transform="sqrt").fit(
+        wind.sel(time="1961")
+    )
+    assert year.covariance.geometry.velocity_east > 100
     for preset in ("gneiting", "separable"):
         geometry = (
             engine.make_model(preset, estimator="pairwise", drift=True)
