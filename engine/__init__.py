@@ -27,6 +27,8 @@ from engine.errors import AmbiguityError, FitError, InputError, KrigeboardError
 from engine.explore.autocorrelation import autocorrelation
 from engine.explore.eofs import eofs
 from engine.explore.patterns import anomalies, cycle
+from engine.folds.fold import Fold
+from engine.folds.making import make_folds
 from engine.io.load import load
 from engine.models.basis.fit import BasisFit
 from engine.models.basis.mcmc import Chains
@@ -37,7 +39,6 @@ from engine.models.registry import MODELS, make_model, read_model
 from engine.trend.site_regressions import compare_basis_sizes
 from engine.validation.results import Validation
 from engine.validation.runner import cross_validate, stream_validation
-from engine.validation.schemes import Fold, make_folds
 from engine.validation.scores import score
 from engine.validation.tasks import FoldResult
 

@@ -1,11 +1,15 @@
 """The base of every immutable, serialisable record of settings."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from engine.errors import InputError, listing
+
+# Forms offer the data's covariates for a field of this type.
+CovariateName = Annotated[str, "covariate"]
+CovariateNames = tuple[CovariateName, ...]
 
 
 class Settings(BaseModel):

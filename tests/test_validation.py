@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import engine
-from engine.models.regression import Mean
+from engine.models.regression.model import Mean
 from tests.samples import simulate
 
 

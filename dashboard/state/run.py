@@ -13,8 +13,8 @@ from dashboard.state.background import FOLDS, Background
 from dashboard.wording import duration
 from engine import Fold, FoldResult, Model, Validation, make_folds, stream_validation
 from engine.errors import explain
+from engine.folds.scheme import SCHEMES
 from engine.settings import Settings
-from engine.validation.schemes import SCHEMES
 
 # Plots are redrawn no more often than this, however fast folds arrive.
 _PAUSE_SECONDS = 0.4

@@ -92,6 +92,19 @@ class Vecchia:
         )
 
 
+def whiten_in_turn(
+    points: Points, covariance: Covariance, count: int, columns: Floats
+) -> tuple[Floats, float]:
+    """The innovations of (point, column) values, and the log-determinant of their covariance."""
+    members, parts, log_determinant = predecessors(points, covariance, count), [], 0.0
+    for start in range(0, len(members), _ROWS_AT_ONCE):
+        part = Vecchia(points, columns, members[start : start + _ROWS_AT_ONCE], directed=False)
+        v, innovations, _ = part.factors(part.separations.covariances(covariance))
+        parts.append(innovations)
+        log_determinant -= 2 * np.log(v[:, -1]).sum()
+    return np.vstack(parts), log_determinant
+
+
 def simulate_in_turn(points: Points, covariance: Covariance, count: int, noise: Floats) -> Floats:
     """Turn (point, draw) white noise into the field, one point after the other."""
     members, directed = predecessors(points, covariance, count), bool(covariance.geometry)

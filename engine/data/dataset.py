@@ -133,6 +133,12 @@ def values_of(data: xr.Dataset) -> Floats:
     return np.asarray(data.variables["value"].transpose("time", "site").values, dtype=float)
 
 
+def with_values(data: xr.Dataset, values: Floats, **attributes: str) -> xr.Dataset:
+    """The data set with another (time, site) array of values, and perhaps another name or unit."""
+    attrs = {**data.variables["value"].attrs, **attributes}
+    return data.assign(value=(("time", "site"), values, attrs))
+
+
 def step_of(data: xr.Dataset) -> Step:
     """The step in which the data's time lags are counted."""
     return Step(data.attrs["step_count"], data.attrs["step_unit"], data.attrs["calendar"])

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from engine.arrays import Array, Flags
 from engine.data.checks import check_usable
-from engine.data.dataset import step_of, values_of
+from engine.data.dataset import step_of, values_of, with_values
 from engine.data.periods import (
     USUAL_COMPLETENESS,
     Statistic,
@@ -17,6 +17,7 @@ from engine.data.periods import (
     period_starts,
     summarise_periods,
 )
+from engine.data.records import without_record
 from engine.data.steps import Step, format_times, is_numeric
 from engine.errors import InputError, counted, listing
 from engine.settings import Settings
@@ -111,7 +112,7 @@ class Exclude(Edit):
                 raise InputError(f"Site {listing([site])} has no single value at {time}.")
             values[cells] = np.nan
         values[:, _site_indices(data, self.sites)] = np.nan
-        return data.assign(value=(("time", "site"), values, data["value"].attrs))
+        return with_values(data, values)
 
 
 class Aggregate(Edit):
@@ -174,7 +175,7 @@ def _by_period(array: xr.DataArray, period: Array, axis: Array) -> xr.Variable:
     is_text = array.dtype == object
     table = groups.first().where(groups.nunique() == 1, "") if is_text else groups.mean()
     entries = table.loc[axis].to_numpy(array.dtype).reshape(len(axis), *array.shape[1:])
-    return xr.Variable(array.dims, entries, array.attrs)
+    return xr.Variable(array.dims, entries, without_record(array.attrs))
 
 
 def _site_indices(data: xr.Dataset, ids: tuple[str, ...]) -> Array:

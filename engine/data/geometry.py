@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.spatial.distance import cdist
 
@@ -39,6 +40,12 @@ class Sites:
     def take(self, index: Integers | slice) -> "Sites":
         """Some of the sites."""
         return Sites(self.ids[index], self.positions[index])
+
+    def among(self, other: "Sites") -> Integers:
+        """Each site's index in `other`, where that has its id at its position; else -1."""
+        index = pd.Index(other.ids).get_indexer(self.ids)
+        moved = np.linalg.norm(self.positions - other.positions[index], axis=1) >= LEAST_DISTANCE_KM
+        return np.where(moved, -1, index)
 
     def distances(self, other: "Sites") -> Floats:
         """Distances from each site to each of `other`; zero only from a site to itself."""

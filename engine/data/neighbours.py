@@ -56,17 +56,18 @@ class Scope:
 class Search:
     """Finds observations for times at one place, given its distance to each site.
 
-    A site at an infinite distance is left out.
+    A site at an infinite distance is left out. So is a target's own value, with `leave_out`.
     """
 
-    def __init__(self, observed: Points, similarity: Similarity) -> None:
+    def __init__(self, observed: Points, similarity: Similarity, leave_out: bool = False) -> None:
+        self._leave_out = leave_out
         self.observed, self._similarity, self._grid = observed, similarity, _grid(observed)
 
     def __call__(self, step: Floats, distance: Floats, count: int, scope: Scope) -> Integers:
         observed, index = self.observed, np.full((len(step), count), -1)
         similarity = self._within_reach if np.isinf(distance).any() else self._similarity
         scope, done = (
-            replace(scope, now=np.broadcast_to(scope.now, len(distance))),
+            replace(scope, now=scope.now & ((distance > 0) | (not self._leave_out))),
             np.zeros(len(step), bool),
         )
         if self._grid is not None and are_whole(step):
@@ -92,12 +93,13 @@ def find_neighbours(
     similarity: Similarity,
     count: int,
     choose: Choice | None = None,
+    leave_out: bool = False,
 ) -> Iterator[Neighbours]:
     """Up to `count` neighbours of each target, in batches of bounded size from one target site.
 
     They are the most similar ones, unless `choose` puts them together in another way.
     """
-    search, count = Search(observed, similarity), min(count, len(observed))
+    search, count = Search(observed, similarity, leave_out), min(count, len(observed))
     batch = max(1, _MOST_SEARCHED // count)
     for start, stop in pairwise([*np.flatnonzero(np.diff(targets.site, prepend=-1)), len(targets)]):
         site = int(targets.site[start])

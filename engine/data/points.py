@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from engine.arrays import Array, Flags, Floats, Integers
-from engine.data.dataset import step_of, values_of
+from engine.data.dataset import step_of, values_of, with_values
 from engine.data.geometry import Sites, is_projected
 from engine.data.steps import Step
 from engine.errors import FitError
@@ -30,6 +30,20 @@ class Points:
     def take(self, index: Integers | slice) -> "Points":
         """Some of the points, among the same sites."""
         return Points(self.sites, self.site[index], self.row[index], self.step[index])
+
+    def laid_on(self, data: xr.Dataset, values: Floats, **attributes: str) -> xr.Dataset:
+        """The data set that has `values` at these points, and no others."""
+        table = np.full((data.sizes["time"], data.sizes["site"]), np.nan)
+        table[self.row, self.site] = values
+        return with_values(data, table, **attributes)
+
+    def latest_before(self, targets: "Points") -> Integers:
+        """For each target, the index of the last earlier point at its own site, or -1."""
+        site = targets.sites.among(self.sites)[targets.site]
+        times, rank = np.unique(np.append(self.step, targets.step), return_inverse=True)
+        keys = np.append(self.site, site) * len(times) + rank
+        index = np.searchsorted(keys[: len(self)], keys[len(self) :]) - 1
+        return np.where((index >= 0) & (self.site[index] == site), index, -1)
 
     def pick(self, array: xr.Variable) -> Array:
         """The values at these points of an array on site, time or both."""

@@ -1,6 +1,6 @@
 """Units, and numbers that carry them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -48,6 +48,12 @@ class Parameter:
     unit: str = ""
     standard_error: float | None = None
     interval: tuple[float, float] | None = None
+
+    def with_error(self, error: float, reach: float = 1.959964) -> "Parameter":
+        """With a standard error, and an interval of `reach` of them to either side."""
+        value = float(self.value)
+        interval = (value - reach * error, value + reach * error)
+        return replace(self, standard_error=error, interval=interval)
 
 
 def format_number(value: float | str | None, digits: int = 4) -> str:

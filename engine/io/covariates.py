@@ -9,6 +9,7 @@ import xarray as xr
 from engine.arrays import Array, Floats, Integers
 from engine.data.dataset import free_name, step_of, values_of
 from engine.data.periods import period_index
+from engine.data.records import record_attributes
 from engine.data.steps import Step, infer_step, is_numeric
 from engine.errors import InputError, counted, listing
 from engine.io.grids import at_sites
@@ -86,7 +87,9 @@ class _Placer:
         if parts[0].times is None:
             return xr.Variable("site", table[0], {"units": units[0]})
         times = np.concatenate([grid.times for grid in parts if grid.times is not None])
-        return self._in_time(name, table, times, units[0], notes, ("time", "site"), hold=True)
+        variable = self._in_time(name, table, times, units[0], notes, ("time", "site"), hold=True)
+        variable.attrs["source"] = "grid"
+        return variable
 
     def _place(self, name: str, variable: Variable, notes: list[str]) -> xr.Variable | None:
         row, own = pd.factorize(variable.times, sort=True)
@@ -162,7 +165,7 @@ class _Placer:
         notes: list[str],
         dims: tuple[str, ...],
         hold: bool = False,
-    ) -> xr.Variable | None:
+    ) -> xr.Variable:
         """Rows at the data's times. A covariate with a longer step may `hold` its value."""
         order = np.argsort(own, kind="stable")
         table, (own, merged) = table[order], np.unique(own[order], return_inverse=True)
@@ -186,7 +189,11 @@ class _Placer:
             notes.append(
                 f"{listing([name])} has no value at {counted(lacking, 'time')} of the data."
             )
-        return xr.Variable(dims, result if dims[1:] else result[:, 0], {"units": unit})
+        attributes: dict[str, object] = {"units": unit}
+        if not (dims[1:] or is_text) and step == self.step and len(own) == len(table):
+            beyond = not np.isin(own, self.times).all()
+            attributes |= record_attributes(own, table[:, 0]) if is_exact and beyond else {}
+        return xr.Variable(dims, result if dims[1:] else result[:, 0], attributes)
 
 
 def _means(cell: Integers, values: Floats, size: int) -> Floats:

@@ -8,27 +8,34 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from pydantic import Field
+from pydantic import BeforeValidator, Field, PlainSerializer
 
-from engine.arrays import Flags
+from engine.arrays import Flags, Floats
+from engine.data.dataset import values_of
 from engine.data.points import Observations, Points
 from engine.data.units import Parameter
 from engine.errors import InputError
+from engine.folds.scheme import Scheme
 from engine.models.distributions import Distribution
 from engine.models.prediction import Prediction
 from engine.settings import Settings
 
-# Forms offer the data's covariates for a field of this type.
-CovariateName = Annotated[str, "covariate"]
-CovariateNames = tuple[CovariateName, ...]
+# A distribution at some points, and the reasons for any that are NaN.
+Outcome = tuple[Distribution, tuple[str, ...]]
 
 
 class Model(Settings):
-    """An immutable record of settings. Subclasses add fields and implement :meth:`fit`."""
+    """An immutable record of settings. Subclasses add fields and implement :meth:`fit`.
+
+    `complexity` ranks how hard the model is to explain and maintain, from 0 for the mean.
+    `leaves_one_out` says that its fit implements ``_predict_left_out``.
+    """
 
     preset: ClassVar[str]
     title: ClassVar[str]
     description: ClassVar[str]
+    complexity: ClassVar[int] = 5
+    leaves_one_out: ClassVar[bool] = False
 
     name: str | None = Field(
         default=None, min_length=1, title="Name", description="What results call this model."
@@ -43,9 +50,45 @@ class Model(Settings):
     def fit(self, data: xr.Dataset) -> "Fit":
         """Learn from every value of `data`."""
 
+    def objection(self, data: xr.Dataset, scheme: Scheme) -> str | None:
+        """Why the model cannot answer the scheme's question on these data, if it cannot."""
+        return None
+
+    def aimed_at(self, scheme: Scheme) -> Self:
+        """The model as it should be tuned for a scheme's question."""
+        return self
+
     def to_settings(self) -> dict[str, Any]:
         """Plain values from which ``make_model(**settings)`` builds this model again."""
         return {"preset": self.preset, **self.model_dump(mode="json", exclude_none=True)}
+
+
+class TunedModel(Model):
+    """Chooses some of its settings by inner cross-validation.
+
+    That follows `scheme`. If none is given, it follows the validation that the model is in, and
+    otherwise leaves sites out.
+    """
+
+    scheme: (
+        Annotated[Scheme, BeforeValidator(lambda s: {"name": s} if isinstance(s, str) else s)]
+        | None
+    ) = None
+
+    def aimed_at(self, scheme: Scheme) -> Self:
+        return self if self.scheme else self.replace(scheme=scheme)
+
+
+def _as_model(entry: Any) -> Any:
+    from engine.models.registry import make_model
+
+    if isinstance(entry, dict):
+        return make_model(**{"preset": "", **entry})
+    return make_model(entry) if isinstance(entry, str) else entry
+
+
+# A setting that is itself a model: given as one, as a preset's name, or as a table of settings.
+InnerModel = Annotated[Model, BeforeValidator(_as_model), PlainSerializer(Model.to_settings)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,8 +96,11 @@ class Fit(ABC):
     """A model with its parameters estimated, and the observations it predicts from.
 
     `objective` is a variogram fit's weighted MSE or a log-likelihood, as `objective_name` says.
-    `criteria` may hold ``aic`` or ``clic``; the lower, the better.
+    `criteria` may hold ``aic`` or ``clic``; the lower, the better. A fit `interpolates` if its
+    predictions draw on nearby values, rather than on its parameters alone.
     """
+
+    interpolates: ClassVar[bool] = True
 
     observations: Observations
     parameters: tuple[Parameter, ...] = ()
@@ -65,8 +111,16 @@ class Fit(ABC):
     notes: tuple[str, ...] = ()
 
     @abstractmethod
-    def _predict(self, targets: xr.Dataset, points: Points) -> tuple[Distribution, tuple[str, ...]]:
+    def _predict(self, targets: xr.Dataset, points: Points) -> Outcome:
         """The distribution at `points`, and the reasons for any that are NaN."""
+
+    def _predict_left_out(self, targets: xr.Dataset, points: Points, values: Floats) -> Outcome:
+        """The same for points of the data, each without its own value."""
+        raise InputError("This model has no way to leave single values out.")
+
+    def trend(self, targets: xr.Dataset, points: Points) -> Floats:
+        """The mean that the fit gives to a kriging model above it."""
+        return self._predict(targets, points)[0].mean
 
     def predict(self, targets: xr.Dataset, where: ArrayLike | None = None) -> Prediction:
         """Predict each (time, site) cell of `targets`, or those flagged in `where`.
@@ -77,6 +131,18 @@ class Fit(ABC):
         cells = self._cells(targets, where)
         points = self.observations.frame.points(targets, cells)
         return Prediction(targets, points, *self._predict(targets, points))
+
+    def predict_left_out(self, data: xr.Dataset) -> Prediction:
+        """Predict each value of the fitted data, or of some of its sites, from all the others.
+
+        The parameters are not estimated again.
+        """
+        values, targets = values_of(data), data.drop_vars("value")
+        points = self.observations.frame.points(targets, ~np.isnan(values))
+        if np.any(points.sites.among(self.observations.points.sites)[points.site] < 0):
+            raise InputError("Only values that the model was fitted to can be left out.")
+        outcome = self._predict_left_out(targets, points, values[points.row, points.site])
+        return Prediction(targets, points, *outcome)
 
     @staticmethod
     def _cells(targets: xr.Dataset, where: ArrayLike | None) -> Flags:

@@ -8,8 +8,8 @@ import xarray as xr
 from engine.arrays import Floats
 from engine.data.neighbours import find_neighbours
 from engine.data.points import Observations, Points
-from engine.models.contract import Fit, Model
-from engine.models.distributions import Distribution, MeanOnly
+from engine.models.contract import Fit, Model, Outcome
+from engine.models.distributions import MeanOnly
 
 
 class Nearest(Model):
@@ -18,6 +18,8 @@ class Nearest(Model):
     preset = "nearest"
     title = "Nearest site"
     description = "Copies the closest site that measured at that time. States no uncertainty."
+    complexity = 1
+    leaves_one_out = True
 
     def fit(self, data: xr.Dataset) -> Fit:
         return NearestFit(observations=Observations.of(data))
@@ -27,11 +29,22 @@ class Nearest(Model):
 class NearestFit(Fit):
     """Nothing is estimated."""
 
-    def _predict(self, targets: xr.Dataset, points: Points) -> tuple[Distribution, tuple[str, ...]]:
-        mean = np.empty(len(points))
-        for near in find_neighbours(self.observations.points, points, _soonest, 1):
-            mean[near.targets] = self.observations.values[near.index[:, 0]]
-        return MeanOnly(mean), ()
+    def trend(self, targets: xr.Dataset, points: Points) -> Floats:
+        return self._copies(points, leave_out=True)
+
+    def _predict(self, targets: xr.Dataset, points: Points) -> Outcome:
+        return MeanOnly(self._copies(points, leave_out=False)), ()
+
+    def _predict_left_out(self, targets: xr.Dataset, points: Points, values: Floats) -> Outcome:
+        return MeanOnly(self._copies(points, leave_out=True)), ()
+
+    def _copies(self, points: Points, leave_out: bool) -> Floats:
+        mean, values = np.empty(len(points)), np.append(self.observations.values, np.nan)
+        for near in find_neighbours(
+            self.observations.points, points, _soonest, 1, leave_out=leave_out
+        ):
+            mean[near.targets] = values[near.index[:, 0]]
+        return mean
 
 
 def _soonest(distance: Floats, lag: Floats) -> Floats:

@@ -7,16 +7,23 @@ from typing import Any
 from engine.errors import InputError, listing
 from engine.models.basis.model import BasisModel
 from engine.models.contract import Model
-from engine.models.idw import InverseDistance
+from engine.models.glm.model import Gam, Glm
+from engine.models.kernels.model import InverseDistance, Kernel
 from engine.models.kriging import presets
 from engine.models.nearest import Nearest
-from engine.models.regression import Mean, Regression
+from engine.models.regression.by_site import SiteRegression
+from engine.models.regression.model import Mean, Regression
+from engine.models.state_space.model import StateSpace
 
 _ENTRIES: list[type[Model]] = [
     Mean,
     Nearest,
     InverseDistance,
+    Kernel,
     Regression,
+    Glm,
+    Gam,
+    SiteRegression,
     presets.SpatialKriging,
     presets.SeparableKriging,
     presets.ProductSumKriging,
@@ -27,6 +34,7 @@ _ENTRIES: list[type[Model]] = [
     presets.PorcuKriging,
     presets.IacoCesareKriging,
     BasisModel,
+    StateSpace,
 ]
 MODELS = {entry.preset: entry for entry in _ENTRIES}
 
@@ -35,7 +43,7 @@ def make_model(preset: str, **settings: Any) -> Model:
     """A preset, with any of its settings changed.
 
     >>> make_model("idw", power=3).to_settings()
-    {'preset': 'idw', 'power': 3.0, 'neighbours': 10}
+    {'preset': 'idw', 'neighbours': 10, 'power': 3.0, 'offset': 0.0}
     """
     if not isinstance(preset, str) or preset not in MODELS:
         raise InputError(

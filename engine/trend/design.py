@@ -1,87 +1,96 @@
-"""Design matrices: an intercept and named terms, learned from the data and applied to targets.
-
-A term is a covariate's name, a coordinate (``x``, ``y``, ``lon``, ``lat``) or ``time``.
-"""
+"""Design matrices: an intercept and terms, learned from the data and applied to targets."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Array, Floats
-from engine.data.dataset import COORDINATES, covariate_names
-from engine.data.points import Points
+from engine.arrays import Flags, Floats
+from engine.data.dataset import values_of, with_values
+from engine.data.points import Frame, Points
 from engine.data.units import Parameter, Units
-from engine.errors import FitError, InputError, counted, listing
+from engine.errors import FitError, counted, listing
+from engine.trend.inputs import Inputs, Memory
+from engine.trend.terms import Category, Linear, Term, lacking
 
-_MOST_LEVELS = 50
+MOST_ENTRIES = 150_000_000
 
 
 @dataclass(frozen=True)
 class Column:
-    """A number standardised by `centre` and `scale`, or the indicator of a category's `level`."""
+    """A column of the design's term number `term`, standardised by `centre` and `scale`."""
 
-    term: str
-    centre: float = 0.0
-    scale: float = 1.0
-    level: str | None = None
-
-    @property
-    def label(self) -> str:
-        """The column's name in tables and messages."""
-        return self.term if self.level is None else f"{self.term} = {self.level}"
+    term: int
+    label: str
+    centre: float
+    scale: float
+    is_indicator: bool = False
 
 
 @dataclass(frozen=True)
 class Design:
-    """The columns after the intercept, and the levels seen of each categorical term."""
+    """Settled terms, and those of their columns that follow the intercept."""
 
+    terms: tuple[Term, ...]
     columns: tuple[Column, ...]
-    levels: dict[str, list[str]]
+    memory: Memory
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def learn(cls, data: xr.Dataset, points: Points, terms: Sequence[str]) -> "Design":
-        """Find centres, scales and levels at `points`. A constant term is left out, with a note."""
-        columns: list[Column] = []
-        levels, notes = {}, []
-        for term in dict.fromkeys(terms):
-            values = _term_values(data, points, term)
-            _check_complete(term, values, points)
-            if np.all(values == values[0]):
-                notes.append(f"{listing([term])} does not vary, so it is left out of the trend.")
-            elif values.dtype == object:
-                levels[term] = _levels(term, values)
-                columns += [Column(term, level=level) for level in levels[term][1:]]
-            else:
-                columns.append(Column(term, float(values.mean()), float(values.std())))
-        return cls(tuple(columns), levels, tuple(notes))
+    def learn(cls, data: xr.Dataset, points: Points, terms: Sequence[Term | str]) -> "Design":
+        """Settle the terms at `points`. A constant term is left out, with a note."""
+        wanted = _as_terms(terms)
+        memory = Memory.of(data, {name for term in wanted for name, _ in term.needs})
+        inputs, notes = Inputs(data, points, memory), []
+        settled: list[Term] = []
+        columns: dict[str, Column] = {}
+        for term in wanted:
+            _check_complete(term, inputs)
+            settled.append(term := term.settled(inputs))
+            own = _describe(term, len(settled) - 1, inputs)
+            if clash := [column.label for column in own if column.label in columns]:
+                raise FitError(f"Two terms give the column {listing(clash, 3)}. Leave one out.")
+            columns |= {column.label: column for column in own}
+            if not own:
+                notes.append(
+                    f"{listing([term.label])} does not vary, so it is left out of the trend."
+                )
+            if len(points) * len(columns) > MOST_ENTRIES:
+                raise FitError(
+                    f"{len(columns):,} columns for {len(points):,} values need too much memory. "
+                    "Use fewer terms, or a subset of the data."
+                )
+        return cls(tuple(settled), tuple(columns.values()), memory, tuple(notes))
+
+    @property
+    def labels(self) -> list[str]:
+        """The names of all columns."""
+        return ["Intercept", *(column.label for column in self.columns)]
 
     def matrix(self, data: xr.Dataset, points: Points) -> Floats:
         """One row per point; NaN where a covariate is missing or a category is new."""
-        matrix = np.ones((len(points), 1 + len(self.columns)))
+        matrix = np.ones((len(points), 1 + len(self.columns)), order="F")
+        inputs, number, raw = Inputs(data, points, self.memory), None, {}
         for index, column in enumerate(self.columns, start=1):
-            values = _term_values(data, points, column.term)
-            if column.level is not None:
-                known = np.isin(values.astype(str), self.levels[column.term])
-                matrix[:, index] = np.where(known, values == column.level, np.nan)
-            elif values.dtype == object:
-                raise InputError(f"The covariate {listing([column.term])} must be a number.")
-            else:
-                offset = np.where(np.isinf(values), np.nan, values) - column.centre
-                if column.term == "lon":  # -170 and 190 are one meridian
-                    offset -= 360 * np.round(offset / 360)
-                matrix[:, index] = offset / column.scale
+            if column.term != number:
+                number, raw = column.term, self.terms[column.term].columns(inputs)
+            matrix[:, index] = (raw[column.label] - column.centre) / column.scale
         return matrix
+
+    def keeping(self, kept: Flags) -> "Design":
+        """The design with only some of the columns after the intercept."""
+        return replace(self, columns=tuple(c for c, k in zip(self.columns, kept, strict=True) if k))
 
     def problems(self, matrix: Floats) -> tuple[str, ...]:
         """Why some rows of a matrix cannot be used."""
-        gaps = np.isnan(matrix[:, 1:]).sum(axis=0)
-        terms = dict.fromkeys(c.term for c, gap in zip(self.columns, gaps, strict=True) if gap)
+        gaps = np.isnan(matrix[:, 1:]).any(axis=0)
+        terms = dict.fromkeys(
+            self.terms[c.term] for c, g in zip(self.columns, gaps, strict=True) if g
+        )
         return tuple(
-            f"The covariate {listing([term])} is missing at some targets"
-            f"{', or has a category that the data lack' * (term in self.levels)}."
+            f"The covariate {listing([term.label])} is missing at some targets"
+            f"{', or has a category that the data lack' * isinstance(term, Category)}."
             for term in terms
         )
 
@@ -92,59 +101,92 @@ class Design:
                 f"{counted(len(values), 'value')} cannot determine "
                 f"{counted(matrix.shape[1], 'coefficient')} and their error."
             )
-        left, singular, right = np.linalg.svd(matrix, full_matrices=False)
-        if singular[-1] < 1e-9 * singular[0]:
-            tied = np.abs(right[-1, 1:]) > 1e-6
+        triangle = np.linalg.qr(np.column_stack([matrix, values]), "r")
+        left, singular, right = np.linalg.svd(triangle[:-1, :-1])
+        if np.any(flat := singular < 1e-9 * singular[0]):
+            tied = np.abs(right[flat, 1:]).max(axis=0) > 1e-6
             names = [column.label for column, tie in zip(self.columns, tied, strict=True) if tie]
             raise FitError(f"The terms {listing(names)} repeat one another. Leave one of them out.")
-        return right.T @ (left.T @ values / singular), right.T / singular**2 @ right
+        return right.T @ (left.T @ triangle[:-1, -1] / singular), right.T / singular**2 @ right
 
-    def parameters(self, coefficients: Floats, units: Units) -> list[Parameter]:
-        """Coefficients on the terms' own scales."""
-        slopes = coefficients[1:] / [column.scale for column in self.columns]
-        intercept = coefficients[0] - slopes @ [column.centre for column in self.columns]
-        per = {"x": "km", "y": "km", "lon": "degree", "lat": "degree", "time": units.step.singular}
-        return [
-            Parameter("intercept", "Intercept", float(intercept), units.value),
-            *(
-                Parameter(
-                    f"coefficient.{column.label}",
-                    f"Effect of {column.label}",
-                    float(slope),
-                    units.value + f" per {per.get(column.term, 'unit')}" * (column.level is None),
-                )
-                for column, slope in zip(self.columns, slopes, strict=True)
-            ),
+    @property
+    def to_own_scale(self) -> Floats:
+        """The matrix that turns coefficients of standardised columns into those of the raw ones."""
+        matrix = np.diag([1.0, *(1 / column.scale for column in self.columns)])
+        matrix[0, 1:] = [-column.centre / column.scale for column in self.columns]
+        return matrix
+
+    def parameters(
+        self,
+        coefficients: Floats,
+        units: Units,
+        covariance: Floats | None = None,
+        reach: float = 1.959964,
+    ) -> list[Parameter]:
+        """Coefficients on the terms' own scales, with intervals of `reach` standard errors."""
+        scale = self.to_own_scale
+        rows = [Parameter("intercept", "Intercept", 0.0, units.value)] + [
+            Parameter(f"coefficient.{c.label}", f"Effect of {c.label}", 0.0, self._unit(c, units))
+            for c in self.columns
         ]
+        rows = [replace(r, value=float(v)) for r, v in zip(rows, scale @ coefficients, strict=True)]
+        if covariance is None:
+            return rows
+        errors = np.sqrt(np.maximum(np.sum(scale @ covariance * scale, axis=1), 0))
+        return [row.with_error(float(e), reach) for row, e in zip(rows, errors, strict=True)]
+
+    def _unit(self, column: Column, units: Units) -> str:
+        term, step = self.terms[column.term], units.step
+        if not isinstance(term, Linear):
+            return units.value if not term.needs or column.is_indicator else ""
+        time = step.unit if step.unit in ("step", "year") else step.singular
+        per = {"x": "km", "y": "km", "lon": "degree", "lat": "degree", "time": time}
+        return f"{units.value} per {per.get(term.of, 'unit')}"
 
 
-def _term_values(data: xr.Dataset, points: Points, term: str) -> Array:
-    if term == "time":
-        return points.step
-    known = [*covariate_names(data), *(name for name in COORDINATES if name in data.variables)]
-    if term not in known:
-        raise InputError(
-            f"The covariate {listing([term])} is needed, but only {listing(known, 20)} are given."
-        )
-    values = points.pick(data.variables[term])
-    return values.astype(float if values.dtype.kind in "iufb" else object)
+def with_known_lags(
+    data: xr.Dataset, terms: Sequence[Term | str]
+) -> tuple[xr.Dataset, tuple[str, ...]]:
+    """The data without the values whose lagged covariates are unknown, and a note on those."""
+    needs = {need for term in _as_terms(terms) for need in term.needs if need[1]}
+    if not needs:
+        return data, ()
+    values = values_of(data).copy()
+    points = Frame.of(data).points(data, ~np.isnan(values))
+    inputs = Inputs(data, points, Memory.of(data, set()))
+    unknown = np.any(
+        [lacking(Linear(of=of, lag=lag), inputs)[of, lag] for of, lag in needs], axis=0
+    )
+    if unknown.all():
+        raise FitError("No value has its lagged covariates. Shorten the lag.")
+    values[points.row[unknown], points.site[unknown]] = np.nan
+    note = (
+        f"{counted(unknown.sum(), 'value')} are left out, as a lagged covariate is unknown there."
+    )
+    return with_values(data, values), (note,) * bool(unknown.any())
 
 
-def _check_complete(term: str, values: Array, points: Points) -> None:
-    missing = values == "" if values.dtype == object else ~np.isfinite(values)
-    if missing.any():
-        sites = points.sites.ids[np.unique(points.site[missing])]
-        raise FitError(
-            f"The covariate {listing([term])} is missing for {counted(missing.sum(), 'value')}, "
-            f"at site {listing(sites, 3)}. Fill it in, or leave it out of the model."
-        )
+def _as_terms(terms: Sequence[Term | str]) -> list[Term]:
+    return list(dict.fromkeys(Linear(of=t) if isinstance(t, str) else t for t in terms))
 
 
-def _levels(term: str, values: Array) -> list[str]:
-    levels = sorted(set(values))
-    if len(levels) > _MOST_LEVELS:
-        raise FitError(
-            f"The covariate {listing([term])} has {len(levels):,} categories; at most "
-            f"{_MOST_LEVELS} can be used."
-        )
-    return levels
+def _describe(term: Term, number: int, inputs: Inputs) -> list[Column]:
+    columns = []
+    for label, values in term.columns(inputs).items():
+        if not np.isfinite(values).all():
+            raise FitError(f"The term {listing([term.label])} has no value for some of the data.")
+        if np.ptp(values) > 1e-12 * np.abs(values).max():
+            is_indicator = isinstance(term, Category)
+            centre, scale = (0.0, 1.0) if is_indicator else (values.mean(), values.std())
+            columns.append(Column(number, label, float(centre), float(scale), is_indicator))
+    return columns
+
+
+def _check_complete(term: Term, inputs: Inputs) -> None:
+    for (name, _), missing in lacking(term, inputs).items():
+        if missing.any():
+            sites = inputs.points.sites.ids[np.unique(inputs.points.site[missing])]
+            raise FitError(
+                f"The covariate {listing([name])} is missing for {counted(missing.sum(), 'value')}, "
+                f"at site {listing(sites, 3)}. Fill it in, or leave it out of the model."
+            )

@@ -15,6 +15,16 @@ from engine.arrays import Floats
 _PENALTIES = np.logspace(-7, 9, 200)
 
 
+def curvature_penalty(knots: Floats) -> Floats:
+    """∫ g″² as a quadratic form in the coefficients of the cubic B-splines on distinct knots."""
+    splines = BSpline(np.pad(knots, 3, mode="edge"), np.eye(len(knots) + 2), 3)
+    width = np.diff(knots)[:, None]
+    # g″ is linear between knots, so two Gauss points integrate its square exactly.
+    nodes = knots[:-1, None] + width * (0.5 + np.array([-1, 1]) / np.sqrt(12))
+    curvature = splines(nodes.ravel(), 2) * np.sqrt(np.repeat(width, 2, axis=0))
+    return np.asarray(curvature.T @ curvature)
+
+
 @dataclass(frozen=True)
 class Smoother:
     """Smooths series that share their times, of which there must be at least four."""
@@ -32,12 +42,8 @@ class Smoother:
         )
         inner = times[np.linspace(0, len(times) - 1, min(count, len(times))).round().astype(int)]
         knots = np.pad(inner, 3, mode="edge")
-        splines = BSpline(knots, np.eye(len(inner) + 2), 3)
-        design, width = splines(times), np.diff(inner)[:, None]
-        # g″ is linear between knots, so two Gauss points integrate its square exactly.
-        nodes = inner[:-1, None] + width * (0.5 + np.array([-1, 1]) / np.sqrt(12))
-        curvature = splines(nodes.ravel(), 2) * np.sqrt(np.repeat(width, 2, axis=0))
-        gram, penalty = design.T @ design, curvature.T @ curvature
+        design = BSpline(knots, np.eye(len(inner) + 2), 3)(times)
+        gram, penalty = design.T @ design, curvature_penalty(inner)
         share, rotation = eigh(gram, gram + penalty * np.trace(gram) / np.trace(penalty))
         return cls(knots, design @ rotation, rotation, np.clip(share, 0, 1))
 

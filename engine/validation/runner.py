@@ -11,11 +11,12 @@ from typing import Any, TypeVar
 import xarray as xr
 
 from engine.errors import InputError
+from engine.folds.fold import Fold
+from engine.folds.making import make_folds
 from engine.models.contract import Fit, Model
 from engine.models.registry import make_model
 from engine.threads import one_blas_thread, worker_count
 from engine.validation.results import Validation
-from engine.validation.schemes import Fold, make_folds
 from engine.validation.tasks import FoldResult, failed_fold, fit_once, run_fold
 
 Key = TypeVar("Key")

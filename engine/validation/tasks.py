@@ -12,9 +12,9 @@ from engine.data.dataset import values_of
 from engine.data.points import Frame
 from engine.data.units import Parameter
 from engine.errors import explain
+from engine.folds.fold import Fold
 from engine.models.contract import Fit, Model
 from engine.models.distributions import Distribution, MeanOnly
-from engine.validation.schemes import Fold
 
 INTERVAL = (0.025, 0.975)
 
@@ -46,7 +46,7 @@ def fit_once(model: Model, data: xr.Dataset) -> tuple[Fit, float]:
 def run_fold(name: str, source: Model | Fit, data: xr.Dataset, fold: Fold) -> FoldResult:
     """Predict a fold from the rest: a model is fitted afresh, a fit keeps its parameters."""
     start = time.perf_counter()
-    training, held_out, cells = fold.split(data)
+    training, (held_out, cells) = fold.training(data), fold.targets(data)
     try:
         fit = source.with_data(training) if isinstance(source, Fit) else source.fit(training)
         prediction = fit.predict(held_out, cells)
@@ -63,7 +63,7 @@ def failed_fold(
     name: str, data: xr.Dataset, fold: Fold, error: BaseException, seconds: float = 0.0
 ) -> FoldResult:
     """The result of a fold that gave no prediction at all."""
-    _, held_out, cells = fold.split(data)
+    held_out, cells = fold.targets(data)
     table = _table(name, fold, held_out, cells, MeanOnly(np.full(cells.sum(), np.nan)))
     return FoldResult(name, fold.number, table, seconds, (explain(error),))
 

@@ -31,6 +31,7 @@ class BasisModel(BasisSettings):
     preset = "basis"
     title = "Basis functions"
     description = "Each site mixes a few shared time trends; land use and neighbours give the mix."
+    complexity = 8
 
     def empirical_fields(self, data: xr.Dataset) -> xr.Dataset:
         """Each site's own regression on the temporal functions; see ``docs/basis.md``."""

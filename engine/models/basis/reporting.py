@@ -56,7 +56,7 @@ class Coefficients:
                     1 / column.scale,
                     -column.centre / column.scale,
                 )
-        per_unit = [column is not None and column.level is None for _, _, column, _ in entries]
+        per_unit = [column is not None and not column.is_indicator for _, _, column, _ in entries]
         return cls(
             [entry[0] for entry in entries], [entry[1] for entry in entries], per_unit, matrix
         )

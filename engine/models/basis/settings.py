@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from engine.models.contract import CovariateNames, Model
-from engine.settings import Settings
+from engine.models.contract import Model
+from engine.settings import CovariateNames, Settings
 
 FieldShape = Literal["exponential", "gaussian", "cubic", "spherical", "matern", "cauchy", "iid"]
 

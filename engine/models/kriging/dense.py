@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpotrf
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Integers
 from engine.cholesky import LEAST_PIVOT
 from engine.data.points import Points
 from engine.errors import FitError
@@ -27,12 +27,25 @@ def check_size(count: int) -> None:
 
 def dense_products(known: Known, targets: Points) -> Iterator[tuple[slice, Floats, list[str]]]:
     """For batches of targets: their rows, the inner products of (c, z, F), and no problems."""
-    factor = _cholesky(known)
+    factor = cholesky(known)
     columns = solve_triangular(factor, known.columns, lower=True, check_finite=False)
     for rows in batches(targets):
         between = known.between(known.points, targets.take(rows), noise=known.noise)
         c = solve_triangular(factor, between, lower=True, check_finite=False)
         yield rows, inner_products(c, columns), []
+
+
+def dense_left_out(known: Known, index: Integers) -> tuple[Floats, Floats]:
+    """Kriging of some observations from all others: z - (Πz)ᵢ / Πᵢᵢ with variance 1 / Πᵢᵢ, where
+    Π = Σ⁻¹ - Σ⁻¹F (FᵀΣ⁻¹F)⁻¹ FᵀΣ⁻¹.
+    """
+    factor, picks = cholesky(known), np.zeros((len(known.points), len(index)))
+    picks[index, np.arange(len(index))] = 1
+    columns, c = (solve_triangular(factor, a, lower=True) for a in (known.columns, picks))
+    axes = np.linalg.qr(columns[:, 1:])[0]
+    c -= axes @ (axes.T @ c)
+    precision = np.sum(c**2, axis=0)
+    return known.columns[index, 0] - columns[:, 0] @ c / precision, 1 / precision - known.noise
 
 
 def inner_products(c: Floats, columns: Floats) -> Floats:
@@ -49,7 +62,8 @@ def batches(points: Points) -> list[slice]:
     return [slice(start, start + _BATCH) for start in range(0, len(points), _BATCH)]
 
 
-def _cholesky(known: Known) -> Floats:
+def cholesky(known: Known) -> Floats:
+    """The lower factor of the covariance among all observations."""
     check_size(len(known.points))
     matrix = np.empty((len(known.points),) * 2, order="F")
     for rows in batches(known.points):

@@ -19,15 +19,16 @@ from engine.data.geometry import Sites
 from engine.data.points import Points
 from engine.data.units import Units
 from engine.errors import InputError
-from engine.models.contract import Fit
-from engine.models.distributions import Distribution, back_transformed
-from engine.models.kriging.dense import dense_products
+from engine.models.contract import Fit, Outcome
+from engine.models.distributions import back_transformed
+from engine.models.kriging.dense import dense_left_out, dense_products
 from engine.models.kriging.equations import Known, solve
 from engine.models.kriging.local import local_products
 from engine.models.kriging.neighbourhoods import Neighbourhood, neighbours_of
 from engine.models.kriging.simulation import simulate_field, union
 from engine.models.kriging.tapered import tapered_products
 from engine.models.kriging.trend import Trend
+from engine.trend.design import with_known_lags
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,9 @@ class Reach:
     times_per_site: int
     taper: Taper
 
-    def products(self, known: Known, targets: Points) -> Iterator[tuple[slice, Floats, list[str]]]:
+    def products(
+        self, known: Known, targets: Points, leave_out: bool = False
+    ) -> Iterator[tuple[slice, Floats, list[str]]]:
         """For batches of targets: their rows, the inner products of (c, z, F), and any problems."""
         if self.kind == "tapered":
             return tapered_products(known, targets, self.taper)
@@ -48,7 +51,7 @@ class Reach:
         return local_products(
             known,
             targets,
-            neighbours_of(known, targets, self.kind, self.count, self.times_per_site),
+            neighbours_of(known, targets, self.kind, self.count, self.times_per_site, leave_out),
         )
 
 
@@ -62,7 +65,7 @@ class KrigingFit(Fit):
     estimate: Estimate
     sample: SampleVariogram
     units: Units
-    trend: Trend
+    mean: Trend
     compass: Compass
     reach: Reach
     is_smooth: bool
@@ -75,9 +78,13 @@ class KrigingFit(Fit):
         return self.estimate.covariance
 
     def with_data(self, data: xr.Dataset) -> Self:
-        fit = super().with_data(data)
+        data = with_known_lags(data, self.mean.settings.terms)[0]
+        fit, mean = super().with_data(data), self.mean.with_data(data)
         return replace(
-            fit, columns=self.trend.columns(data, fit.observations), sites=self.compass.sites(data)
+            fit,
+            mean=mean,
+            columns=mean.columns(data, fit.observations),
+            sites=self.compass.sites(data),
         )
 
     def wald_test(self, simpler: "KrigingFit | Mapping[str, float]") -> WaldTest:
@@ -107,7 +114,7 @@ class KrigingFit(Fit):
             return draws
         points = self.observations.frame.points(targets, self._cells(targets, None))
         (mean, terms, problems), random = (
-            self.trend.at(targets, points),
+            self.mean.at(targets, points),
             np.random.default_rng(seed),
         )
         placed, observed = replace(points, sites=self.compass.sites(targets)), self._observed
@@ -129,34 +136,49 @@ class KrigingFit(Fit):
             field = simulate_field(self.covariance, distinct, count, random)[place]
         if problems:
             raise InputError(" ".join(dict.fromkeys(problems)))
-        draws.values[:, points.row, points.site] = self.trend.transform.undo(mean + field.T)
+        draws.values[:, points.row, points.site] = self.mean.transform.undo(mean + field.T)
         return draws
 
     @property
     def _observed(self) -> Points:
         return replace(self.observations.points, sites=self.sites)
 
-    def _predict(self, targets: xr.Dataset, points: Points) -> tuple[Distribution, tuple[str, ...]]:
-        level, terms, problems = self.trend.at(targets, points)
-        mean, variance, unsolved = self._krige(
-            replace(points, sites=self.compass.sites(targets)), terms
-        )
-        mean += level
-        distribution = back_transformed(
-            mean, np.where(np.isnan(mean), np.nan, variance), self.trend.transform
-        )
+    def trend(self, targets: xr.Dataset, points: Points) -> Floats:
+        return self.mean.transform.undo(self.mean.at(targets, points)[0])
+
+    def _predict(self, targets: xr.Dataset, points: Points, leave_out: bool = False) -> Outcome:
+        level, terms, problems = self.mean.at(targets, points)
+        placed = replace(points, sites=self.compass.sites(targets))
+        mean, variance, unsolved = self._krige(placed, terms, leave_out)
+        distribution = back_transformed(mean + level, variance, self.mean.transform)
         return distribution, tuple(dict.fromkeys(problems + unsolved))
 
-    def _krige(self, points: Points, terms: Floats) -> tuple[Floats, Floats, list[str]]:
-        estimated, noise = self.trend.estimated, self.covariance.noise * self.is_smooth
-        columns = np.column_stack([self.columns[:, 0], self.columns[:, 1:][:, estimated]])
-        known = Known(
+    def _predict_left_out(self, targets: xr.Dataset, points: Points, values: Floats) -> Outcome:
+        if self.reach.kind == "tapered":
+            raise InputError("Tapered kriging cannot leave single values out.")
+        if self.reach.count is not None:
+            return self._predict(targets, points, leave_out=True)
+        level, _, problems = self.mean.at(targets, points)
+        own = self.observations.points.latest_before(replace(points, step=points.step + 1e-9))
+        mean, variance = dense_left_out(self._known, own)
+        return back_transformed(mean + level, variance, self.mean.transform), tuple(problems)
+
+    @property
+    def _known(self) -> Known:
+        columns = np.column_stack([self.columns[:, 0], self.columns[:, 1:][:, self.mean.estimated]])
+        noise = self.covariance.noise * self.is_smooth
+        return Known(
             self.covariance, self._warped(self._observed), np.ascontiguousarray(columns), noise
         )
+
+    def _krige(
+        self, points: Points, terms: Floats, leave_out: bool = False
+    ) -> tuple[Floats, Floats, list[str]]:
+        known, estimated = self._known, self.mean.estimated
         (mean, variance), problems = np.empty((2, len(points))), []
-        for rows, products, unsolved in self.reach.products(known, self._warped(points)):
+        for rows, products, unsolved in self.reach.products(known, self._warped(points), leave_out):
             mean[rows], variance[rows], invalid = solve(
-                products, terms[rows, estimated], self.covariance.variance - noise
+                products, terms[rows, estimated], self.covariance.variance - known.noise
             )
             problems += unsolved + invalid
         return mean, variance, problems

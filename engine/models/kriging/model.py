@@ -13,12 +13,17 @@ from engine.covariance.geometry import Compass, Geometry
 from engine.covariance.maximisation import Estimate
 from engine.data.points import Observations
 from engine.data.units import Parameter, Units
-from engine.models.contract import CovariateName, Model
+from engine.errors import FitError
+from engine.folds.scheme import Scheme
+from engine.models.contract import Model
 from engine.models.kriging import neighbourhoods
 from engine.models.kriging.dense import check_size
 from engine.models.kriging.fit import KrigingFit, Reach
 from engine.models.kriging.trend import Trend, TrendSettings
+from engine.models.scaling import power_rows
+from engine.settings import CovariateName
 from engine.threads import one_blas_thread
+from engine.trend.design import with_known_lags
 
 _MOST_NEIGHBOURS = 2_000
 
@@ -30,6 +35,8 @@ class Kriging(Estimation, TrendSettings, Model):
     """
 
     family: ClassVar[type[Covariance]]
+    complexity = 6
+    leaves_one_out = True
 
     neighbours: int | Literal["all"] = Field(
         default=50, title="Neighbours", description="How many values each prediction uses."
@@ -60,7 +67,7 @@ class Kriging(Estimation, TrendSettings, Model):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.known_mean is not None and self.covariates:
+        if self.known_mean is not None and (self.covariates or self.terms):
             raise ValueError("Give either a known mean or trend covariates, not both")
         if self.neighbours != "all" and not 1 <= self.neighbours <= _MOST_NEIGHBOURS:
             raise ValueError(f"Neighbours must be from 1 to {_MOST_NEIGHBOURS:,}, or 'all'")
@@ -78,12 +85,37 @@ class Kriging(Estimation, TrendSettings, Model):
                 )
         return self
 
+    def aimed_at(self, scheme: Scheme) -> Self:
+        return (
+            self.replace(trend_model=self.trend_model.aimed_at(scheme))
+            if self.trend_model
+            else self
+        )
+
+    def objection(self, data: xr.Dataset, scheme: Scheme) -> str | None:
+        if self.family is Spatial and scheme.name in ("times", "forecast"):
+            return "It uses only values of the same time, and this scheme leaves none."
+        if scheme.name == "loo" and self.neighbourhood == "tapered":
+            return "Tapered kriging cannot leave single values out. Use gaps instead."
+        if (
+            self.neighbours == "all"
+            and self.neighbourhood != "tapered"
+            and self.family is not Spatial
+        ):
+            try:
+                check_size(int(data["value"].count()) * 9 // 10)
+            except FitError as error:
+                return str(error)
+        return self.trend_model.objection(data, scheme) if self.trend_model else None
+
     def residuals(self, data: xr.Dataset) -> xr.Dataset:
         """The transformed data less their least-squares trend: what the covariance describes."""
+        data = with_known_lags(data, self.terms)[0]
         observations = Observations.of(data)
         return Trend.learn(self, data, observations).residuals(data, observations)
 
     def fit(self, data: xr.Dataset) -> KrigingFit:
+        data, notes = with_known_lags(data, self.terms)
         observations = Observations.of(data)
         count = None if self.neighbours == "all" else self.neighbours
         if self.family is Spatial and self.neighbourhood == "correlated":
@@ -99,22 +131,21 @@ class Kriging(Estimation, TrendSettings, Model):
         )
         with one_blas_thread():
             estimate = self._estimate(problem)
-        power = trend.transform.power
         return KrigingFit(
             observations=observations,
             parameters=(
                 *(_with_error(row, estimate) for row in estimate.covariance.parameters(units)),
-                *([] if power is None else [Parameter("box_cox_power", "Box-Cox power", power)]),
+                *power_rows(trend.transform),
             ),
             objective=estimate.objective,
             objective_name=estimate.objective_name,
             criteria=estimate.criteria,
             converged=estimate.converged,
-            notes=(*trend.design.notes, *estimate.notes),
+            notes=(*notes, *trend.notes, *estimate.notes),
             estimate=estimate,
             sample=problem.sample,
             units=units,
-            trend=trend,
+            mean=trend,
             compass=compass,
             reach=Reach(
                 self.neighbourhood, count, self.times_per_site, self.taper(problem.scales.far)

@@ -23,7 +23,12 @@ _SURPLUS = 4
 
 
 def neighbours_of(
-    known: Known, targets: Points, kind: Neighbourhood, count: int, times_per_site: int
+    known: Known,
+    targets: Points,
+    kind: Neighbourhood,
+    count: int,
+    times_per_site: int,
+    leave_out: bool = False,
 ) -> Iterator[Neighbours]:
     """Up to `count` neighbours of each target."""
     observed, count = known.points, min(count, len(known.points))
@@ -61,7 +66,7 @@ def neighbours_of(
         )
 
     choose = {"staged": staged, "octant": octants}.get(kind, correlated)
-    return find_neighbours(observed, targets, known.covariance.similarity, count, choose)
+    return find_neighbours(observed, targets, known.covariance.similarity, count, choose, leave_out)
 
 
 def _joined(parts: list[Integers]) -> Integers:

@@ -41,6 +41,7 @@ class SpatialKriging(Kriging):
     title = "Spatial kriging"
     description = "Weighs the other sites at the same time by how alike they tend to be."
     family = Spatial
+    complexity = 5
     covariance: Spatial | None = None
     space_shape: SpaceShape = "auto"
     space_structures: SpaceStructures = 1
@@ -93,6 +94,7 @@ class SumMetricKriging(Kriging):
     title = "Sum-metric kriging"
     description = "Adds a spatial, a temporal and a joint part: the most flexible of the families."
     family = SumMetric
+    complexity = 7
     covariance: SumMetric | None = None
     space_shape: SpaceShape = "auto"
     space_structures: SpaceStructures = 1

@@ -8,18 +8,19 @@ import xarray as xr
 from pydantic import Field
 
 from engine.arrays import Floats
-from engine.data.dataset import covariate_names, values_of
+from engine.data.dataset import covariate_names
 from engine.data.points import Observations, Points
 from engine.data.transforms import Transform
+from engine.data.units import Units
 from engine.errors import FitError, InputError, listing
-from engine.models.contract import CovariateName, CovariateNames
-from engine.settings import Settings
+from engine.models.contract import Fit, InnerModel
+from engine.models.scaling import Scaling, transformed_units
+from engine.settings import CovariateName, CovariateNames
 from engine.trend.design import Design
+from engine.trend.terms import Terms
 
-_NAMES = {"log": "log ", "sqrt": "√", "box-cox": "Box-Cox "}
 
-
-class TrendSettings(Settings):
+class TrendSettings(Scaling):
     """The mean of the field, and the scale on which it is Gaussian."""
 
     covariates: CovariateNames = Field(
@@ -27,13 +28,20 @@ class TrendSettings(Settings):
         title="Trend covariates",
         description="The mean follows these linearly. None: a constant mean.",
     )
-    trend: Literal["local", "global"] = Field(
-        default="local",
+    terms: Terms = Field(default=(), title="Further trend terms")
+    trend: Literal["local", "global"] | None = Field(
+        default=None,
         title="Trend is fitted",
         description=(
-            "With each target's neighbours (external drift), or once, kriging its residuals."
+            "With each target's neighbours (external drift), or once, kriging its residuals. "
+            "Automatic: once if there are further terms."
         ),
         json_schema_extra={"labels": {"local": "At each target", "global": "Once, to all values"}},
+    )
+    trend_model: InnerModel | None = Field(
+        default=None,
+        title="Krige the residuals of",
+        description="Another model, which is fitted first and whose predictions are added back.",
     )
     offset: CovariateName | None = Field(
         default=None,
@@ -45,63 +53,60 @@ class TrendSettings(Settings):
         title="Known mean",
         description="A mean taken as given (simple kriging). Automatic: estimated at each target.",
     )
-    transform: Literal["none", "log", "sqrt", "box-cox"] = Field(
-        default="none",
-        title="Transform",
-        description="Krige on this scale. Predictions are on the data's own.",
-        json_schema_extra={
-            "labels": {"log": "Logarithm", "sqrt": "Square root", "box-cox": "Box-Cox"}
-        },
-    )
-    shift: float = Field(default=0.0, title="Shift", description="Added before the transform.")
-    box_cox_power: float | None = Field(
-        default=None,
-        ge=0,
-        le=3,
-        title="Box-Cox power",
-        description="Automatic: the likeliest, if above 0.",
-    )
 
 
 @dataclass(frozen=True)
 class Trend:
-    """The transform with its power, and the least-squares `coefficients` of the `design`."""
+    """The transform with its power, and the least-squares `coefficients` of the `design`.
+
+    `base` is the fit of the trend model, on the transformed scale.
+    """
 
     settings: TrendSettings
     transform: Transform
     design: Design
     coefficients: Floats
+    base: Fit | None = None
 
     @classmethod
     def learn(
         cls, settings: TrendSettings, data: xr.Dataset, observations: Observations
     ) -> "Trend":
         """Fit the transform and the trend."""
-        power = settings.box_cox_power if settings.transform == "box-cox" else None
-        shift = settings.shift * (settings.transform != "none")
-        transform = Transform(kind=settings.transform, shift=shift, power=power).fit(
-            observations.values
-        )
-        if transform.power is not None:  # below 0, predictions would have no mean
-            transform = transform.replace(power=max(transform.power, 0.0))
-            scaled = transform.apply(observations.values)
-            if np.ptp(observations.values) and np.ptp(scaled) < 1e-12 * np.abs(scaled).max():
-                raise FitError(
-                    "The values are so small that their Box-Cox transform is lost in rounding. "
-                    "Give them in a smaller unit, or lower the power."
-                )
-        design = Design.learn(data, observations.points, settings.covariates)
-        trend = cls(settings, transform, design, np.zeros(1 + len(design.columns)))
+        transform, base = settings.transform_for(observations.values), None
+        if settings.trend_model is not None:
+            base = settings.trend_model.fit(_scaled(data, observations, transform))
+        design = Design.learn(data, observations.points, [*settings.covariates, *settings.terms])
+        trend = cls(settings, transform, design, np.zeros(1 + len(design.columns)), base)
         values, *terms = trend.columns(data, observations).T
         if design.columns:
             return replace(trend, coefficients=design.least_squares(np.transpose(terms), values)[0])
         level = values.mean() if settings.known_mean is None else settings.known_mean
         return replace(trend, coefficients=np.array([level]))
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the design and the trend model remarked on."""
+        return (*self.design.notes, *(self.base.notes if self.base else ()))
+
+    def with_data(self, data: xr.Dataset) -> "Trend":
+        """The same parameters. A trend model that interpolates does so from the new data."""
+        if self.base is None:
+            return self
+        return replace(
+            self, base=self.base.with_data(_scaled(data, Observations.of(data), self.transform))
+        )
+
     def at(self, data: xr.Dataset, points: Points) -> tuple[Floats, Floats, list[str]]:
         """The fitted mean, with the offset; the terms; and the reasons for any that are NaN."""
         terms = self.design.matrix(data, points)
         mean, problems = terms @ self.coefficients, list(self.design.problems(terms))
+        if self.base is not None:
+            level = self.base.trend(data, points)
+            mean = mean + level
+            problems += ["The trend model has no value at some targets."] * bool(
+                np.isnan(level).any()
+            )
         if (name := self.settings.offset) is not None:
             if name not in covariate_names(data) or data[name].dtype.kind not in "fiu":
                 raise InputError(
@@ -131,17 +136,17 @@ class Trend:
         """The terms whose coefficients are found again at each target."""
         if self.settings.known_mean is not None:
             return slice(0)
-        return slice(None if self.settings.trend == "local" else 1)
+        where = self.settings.trend or ("global" if self.settings.terms else "local")
+        return slice(None if where == "local" else 1)
 
     def residuals(self, data: xr.Dataset, observations: Observations) -> xr.Dataset:
         """The data set of what the covariance has to describe, named for what it is."""
-        values, points = values_of(data).copy(), observations.points
-        values[points.row, points.site] = self.columns(data, observations)[:, 0]
-        name, unit = (data.variables["value"].attrs.get(key, "") for key in ("long_name", "units"))
-        if prefix := _NAMES.get(self.transform.kind):
-            name, unit = prefix + name, (prefix + unit) * bool(unit)
-        attrs = {
-            "long_name": "residuals of " * bool(self.design.columns or self.settings.offset) + name,
-            "units": unit or f"{name} units",
-        }
-        return data.assign(value=(("time", "site"), values, attrs))
+        units = transformed_units(Units.of(data), self.transform)
+        is_residual = bool(self.design.columns or self.settings.offset or self.base)
+        name = "residuals of " * is_residual + units.variable
+        values = self.columns(data, observations)[:, 0]
+        return observations.points.laid_on(data, values, long_name=name, units=units.value)
+
+
+def _scaled(data: xr.Dataset, observations: Observations, transform: Transform) -> xr.Dataset:
+    return observations.points.laid_on(data, transform.apply(observations.values))

@@ -1,0 +1,92 @@
+"""Folds that the user gives: by a column, or as a second data set."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from engine.data.dataset import covariate_names, step_of, values_of
+from engine.data.geometry import Sites, extent, is_projected
+from engine.data.steps import is_numeric
+from engine.errors import InputError, counted, listing
+from engine.folds.fold import Fold
+from engine.folds.scheme import Scheme
+from engine.folds.times import labelled_folds
+
+HELD_OUT = "is_held_out"
+_MOST_GROUPS = 1_000
+
+
+def own_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
+    """A fold for each entry of a covariate."""
+    name, observed = scheme.groups, ~np.isnan(values_of(data))
+    if name not in (names := covariate_names(data)):
+        lack = f"There is no {listing([name])} to group by" if name else "Name the groups' column"
+        raise InputError(f"{lack}; the data have {listing(names)}.")
+    entries = data[name].broadcast_like(data["value"]).transpose("time", "site").values
+    if np.any(
+        missing := observed & (entries == "" if entries.dtype == object else np.isnan(entries))
+    ):
+        sites = data["site"].values[missing.any(axis=0)]
+        raise InputError(f"{listing([name])} gives no group for site {listing(sites)}.")
+    label = np.zeros(observed.shape, int)
+    label[observed], levels = pd.factorize(entries[observed], sort=True)
+    if len(levels) < 2:
+        raise InputError(f"{listing([name])} puts all sites in one group.")
+    if len(levels) > _MOST_GROUPS:
+        raise InputError(f"{listing([name])} gives {len(levels):,} folds, which is too many.")
+    return labelled_folds(data, label)
+
+
+def holdout_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
+    """The one fold of the values that came from :func:`add_holdout`."""
+    if HELD_OUT not in data.coords:
+        raise InputError("The scheme 'holdout' needs a hold-out file, and none is given.")
+    observed = ~np.isnan(values_of(data))
+    cells = observed & data[HELD_OUT].transpose("time", "site").values.astype(bool)
+    if not 0 < cells.sum() < observed.sum():
+        raise InputError("Either the hold-out file or the rest of the data has no value left.")
+    return [Fold.of_cells(1, cells)]
+
+
+def add_holdout(data: xr.Dataset, holdout: xr.Dataset) -> xr.Dataset:
+    """Both data sets as one, in which the scheme "holdout" predicts the second from the first."""
+    _check_alike(data, holdout)
+    holdout = holdout.drop_vars([n for n in holdout.variables if n not in data.variables])
+    joined = xr.align(data.drop_vars(HELD_OUT, errors="ignore"), holdout, join="outer")
+    first, second = (part.reset_coords().sortby(["time", "site"]) for part in joined)
+    if twice := int((first["value"].notnull() & second["value"].notnull()).sum()):
+        raise InputError(
+            f"The hold-out file repeats {counted(twice, 'value')} of the data, at the same site "
+            "and time. Keep each in one of the two."
+        )
+    for name, own in first.data_vars.items():
+        filled = own.fillna(second[name]) if name in second else own
+        first[name] = (filled.fillna("") if own.dtype == object else filled).assign_attrs(own.attrs)
+    flags = second["value"].notnull().transpose("time", "site").values
+    return (
+        first.set_coords([name for name in data.coords if name in first.data_vars])
+        .assign_coords({HELD_OUT: (("time", "site"), flags)})
+        .assign_attrs(data.attrs)
+    )
+
+
+def _check_alike(data: xr.Dataset, holdout: xr.Dataset) -> None:
+    ours, theirs = (part["value"].attrs["units"] for part in (data, holdout))
+    if ours and theirs and ours != theirs:
+        raise InputError(f"The data are in {ours}, but the hold-out file is in {theirs}.")
+    if is_numeric(data["time"].values) != is_numeric(holdout["time"].values):
+        raise InputError("The times of the data and the hold-out file are not both dates.")
+    if step_of(data).calendar != step_of(holdout).calendar:
+        raise InputError("The data and the hold-out file have different calendars.")
+    if lacking := [name for name in ("x", "lon") if name in data.coords and name not in holdout]:
+        pair = "x and y" if lacking[0] == "x" else "longitude and latitude"
+        raise InputError(f"The hold-out file needs {pair}, as the data have.")
+    shared = np.intersect1d(data["site"].values, holdout["site"].values)
+    here, there = (Sites.of(part.sel(site=shared), is_projected(data)) for part in (data, holdout))
+    if np.any(
+        moved := np.linalg.norm(here.positions - there.positions, axis=1) > extent(data) / 1e4
+    ):
+        raise InputError(
+            f"Site {listing(shared[moved], 3)} lies elsewhere in the hold-out file. Give different "
+            "sites different ids."
+        )

@@ -1,0 +1,107 @@
+"""Folds that hide parts of the sites' records."""
+
+import numpy as np
+import xarray as xr
+
+from engine.arrays import Flags, Integers
+from engine.data.dataset import step_of, values_of
+from engine.data.points import Frame
+from engine.errors import InputError, counted
+from engine.folds.fold import Fold
+from engine.folds.scheme import Scheme
+from engine.folds.sites import DEFAULT_FOLDS, fold_count
+
+_ORIGINS, _HORIZON, _FEWEST_TIMES = 20, 6, 4
+
+
+def labelled_folds(data: xr.Dataset, label: Integers) -> list[Fold]:
+    """A fold for each label of the (time, site) cells."""
+    observed = ~np.isnan(values_of(data))
+    return [
+        Fold.of_cells(number, observed & (label == own))
+        for number, own in enumerate(np.unique(label[observed]), start=1)
+    ]
+
+
+def gap_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
+    """Each record is cut into runs, which take turns among the folds from a random start.
+
+    A site whose values all lie in one fold has no gap to fill, and is never held out.
+    """
+    steps, sites = np.floor(Frame.of(data).steps(data)).astype(int), data.sizes["site"]
+    length = scheme.gap_length or int(np.clip((steps.max() + 1) // 50, 2, 30))
+    if steps.max() + 1 < 2 * length:
+        raise InputError(
+            f"The data cover {step_of(data).times(steps.max() + 1)}, which is too short for gaps "
+            f"of {step_of(data).times(length)}."
+        )
+    count = fold_count(scheme, (steps.max() + 1) // length, "run")
+    start = np.random.default_rng(scheme.seed).integers(count * length, size=sites)
+    label, observed = (steps[:, None] + start) // length % count, ~np.isnan(values_of(data))
+    varied = np.where(observed, label, count).min(axis=0) < np.where(observed, label, 0).max(axis=0)
+    held_out = [
+        cells for own in range(count) if (cells := observed & varied & (label == own)).any()
+    ]
+    if not held_out:
+        raise InputError("No site has a record that is longer than a gap.")
+    return [Fold.of_cells(number, cells) for number, cells in enumerate(held_out, start=1)]
+
+
+def time_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
+    """Whole times, dealt at random."""
+    observed = ~np.isnan(values_of(data))
+    return labelled_folds(data, _dealt(np.sum(observed, axis=1) > 0, scheme, "time")[:, None] * observed)
+
+
+def random_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
+    """Single values, dealt at random."""
+    return labelled_folds(data, _dealt(~np.isnan(values_of(data)), scheme, "value"))
+
+
+def single_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
+    """Batches of sites, whose values are each predicted from all others."""
+    used = np.flatnonzero(~np.isnan(values_of(data)).all(axis=0))
+    batches = np.array_split(used, min(DEFAULT_FOLDS, len(used)))
+    return [Fold(number, sites) for number, sites in enumerate(batches, start=1)]
+
+
+def forecast_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
+    """Origins spread over the second half of the period, at least a horizon apart.
+
+    Only sites with a value up to the origin are forecast.
+    """
+    steps, observed = Frame.of(data).steps(data), ~np.isnan(values_of(data))
+    rows = np.flatnonzero(observed.any(axis=1))
+    if len(rows) < _FEWEST_TIMES:
+        raise InputError(f"Testing forecasts needs at least {counted(_FEWEST_TIMES, 'time')}.")
+    first, last = steps[rows[(len(rows) - 1) // 2]], steps[rows[-1]]
+    horizon = scheme.horizon or int(np.clip((last - first) // 8, 1, _HORIZON))
+    room = int((last - first) // horizon)
+    if (count := scheme.folds or min(_ORIGINS, room)) > room or not room:
+        raise InputError(
+            f"The second half of the period has room for {counted(room, 'forecast')} of "
+            f"{step_of(data).times(horizon)}. Ask for fewer folds, or fewer steps ahead."
+        )
+    wanted = np.floor(np.linspace(last - horizon, first, count) - first + 1e-9) + first
+    folds: list[Fold] = []
+    for origin in np.unique(rows[np.searchsorted(steps[rows], wanted, "right") - 1]):
+        ahead = (steps > steps[origin]) & (steps <= steps[origin] + horizon)
+        cells = observed & ahead[:, None] & observed[: origin + 1].any(axis=0)
+        if folds and folds[-1].cells is not None:  # gaps can bring two origins closer
+            cells.flat[folds[-1].cells] = False
+        if cells.any():
+            folds.append(Fold.of_cells(len(folds) + 1, cells, int(origin)))
+    if not folds:
+        raise InputError(
+            f"No site has a value within {step_of(data).times(horizon)} after an origin. Forecast "
+            "more steps ahead."
+        )
+    return folds
+
+
+def _dealt(present: Flags, scheme: Scheme, noun: str) -> Integers:
+    label, size = np.zeros(present.shape, int), int(present.sum())
+    label[present] = np.random.default_rng(scheme.seed).permutation(size) % fold_count(
+        scheme, size, noun
+    )
+    return label

@@ -1,0 +1,1 @@
+"""Generalised linear and additive models: the presets ``glm`` and ``gam``."""

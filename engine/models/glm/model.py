@@ -1,0 +1,241 @@
+"""The settings of the two presets, and the way from them to a fit."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, PositiveInt
+
+from engine.arrays import Floats
+from engine.data.points import Observations, Points
+from engine.data.units import Parameter, Units
+from engine.errors import FitError, InputError
+from engine.folds.scheme import Scheme
+from engine.models.contract import Model
+from engine.models.glm.families import LABELS, Family, FamilyName
+from engine.models.glm.fit import GlmFit, Predictors
+from engine.models.glm.smooths import default_smooths, penalty_blocks
+from engine.models.glm.solver import Block, Response, Solution, solve
+from engine.settings import CovariateName
+from engine.trend.choice import CovariateChoice, TermChoice
+from engine.trend.design import Design, with_known_lags
+from engine.trend.terms import Term
+
+_MOST_VALUES, _MOST_SITE_EFFECTS, _VALUES_FOR_CHOICE = 100_000, 300, 5_000
+
+
+class _Generalised(Model):
+    leaves_one_out = True
+
+    family: Literal["auto", FamilyName] = Field(
+        default="auto",
+        title="Family",
+        description="The distribution of a value. Automatic: the one of lowest AIC.",
+        json_schema_extra={"labels": dict(LABELS)},
+    )
+    exposure: CovariateName | None = Field(
+        default=None,
+        title="Exposure",
+        description="What counts or amounts are proportional to, such as a population.",
+    )
+    trials: CovariateName | PositiveInt | None = Field(
+        default=None,
+        title="Trials",
+        description="For the binomial: the covariate that holds their number. None: one trial.",
+    )
+
+    @abstractmethod
+    def terms_of(self, data: xr.Dataset) -> Sequence[Term | str]:
+        """All terms."""
+
+    def objection(self, data: xr.Dataset, scheme: Scheme) -> str | None:
+        if self.family == "auto" or self.trials is not None:
+            return None
+        return Family(self.family).objection(Observations.of(data).values, np.ones(1))
+
+    def fit(self, data: xr.Dataset) -> GlmFit:
+        terms = self.terms_of(data)
+        data, notes = with_known_lags(data, terms)
+        observations = Observations.of(data)
+        if not np.ptp(observations.values):
+            raise FitError("All values are equal, so there is nothing to explain.")
+        some = _sample(len(observations.values), _MOST_VALUES)
+        if len(some) < len(observations.values):
+            notes += (f"The estimates come from a random {len(some):,} of the values.",)
+        points, values = observations.points.take(some), observations.values[some]
+        design = Design.learn(data, points, terms)
+        predictors, blocks = self._penalties(
+            Predictors(design, None, self.exposure, self.trials or 1), data, points
+        )
+        x, response = predictors.matrix(data, points), predictors.response(data, points, values)
+        if problems := predictors.problems(response):
+            raise FitError(" ".join(problems))
+        free = [0, *(at for at, c in enumerate(design.columns, start=1) if c.term not in blocks)]
+        design.keeping(np.isin(np.arange(1, len(design.labels)), free)).least_squares(
+            x[:, free], values
+        )
+        family = self._family(x[:, : len(design.labels)], response, values, blocks)
+        solution = solve(x, response, family, list(blocks.values()))
+        log_likelihood, aic = _likelihood(solution, x, response, values)
+        names = ["sites" if number < 0 else design.terms[number].label for number in blocks]
+        fit = GlmFit(
+            observations=observations,
+            objective=log_likelihood,
+            objective_name="log-likelihood",
+            criteria={} if aic is None else {"aic": aic},
+            converged=solution.converged,
+            notes=(
+                *notes,
+                *design.notes,
+                *["The fit did not converge."] * (not solution.converged),
+            ),
+            predictors=predictors,
+            solution=solution,
+            smooths=dict(zip(names, solution.effective.tolist(), strict=True)),
+            site_variance=solution.family.dispersion / solution.strengths[-1]
+            if -1 in blocks
+            else 0.0,
+        )
+        return _described(fit, Units.of(data), free)
+
+    def _penalties(
+        self, predictors: Predictors, data: xr.Dataset, points: Points
+    ) -> tuple[Predictors, dict[int, Block]]:
+        """The predictors, and their penalties by the term's number; -1 for the sites' effects."""
+        return predictors, {}
+
+    def _family(
+        self, x: Floats, response: Response, values: Floats, blocks: dict[int, Block]
+    ) -> Family:
+        if self.family != "auto":
+            names = [self.family]
+        elif self.trials is not None or (self.exposure is None and np.isin(values, (0, 1)).all()):
+            names = ["binomial"]
+        else:
+            names = [
+                "poisson",
+                "negative-binomial",
+                "gamma",
+                *["gaussian"] * (self.exposure is None),
+            ]
+        if self.trials is not None and names != ["binomial"]:
+            raise InputError("Only the binomial family has trials.")
+        if self.exposure is not None and names in (["gaussian"], ["binomial"]):
+            raise InputError("An exposure needs a family with a logarithmic link.")
+        if names[1:] and np.all(values == np.round(values)):
+            names.remove("gamma")  # counts are scored as counts
+        suited = [f for f in map(Family, names) if not f.objection(values, response.trials)]
+        if not suited:
+            Family(names[0]).check(values, response.trials)
+        some, smooths = (
+            _sample(len(values), _VALUES_FOR_CHOICE),
+            [b for n, b in blocks.items() if n >= 0],
+        )
+        part = Response(response.values[some], response.trials[some], response.offset[some])
+
+        def aic(family: Family) -> float:
+            try:
+                solution = solve(x[some], part, family, smooths)
+            except (FitError, np.linalg.LinAlgError):
+                return np.inf
+            return _likelihood(solution, x[some], part, values[some])[1] or np.inf
+
+        return min(reversed(suited), key=aic) if suited[1:] else suited[0]
+
+
+class Glm(TermChoice, _Generalised):
+    """The link of the mean is linear in the terms."""
+
+    preset = "glm"
+    title = "Generalised linear model"
+    description = "A regression for counts, shares and positive amounts (GLM)."
+    complexity = 3
+
+
+class Gam(CovariateChoice, _Generalised):
+    """Splines, harmonics, spatial functions and their products are penalised."""
+
+    preset = "gam"
+    title = "Additive model"
+    description = "Smooth curves in space, time and covariates, as wiggly as the data bear (GAM)."
+    complexity = 4
+
+    coordinates: bool = Field(default=True, title="Smooth in space", description="A surface.")
+    time: bool = Field(
+        default=True,
+        title="Smooth in time",
+        description="A curve, and in long records a yearly cycle.",
+    )
+    site_effects: bool = Field(
+        default=True,
+        title="A level for each site",
+        description="Keeps the surface from bending to single sites. For up to 300 sites.",
+    )
+
+    def terms_of(self, data: xr.Dataset) -> Sequence[Term | str]:
+        own = {term.label for term in self.terms}
+        smooths = default_smooths(data, self.coordinates, self.time, self.covariates_of(data))
+        return [*(t for t in smooths if isinstance(t, str) or t.label not in own), *self.terms]
+
+    def _penalties(
+        self, predictors: Predictors, data: xr.Dataset, points: Points
+    ) -> tuple[Predictors, dict[int, Block]]:
+        blocks, used = penalty_blocks(predictors.design, data, points), np.unique(points.site)
+        if not (self.site_effects and 1 < len(used) <= min(_MOST_SITE_EFFECTS, len(points) / 2)):
+            return predictors, blocks
+        first = len(predictors.design.labels)
+        blocks[-1] = Block(slice(first, first + len(used)), np.eye(len(used)))
+        return replace(predictors, sites=points.sites.take(used)), blocks
+
+
+def _sample(size: int, most: int) -> np.ndarray:
+    return np.sort(np.random.default_rng(0).permutation(size)[:most])
+
+
+def _likelihood(
+    solution: Solution, x: Floats, response: Response, values: Floats
+) -> tuple[float | None, float | None]:
+    """The log-likelihood and AIC. The dispersion in them is the deviance per value."""
+    family = solution.family
+    if family.name == "quasi-poisson" or not solution.deviance:
+        return None, None
+    family = replace(family, dispersion=solution.deviance / len(values))
+    fitted = family.distribution(x @ solution.coefficients + response.offset, response.trials)
+    total = float(fitted.log_density(values).sum())
+    count = (
+        len(values)
+        - solution.freedom
+        + (family.has_dispersion or family.name == "negative-binomial")
+    )
+    return total, 2 * (count - total)
+
+
+def _described(fit: GlmFit, units: Units, free: list[int]) -> GlmFit:
+    family, check = fit.solution.family, fit.dispersion_check()
+    link = {"gaussian": units.value, "binomial": "log odds"}.get(family.name, f"log {units.value}")
+    rows = fit.coefficients.parameters(replace(units, value=link))
+    optional = {
+        Parameter("theta", "Negative binomial θ", family.size): family.name == "negative-binomial",
+        Parameter("dispersion", "Dispersion", family.dispersion): family.has_dispersion,
+        Parameter("site_sd", "Spread of the sites' levels", fit.site_variance**0.5, link): "sites"
+        in fit.smooths,
+    }
+    parameters = (
+        Parameter("family", "Family", family.name),
+        *(rows[at] for at in free if at or not fit.smooths),
+        *(
+            Parameter(f"edf.{n}", f"Effective size of {n}", size, "coefficients")
+            for n, size in fit.smooths.items()
+        ),
+        *(row for row, applies in optional.items() if applies),
+        Parameter("deviance", "Deviance", fit.solution.deviance),
+    )
+    is_over = family.name in ("poisson", "binomial") and check.p_value < 0.01
+    note = (
+        f"The values vary {check.pearson_ratio:.2g} times as much as this family allows, so its "
+        "intervals are too narrow." + " Try the negative binomial." * (family.name == "poisson")
+    )
+    return replace(fit, parameters=parameters, notes=(*fit.notes, *[note] * is_over))

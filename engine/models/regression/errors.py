@@ -1,0 +1,113 @@
+"""Correlated errors, for generalised least squares."""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, SerializeAsAny, model_validator
+from scipy.linalg import solve_triangular
+
+from engine.arrays import Floats
+from engine.covariance.classes import Gneiting, IacoCesare, Porcu
+from engine.covariance.families import Covariance, Metric, ProductSum, Separable, Spatial, SumMetric
+from engine.covariance.least_squares import ShapeChoice, fit_variogram
+from engine.covariance.sample import sample_variogram
+from engine.covariance.vecchia import whiten_in_turn
+from engine.data.points import Points
+from engine.errors import FitError
+from engine.models.kriging.dense import cholesky
+from engine.models.kriging.equations import Known
+from engine.settings import Settings
+
+_FAMILIES: dict[str, type[Covariance]] = {
+    kind.family: kind
+    for kind in (Spatial, Separable, ProductSum, Metric, SumMetric, Gneiting, Porcu, IacoCesare)
+}
+_MOST_EXACT, _NEIGHBOURS = 5_000, 30
+
+
+class Errors(Settings):
+    """A family that is fitted to the least-squares residuals, unless `covariance` gives it."""
+
+    errors: Literal[
+        "independent",
+        "spatial",
+        "separable",
+        "product-sum",
+        "metric",
+        "sum-metric",
+        "gneiting",
+        "porcu",
+        "iaco-cesare",
+    ] = Field(
+        default="independent",
+        title="Errors",
+        description="With a covariance, least squares is generalised (GLS).",
+        json_schema_extra={
+            "labels": {
+                "independent": "Independent (OLS)",
+                **{name: f"{name.title()} covariance (GLS)" for name in _FAMILIES},
+            }
+        },
+    )
+    error_shape: ShapeChoice = Field(
+        default="exponential", title="Shape of the errors' correlation", description="For GLS."
+    )
+    fixed: dict[str, float] = Field(
+        default={},
+        title="Fixed covariance parameters",
+        description="For GLS. Such as: joint.range = 50; joint.nugget = 0; anisotropy = 100",
+    )
+    covariance: SerializeAsAny[Covariance] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _match_family(cls, settings: Any) -> Any:
+        given = settings.get("covariance") if isinstance(settings, dict) else None
+        if isinstance(given, Covariance):
+            family = next(name for name, kind in _FAMILIES.items() if isinstance(given, kind))
+            return {**settings, "errors": family}
+        if isinstance(given, dict):
+            if (kind := _FAMILIES.get(str(settings.get("errors")))) is None:
+                raise ValueError("A given covariance needs 'errors' to name its family")
+            return {**settings, "covariance": kind.from_settings(given)}
+        return settings
+
+    @model_validator(mode="after")
+    def _is_isotropic(self) -> Self:
+        if self.covariance is not None and self.covariance.geometry is not None:
+            raise ValueError("The errors of a regression take no geometry; kriging does")
+        return self
+
+    def covariance_of(self, residuals: xr.Dataset) -> tuple[Covariance, tuple[str, ...]]:
+        """The covariance, and the notes of its fit."""
+        if self.covariance is not None:
+            self.covariance.check_valid(2 if "x" in residuals.coords else 3)
+            return self.covariance, ()
+        shape = self.error_shape
+        found = fit_variogram(
+            sample_variogram(residuals),
+            self.errors,
+            space=shape,
+            time=shape,
+            joint=shape,
+            fixed=self.fixed,
+        )
+        return found.covariance, found.notes
+
+
+def whiten(
+    covariance: Covariance, points: Points, columns: Floats
+) -> tuple[Floats, float, tuple[str, ...]]:
+    """Columns with the covariance taken out, its log-determinant, and a note if not exact."""
+    if len(points) <= _MOST_EXACT:
+        factor = cholesky(Known(covariance, points, columns))
+        whitened = solve_triangular(factor, columns, lower=True, check_finite=False)
+        return whitened, float(2 * np.log(np.diag(factor)).sum()), ()
+    try:
+        note = f"GLS uses Vecchia's approximation, with {_NEIGHBOURS} neighbours for each value."
+        return *whiten_in_turn(points, covariance, _NEIGHBOURS, columns), (note,)
+    except np.linalg.LinAlgError:
+        raise FitError(
+            "Some values follow exactly from others. Give the errors a nugget."
+        ) from None

@@ -1,0 +1,1 @@
+"""A latent autoregression under spatially correlated errors: the preset ``state-space``."""

@@ -1,0 +1,133 @@
+"""The numbers and categories that terms are made of, at some points."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from engine.arrays import Array, Floats
+from engine.data.calendars import DAY, parts, seconds
+from engine.data.dataset import COORDINATES, covariate_names
+from engine.data.geometry import unwrap
+from engine.data.points import Frame, Points
+from engine.data.records import record_of
+from engine.data.steps import is_numeric
+from engine.errors import InputError, listing
+
+CALENDAR_PARTS = ("month", "weekday", "hour")
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What a design keeps of its data: the `frame`, the middle longitude, and covariates that
+    change over time, for targets that look back on them.
+    """
+
+    frame: Frame
+    meridian: float = 0.0
+    changing: dict[str, xr.DataArray] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, data: xr.Dataset, names: set[str]) -> "Memory":
+        """Keep the covariates among `names`."""
+        lon = unwrap(data["lon"].values) if "lon" in data.variables else np.zeros(1)
+        kept = {
+            name: record_of(data, name)
+            for name in covariate_names(data)
+            if name in names and "time" in data[name].dims
+        }
+        return cls(Frame.of(data), float(lon.max() + lon.min()) / 2, kept)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Looks up a covariate, a coordinate, ``time`` or a part of the date, for each point."""
+
+    data: xr.Dataset
+    points: Points
+    memory: Memory
+
+    def __call__(self, name: str, lag: int = 0) -> Array:
+        """Floats with NaN, or text with "", where nothing is known."""
+        data = self.data
+        if name == "time":
+            return self._time() - lag
+        if name in covariate_names(data) or (name in COORDINATES and name in data.variables):
+            if lag and "time" in data[name].dims:
+                return self._earlier(name, lag)
+            values = self.points.pick(data.variables[name])
+            if name == "lon":  # -170 and 190 are one meridian
+                return np.asarray(values - 360 * np.round((values - self.memory.meridian) / 360))
+            return _typed(values)
+        kept = self.memory.changing.get(name)
+        if kept is not None and (lag or kept.ndim == 1):
+            return self._earlier(name, lag)
+        if name in CALENDAR_PARTS and not is_numeric(self.memory.frame.origin):
+            return self._calendar(name)
+        known = [*covariate_names(data), *(n for n in COORDINATES if n in data.variables)]
+        raise InputError(
+            f"The covariate {listing([name])} is needed, but only {listing(known, 20)} are given. "
+            "Supply it as a column of that name, or as a NetCDF grid."
+        )
+
+    def numbers(self, name: str, lag: int = 0) -> Floats:
+        """The same, for a term that has no use for text."""
+        values = self(name, lag)
+        if values.dtype == object:
+            raise InputError(f"The covariate {listing([name])} must be a number.")
+        return values
+
+    @property
+    def plane(self) -> Floats:
+        """The points' two coordinates: x and y in km, or else longitude and latitude."""
+        names = ("x", "y") if self.memory.frame.projected else ("lon", "lat")
+        return np.column_stack([self.numbers(name) for name in names])
+
+    def _time(self) -> Floats:
+        """Plain times as they are, yearly dates as the year, and others counted in steps from 1."""
+        frame = self.memory.frame
+        if is_numeric(frame.origin):
+            return np.asarray(frame.origin[0] + self.points.step * frame.step.count)
+        if frame.step.unit == "year":
+            return np.asarray(parts(frame.origin)[0] + self.points.step * frame.step.count)
+        return self.points.step + 1
+
+    def _calendar(self, name: str) -> Floats:
+        times, calendar = self.data["time"].values, self.memory.frame.step.calendar
+        entries = {
+            "month": parts(times, calendar)[1],
+            "weekday": (seconds(times) // DAY + 3) % 7 + 1,
+            "hour": seconds(times) % DAY // 3_600,
+        }
+        return entries[name][self.points.row].astype(float)
+
+    def _earlier(self, name: str, lag: int) -> Array:
+        """From the targets where they reach back far enough, and else from the fitted data."""
+        sources = [record_of(self.data, name)] if name in self.data else []
+        sources += [self.memory.changing[name]] if name in self.memory.changing else []
+        blank = "" if sources[0].dtype == object else np.nan
+        result = np.full(len(self.points), blank, sources[0].dtype if blank == "" else float)
+        wanted, frame = np.round(self.points.step - lag, 9), self.memory.frame
+        for source in reversed(sources):
+            steps = pd.Index(frame.step.since(frame.origin, source["time"].values).round(9))
+            first = np.flatnonzero(~steps.duplicated())
+            index = [np.append(first, -1)[steps[first].get_indexer(wanted)]]
+            if source.ndim == 2:
+                ids = pd.Index(source["site"].values)
+                index.append(ids.get_indexer(self.points.sites.ids)[self.points.site])
+            values = _typed(source.transpose("time", ...).values[tuple(index)])
+            known = np.all(np.array(index) >= 0, axis=0) & ~is_missing(values)
+            result[known] = values[known]
+        return result
+
+
+def is_missing(values: Array) -> Array:
+    """Where numbers or categories are not given."""
+    return np.asarray(values == "" if values.dtype == object else np.isnan(values))
+
+
+def _typed(values: Array) -> Array:
+    if values.dtype.kind not in "iufb":
+        return values.astype(object)
+    return np.where(np.isinf(numbers := values.astype(float)), np.nan, numbers)

@@ -1,0 +1,314 @@
+"""The terms of a trend, as plain records. Nothing in them is ever evaluated as code.
+
+A term first `settled` its open settings on the data, such as knots or categories, and then gives
+its `columns` at any points. A bare name stands for :class:`Linear`.
+"""
+
+from abc import abstractmethod
+from itertools import product
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+from scipy.interpolate import BSpline
+
+from engine.arrays import Array, Floats
+from engine.data.steps import Step
+from engine.errors import FitError, InputError, listing
+from engine.settings import Settings
+from engine.trend import spatial_basis
+from engine.trend.inputs import Inputs, is_missing
+from engine.trend.splines import curvature_penalty
+
+_MOST_LEVELS, _MOST_COLUMNS = 50, 1_000
+_POWERS = str.maketrans("123456789", " ²³⁴⁵⁶⁷⁸⁹")
+Columns = dict[str, Floats]
+# Forms offer the coordinates, time and the covariates for a field of this type.
+InputName = Annotated[str, "input", Field(title="Of")]
+
+
+class Term(Settings):
+    """One or more columns of a design."""
+
+    title: ClassVar[str]
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """The term's name in tables and messages."""
+
+    @abstractmethod
+    def columns(self, inputs: Inputs) -> Columns:
+        """Each column by its label; NaN where an input is missing or a category is new."""
+
+    @property
+    def needs(self) -> tuple[tuple[str, int], ...]:
+        """The inputs that are read, each with its lag."""
+        return ()
+
+    def settled(self, inputs: Inputs) -> "Term":
+        """The term with all that it learns from the data filled in."""
+        return self
+
+    def penalty(self) -> Floats | None:
+        """For a settled term that can be smoothed: its roughness, as a quadratic form."""
+        return None
+
+
+class _OfInput(Term):
+    of: InputName
+    lag: int = Field(
+        default=0, ge=0, title="Lag (steps)", description="Use the value this much earlier."
+    )
+
+    @property
+    def input_label(self) -> str:
+        return f"{self.of} (lag {self.lag})" if self.lag else self.of
+
+    @property
+    def needs(self) -> tuple[tuple[str, int], ...]:
+        return ((self.of, self.lag),)
+
+
+class Linear(_OfInput):
+    """A number as it is. Text becomes a :class:`Category`."""
+
+    title = "Covariate, perhaps lagged"
+    kind: Literal["linear"] = "linear"
+
+    @property
+    def label(self) -> str:
+        return self.input_label
+
+    def settled(self, inputs: Inputs) -> Term:
+        is_text = inputs(self.of, self.lag).dtype == object
+        return Category(of=self.of, lag=self.lag).settled(inputs) if is_text else self
+
+    def columns(self, inputs: Inputs) -> Columns:
+        return {self.label: inputs.numbers(self.of, self.lag)}
+
+
+class Category(_OfInput):
+    """An indicator for each level but the first."""
+
+    title = "Categories"
+    kind: Literal["category"] = "category"
+    levels: tuple[str, ...] | None = None
+
+    @property
+    def label(self) -> str:
+        return self.input_label
+
+    def settled(self, inputs: Inputs) -> Self:
+        if self.levels is not None:
+            return self
+        levels = np.unique(inputs(self.of, self.lag))
+        if len(levels) > _MOST_LEVELS:
+            raise FitError(
+                f"The covariate {listing([self.of])} has {len(levels):,} categories; at most "
+                f"{_MOST_LEVELS} can be used."
+            )
+        return self.replace(levels=_texts(levels).tolist())
+
+    def columns(self, inputs: Inputs) -> Columns:
+        distinct, index = np.unique(inputs(self.of, self.lag), return_inverse=True)
+        entries, levels = _texts(distinct), self.levels or ()
+        return {
+            f"{self.label} = {level}": np.where(np.isin(entries, levels), entries == level, np.nan)[
+                index
+            ]
+            for level in levels[1:]
+        }
+
+
+class Polynomial(_OfInput):
+    """Powers of a number less its `centre`, which is by default its mean."""
+
+    title = "Polynomial"
+    kind: Literal["polynomial"] = "polynomial"
+    degree: int = Field(default=2, ge=1, le=9, title="Degree")
+    centre: float | None = None
+
+    @property
+    def label(self) -> str:
+        return f"polynomial in {self.input_label}"
+
+    def settled(self, inputs: Inputs) -> Self:
+        mean = inputs.numbers(self.of, self.lag).mean()
+        return self if self.centre is not None else self.replace(centre=mean)
+
+    def columns(self, inputs: Inputs) -> Columns:
+        x = inputs.numbers(self.of, self.lag) - (self.centre or 0)
+        name = f"({self.input_label}, centred)" if self.centre else self.input_label
+        return {
+            name + str(power).translate(_POWERS).strip(): x**power
+            for power in range(1, self.degree + 1)
+        }
+
+
+class Spline(_OfInput):
+    """Cubic B-splines with knots at quantiles. Beyond its knots the curve stays level."""
+
+    title = "Spline"
+    kind: Literal["spline"] = "spline"
+    size: int = Field(default=5, ge=3, le=100, title="Number of functions")
+    knots: tuple[float, ...] | None = None
+
+    @property
+    def label(self) -> str:
+        return f"spline of {self.input_label}"
+
+    def settled(self, inputs: Inputs) -> Term:
+        if self.knots is not None:
+            if len(knots := np.unique(self.knots)) < 2:
+                raise InputError("A spline needs at least two different knots.")
+            return self.replace(knots=knots.tolist())
+        distinct = np.unique(inputs.numbers(self.of, self.lag))
+        if len(distinct) < 4:
+            return Linear(of=self.of, lag=self.lag)
+        shares = np.linspace(0, 1, min(self.size, len(distinct) - 1) - 1)
+        return self.replace(knots=np.quantile(distinct, shares).tolist())
+
+    def columns(self, inputs: Inputs) -> Columns:
+        knots = np.array(self.knots)
+        x = np.clip(inputs.numbers(self.of, self.lag), knots[0], knots[-1])
+        functions = BSpline(np.pad(knots, 3, mode="edge"), np.eye(len(knots) + 2), 3)(x)
+        return {f"{self.label} {n}": functions[:, n] for n in range(1, len(knots) + 2)}
+
+    def penalty(self) -> Floats:
+        return curvature_penalty(np.array(self.knots))[1:, 1:]
+
+
+class Harmonics(Term):
+    """Sines and cosines of time, with a `period` and its first few overtones."""
+
+    title = "Harmonics"
+    kind: Literal["harmonics"] = "harmonics"
+    period: float | None = Field(
+        default=None, ge=2, title="Period (steps)", description="Automatic: a year."
+    )
+    count: int = Field(default=2, ge=1, le=50, title="Number of waves")
+
+    @property
+    def label(self) -> str:
+        return f"cycle of {self.period:.4g} steps" if self.period else "yearly cycle"
+
+    def settled(self, inputs: Inputs) -> Self:
+        return self.replace(count=min(self.count, int(self.length(inputs) // 2)))
+
+    def columns(self, inputs: Inputs) -> Columns:
+        period, columns = self.length(inputs), {}
+        for wave in range(1, self.count + 1):
+            angle = 2 * np.pi * wave * inputs.points.step / period
+            columns[f"{self.label}, cosine {wave}"] = np.cos(angle)
+            if 2 * wave < period:
+                columns[f"{self.label}, sine {wave}"] = np.sin(angle)
+        return columns
+
+    def penalty(self) -> Floats:
+        return np.diag(np.repeat(np.arange(1.0, self.count + 1) ** 4, 2))
+
+    def length(self, inputs: Inputs) -> float:
+        """The period in steps."""
+        if (period := self.period or steps_per_year(inputs.memory.frame.step)) < 2:
+            raise InputError("These times have no yearly cycle. Give the harmonics a period.")
+        return period
+
+
+class SpatialBasis(Term):
+    """Bumps on regular grids over the sites' bounding box; each resolution is twice as fine.
+
+    `centres` holds two coordinates and a width for each, in km or else in degrees.
+    """
+
+    title = "Spatial basis functions"
+    kind: Literal["spatial"] = "spatial"
+    shape: Literal["gaussian", "bisquare"] = Field(default="gaussian", title="Shape")
+    resolutions: int = Field(
+        default=1, ge=1, le=3, title="Resolutions", description="The first has three rows."
+    )
+    centres: tuple[tuple[float, float, float], ...] | None = None
+
+    @property
+    def label(self) -> str:
+        return "spatial basis"
+
+    def settled(self, inputs: Inputs) -> Self:
+        if self.centres is not None:
+            if min((width for _, _, width in self.centres), default=0) <= 0:
+                raise InputError("A spatial basis needs centres whose widths are above 0.")
+            return self
+        places = np.unique(
+            inputs.plane[np.unique(inputs.points.site, return_index=True)[1]], axis=0
+        )
+        return self.replace(
+            centres=spatial_basis.lay_out(places, self.shape, self.resolutions).tolist()
+        )
+
+    def columns(self, inputs: Inputs) -> Columns:
+        _, first, site = np.unique(inputs.points.site, return_index=True, return_inverse=True)
+        bumps = spatial_basis.evaluate(inputs.plane[first], np.array(self.centres), self.shape)
+        return {f"B{number}": bump[site] for number, bump in enumerate(bumps.T, start=1)}
+
+    def penalty(self) -> Floats:
+        widths = np.array(self.centres)[:, 2]
+        return np.diag((widths.max() / widths) ** 2)
+
+
+class Product(Term):
+    """An interaction: each column of one term times each column of another."""
+
+    title = "Interaction of two terms"
+    kind: Literal["product"] = "product"
+    of: tuple["AnyTerm", "AnyTerm"]
+
+    @property
+    def label(self) -> str:
+        return " × ".join(term.label for term in self.of)
+
+    @property
+    def needs(self) -> tuple[tuple[str, int], ...]:
+        return self.of[0].needs + self.of[1].needs
+
+    def settled(self, inputs: Inputs) -> Self:
+        return self.replace(of=[term.settled(inputs) for term in self.of])
+
+    def columns(self, inputs: Inputs) -> Columns:
+        first, second = (term.columns(inputs) for term in self.of)
+        if len(first) * len(second) > _MOST_COLUMNS:
+            raise FitError(f"{listing([self.label])} has over {_MOST_COLUMNS:,} columns.")
+        return {f"{a} × {b}": first[a] * second[b] for a, b in product(first, second)}
+
+
+def _from_name(term: Any) -> Any:
+    if isinstance(term, str):
+        return Linear(of=term)
+    return {"kind": "linear", **term} if isinstance(term, dict) else term
+
+
+AnyTerm = Annotated[
+    Linear | Category | Polynomial | Spline | Harmonics | SpatialBasis | Product,
+    Field(discriminator="kind"),
+    BeforeValidator(_from_name),
+]
+Product.model_rebuild()
+KINDS: list[type[Term]] = [Linear, Category, Polynomial, Spline, Harmonics, SpatialBasis, Product]
+Terms = Annotated[tuple[AnyTerm, ...], "terms"]
+
+
+def steps_per_year(step: Step) -> float:
+    """The length of a year in steps; 0 for times that are plain numbers."""
+    if step.unit == "step":
+        return 0.0
+    if step.unit in ("month", "year"):
+        return (12 if step.unit == "month" else 1) / step.count
+    return {"noleap": 365, "360_day": 360}.get(step.calendar, 365.2425) * 86_400 / step.length
+
+
+def lacking(term: Term, inputs: Inputs) -> dict[tuple[str, int], Array]:
+    """For each input of a term, the points at which it is missing."""
+    return {need: is_missing(inputs(*need)) for need in term.needs}
+
+
+def _texts(entries: Array) -> Array:
+    return np.array([e if isinstance(e, str) else f"{e:.12g}" for e in entries], object)
