@@ -19,4 +19,6 @@ EXAMPLES = {
     ),
     "irish-wind": Example("Daily wind, Ireland, 1961–1978", ReadOptions(units="knots")),
     "midwest-ozone": Example("Daily ozone, US Midwest, 1987", ReadOptions(units="ppb")),
+    "synthetic-counts": Example("Yearly counts, 50 sites (synthetic)", ReadOptions()),
+    "synthetic-grid": Example("Monthly anomalies on a grid (synthetic)", ReadOptions(units="°C")),
 }
