@@ -44,8 +44,8 @@ class _Discrete(Distribution):
     def _crps(self, values: Floats, partial_share: Floats, size: Floats) -> Floats:
         """E|X - y| - E|X - X′| / 2, where `partial_share` of the mean comes from X ≤ y.
 
-        E|X - X′| = ∫ (1 - |φ(t)|²) / (1 - cos t) dt / π from 0 to π, and the characteristic function
-        has |φ|² = (1 + 2 v (1 - cos t) / size)^-size. The integral is over u = log tan(t / 2).
+        E|X - X′| = ∫ (1 - |φ(t)|²) / (1 - cos t) dt / π from 0 to π, where the characteristic
+        function has |φ|² = (1 + 2 v (1 - cos t) / size)^-size. It is summed over log tan(t / 2).
         """
         spread, twice = np.zeros(len(values)), 2 * self.variance / size
         for u in _NODES:
@@ -74,7 +74,7 @@ class Counts(_Discrete):
         return self._cdf(values, self.size)
 
     def crps(self, values: Floats) -> Floats:
-        size = np.where(self.size < POISSON_SIZE, self.size, 1e300)
+        size = np.where(self.size < POISSON_SIZE, self.size, 1e100)
         return self._crps(values, self._cdf(values - 1, self.size + 1), size)
 
     def log_density(self, values: Floats) -> Floats:

@@ -28,13 +28,16 @@ class Normal(Distribution):
 
     @property
     def variance(self) -> Floats:
-        return self.squared_scale
+        return np.where(np.isnan(self.location), np.nan, self.squared_scale)
 
     def quantile(self, probability: float | Floats) -> Floats:
         return np.asarray(self.mean + np.sqrt(self.variance) * ndtri(probability))
 
     def cdf(self, values: Floats) -> Floats:
         return np.asarray(ndtr(self.standardise(values)))
+
+    def below(self, values: Floats) -> Floats:
+        return self.cdf(values) * ((self.variance > 0) | (values > self.mean))
 
     def crps(self, values: Floats) -> Floats:
         """σ · (z (2Φ(z) - 1) + 2φ(z) - 1/√π), with z the standardised value."""
@@ -116,6 +119,9 @@ class LogNormal(Distribution):
     def cdf(self, values: Floats) -> Floats:
         return self.logs.cdf(self._logs(values))
 
+    def below(self, values: Floats) -> Floats:
+        return self.logs.below(self._logs(values))
+
     def crps(self, values: Floats) -> Floats:
         """x (2Φ(z) - 1) - 2 E(x) (Φ(z - σ) + Φ(σ/√2) - 1), with z the standardised log of x."""
         tilted = self.logs.cdf(self._logs(values) - self.squared_scale)
@@ -169,7 +175,7 @@ class PowerNormal(Distribution):
         return self.inner.cdf(self._transformed(values))
 
     def below(self, values: Floats) -> Floats:
-        return self.cdf(values) * (values + self.shift > 0)
+        return self.inner.below(self._transformed(values)) * (values + self.shift > 0)
 
     def crps(self, values: Floats) -> Floats:
         """Twice the mean pinball loss of the quantiles."""

@@ -72,9 +72,11 @@ class Family:
         }.get(self.name, (whole, "counts: whole numbers from 0 up"))
         if fits.all():
             return None
+        label = LABELS[self.name].lower().replace("poisson", "Poisson")
         return (
-            f"The {LABELS[self.name].lower().replace('poisson', 'Poisson')} family needs values that "
-            f"are {wanted}, which rules out {counted(np.sum(~fits), 'value')}, such as {values[~fits][0]:g}."
+            f"The {label} family needs "
+            f"values that are {wanted}, which rules out {counted(np.sum(~fits), 'value')}, such "
+            f"as {values[~fits][0]:g}. Choose another family."
         )
 
     def check(self, values: Floats, trials: Floats) -> None:
@@ -99,12 +101,13 @@ class Family:
         if self.name == "binomial":
             return Binomial(trials, self.mean(linear / np.sqrt(1 + np.pi * unseen / 8)))
         mean = self.mean(linear + unseen / 2)
-        excess = {
+        excesses: dict[str, Floats | float] = {
             "gamma": self.dispersion,
             "negative-binomial": 1 / self.size,
             "quasi-poisson": max(self.dispersion - 1, 0) / mean,
-        }.get(self.name, 0.0)
-        excess = excess + (1 + excess) * np.expm1(unseen) + 0 * mean
+        }
+        own = excesses.get(self.name, 0.0)
+        excess = own + (1 + own) * np.expm1(unseen) + 0 * mean
         size = 1 / np.maximum(excess, 1 / POISSON_SIZE)
         return Gamma(mean, size) if self.name == "gamma" else Counts(mean, size)
 

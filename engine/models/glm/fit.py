@@ -20,7 +20,7 @@ from engine.models.regression.fit import ALONE
 from engine.trend.coefficients import Coefficients
 from engine.trend.design import Design
 from engine.trend.inputs import Inputs
-from engine.trend.terms import Harmonics, SpatialBasis
+from engine.trend.terms import Category, Harmonics, Product, SpatialBasis
 
 _ROWS_AT_ONCE, _MOST_CURVE_POINTS = 50_000, 1_000
 
@@ -136,11 +136,13 @@ class GlmFit(Fit):
         inputs = Inputs(data, points, design.memory)
         for number, term in enumerate(design.terms):
             own = [at for at, column in enumerate(design.columns, start=1) if column.term == number]
+            if not own:
+                continue
             if isinstance(term, SpatialBasis):
                 name, entries = "site", points.sites.ids[points.site]
             elif isinstance(term, Harmonics):
                 name, entries = "step of the cycle", np.round(points.step % term.length(inputs))
-            elif len(term.needs) == 1 and not hasattr(term, "levels"):
+            elif len(term.needs) == 1 and not isinstance(term, Category | Product):
                 name, entries = term.needs[0][0], inputs(*term.needs[0])
             else:
                 continue
@@ -149,11 +151,7 @@ class GlmFit(Fit):
             x = design.matrix(data, points.take(first[some]))[:, own]
             variance = np.sum(x @ coefficients.covariance[np.ix_(own, own)] * x, axis=1)
             table = {"effect": x @ coefficients.values[own], "standard_error": np.sqrt(variance)}
-            effects |= (
-                {term.label: pd.DataFrame(table, pd.Index(distinct[some], name=name))}
-                if own
-                else {}
-            )
+            effects[term.label] = pd.DataFrame(table, pd.Index(distinct[some], name=name)).dropna()
         return effects
 
     def _predict(self, targets: xr.Dataset, points: Points) -> Outcome:
@@ -192,4 +190,5 @@ class GlmFit(Fit):
         is_new = (
             np.zeros(len(points)) if sites is None else points.sites.among(sites)[points.site] < 0
         )
-        return linear, leverage, self.site_variance * is_new, tuple(dict.fromkeys(problems))
+        unseen = np.where(is_new, self.site_variance, 0.0)
+        return linear, leverage, unseen, tuple(dict.fromkeys(problems))

@@ -12,7 +12,7 @@ from pydantic import Field, PositiveInt
 from engine.arrays import Floats
 from engine.data.points import Observations, Points
 from engine.data.units import Parameter, Units
-from engine.errors import FitError, InputError
+from engine.errors import FitError, InputError, listing
 from engine.folds.scheme import Scheme
 from engine.models.contract import Model
 from engine.models.glm.families import LABELS, Family, FamilyName
@@ -20,11 +20,17 @@ from engine.models.glm.fit import GlmFit, Predictors
 from engine.models.glm.smooths import default_smooths, penalty_blocks
 from engine.models.glm.solver import Block, Response, Solution, solve
 from engine.settings import CovariateName
+from engine.threads import one_blas_thread
 from engine.trend.choice import CovariateChoice, TermChoice
 from engine.trend.design import Design, with_known_lags
 from engine.trend.terms import Term
 
 _MOST_VALUES, _MOST_SITE_EFFECTS, _VALUES_FOR_CHOICE = 100_000, 300, 5_000
+_FEW = 5
+_SEPARATED = (
+    "Some terms predict some values with certainty, so their coefficients grow without limit and "
+    "their standard errors mean nothing. Use fewer terms."
+)
 
 
 class _Generalised(Model):
@@ -57,6 +63,10 @@ class _Generalised(Model):
         return Family(self.family).objection(Observations.of(data).values, np.ones(1))
 
     def fit(self, data: xr.Dataset) -> GlmFit:
+        with one_blas_thread():  # on many small matrices, threads only wait for each other
+            return self._fit(data)
+
+    def _fit(self, data: xr.Dataset) -> GlmFit:
         terms = self.terms_of(data)
         data, notes = with_known_lags(data, terms)
         observations = Observations.of(data)
@@ -73,6 +83,8 @@ class _Generalised(Model):
         x, response = predictors.matrix(data, points), predictors.response(data, points, values)
         if problems := predictors.problems(response):
             raise FitError(" ".join(problems))
+        if np.any(response.trials % 1):
+            raise InputError(f"{listing([self.trials])} must hold whole numbers of trials.")
         free = [0, *(at for at, c in enumerate(design.columns, start=1) if c.term not in blocks)]
         design.keeping(np.isin(np.arange(1, len(design.labels)), free)).least_squares(
             x[:, free], values
@@ -80,6 +92,8 @@ class _Generalised(Model):
         family = self._family(x[:, : len(design.labels)], response, values, blocks)
         solution = solve(x, response, family, list(blocks.values()))
         log_likelihood, aic = _likelihood(solution, x, response, values)
+        if solution.is_separated:
+            notes += (_SEPARATED,)
         names = ["sites" if number < 0 else design.terms[number].label for number in blocks]
         fit = GlmFit(
             observations=observations,
@@ -95,11 +109,15 @@ class _Generalised(Model):
             predictors=predictors,
             solution=solution,
             smooths=dict(zip(names, solution.effective.tolist(), strict=True)),
-            site_variance=solution.family.dispersion / solution.strengths[-1]
+            site_variance=float(solution.family.dispersion / solution.strengths[-1])
             if -1 in blocks
             else 0.0,
         )
         return _described(fit, Units.of(data), free)
+
+    def _besides_scales(self, names: list[str]) -> list[str]:
+        """An exposure or a number of trials is a term only on request."""
+        return [name for name in names if name not in (self.exposure, self.trials)]
 
     def _penalties(
         self, predictors: Predictors, data: xr.Dataset, points: Points
@@ -110,6 +128,7 @@ class _Generalised(Model):
     def _family(
         self, x: Floats, response: Response, values: Floats, blocks: dict[int, Block]
     ) -> Family:
+        names: list[str]
         if self.family != "auto":
             names = [self.family]
         elif self.trials is not None or (self.exposure is None and np.isin(values, (0, 1)).all()):
@@ -128,6 +147,8 @@ class _Generalised(Model):
         if names[1:] and np.all(values == np.round(values)):
             names.remove("gamma")  # counts are scored as counts
         suited = [f for f in map(Family, names) if not f.objection(values, response.trials)]
+        if suited[1:] and suited[0].name == "poisson" and np.median(values) < _FEW:
+            suited = suited[:2]  # a narrow Gaussian density would outscore any probability
         if not suited:
             Family(names[0]).check(values, response.trials)
         some, smooths = (
@@ -154,6 +175,10 @@ class Glm(TermChoice, _Generalised):
     description = "A regression for counts, shares and positive amounts (GLM)."
     complexity = 3
 
+    def covariates_of(self, data: xr.Dataset) -> list[str]:
+        names = super().covariates_of(data)
+        return names if self.covariates else self._besides_scales(names)
+
 
 class Gam(CovariateChoice, _Generalised):
     """Splines, harmonics, spatial functions and their products are penalised."""
@@ -174,6 +199,10 @@ class Gam(CovariateChoice, _Generalised):
         title="A level for each site",
         description="Keeps the surface from bending to single sites. For up to 300 sites.",
     )
+
+    def covariates_of(self, data: xr.Dataset) -> list[str]:
+        names = super().covariates_of(data)
+        return names if self.covariates else self._besides_scales(names)
 
     def terms_of(self, data: xr.Dataset) -> Sequence[Term | str]:
         own = {term.label for term in self.terms}

@@ -37,7 +37,10 @@ class Response:
 
 @dataclass(frozen=True)
 class Solution:
-    """`inverse` is V, and `effective` holds each block's effective number of coefficients."""
+    """`inverse` is V, and `effective` holds each block's effective number of coefficients.
+
+    It `is_separated` if some fitted means have run to the edge of their range.
+    """
 
     family: Family
     coefficients: Floats
@@ -48,6 +51,7 @@ class Solution:
     deviance: float
     pearson: float
     converged: bool
+    is_separated: bool = False
 
 
 def solve(x: Floats, response: Response, family: Family, blocks: Sequence[Block] = ()) -> Solution:
@@ -90,8 +94,10 @@ def solve(x: Floats, response: Response, family: Family, blocks: Sequence[Block]
     if freedom < 1:
         raise FitError(f"{len(y):,} values are too few for these terms.")
     pearson = float(np.sum(pearson_residuals(family, linear, response) ** 2))
+    mean = family.mean(linear)
+    room = np.minimum(mean, 1 - mean) if family.name == "binomial" else mean
     return Solution(
-        replace(family, dispersion=pearson / freedom if family.has_dispersion else 1.0),
+        replace(family, dispersion=float(pearson / freedom) if family.has_dispersion else 1.0),
         turn @ coefficients,
         turn @ inverse @ turn.T,
         strengths,
@@ -100,6 +106,7 @@ def solve(x: Floats, response: Response, family: Family, blocks: Sequence[Block]
         deviance,
         pearson,
         converged,
+        family.name not in ("gaussian", "gamma") and bool(room.min() < 1e-10),
     )
 
 
@@ -180,7 +187,7 @@ class _Working:
             freedom = (
                 self.n - len(self.gram) + sum(len(b.penalty) for b in self.blocks) - effective.sum()
             )
-            dispersion = max(squares, 0) / max(freedom, 1) if has_dispersion else 1.0
+            dispersion = max(float(squares), 0) / max(freedom, 1) if has_dispersion else 1.0
             rough = [
                 coefficients[b.columns] @ b.penalty @ coefficients[b.columns] for b in self.blocks
             ]

@@ -58,8 +58,8 @@ class Layout:
         size, dynamics = len(self.design.labels), posterior.dynamics
         p, covariance = len(dynamics.transition), posterior.covariance[:size, :size]
 
-        def entry(name: str, label: str, value: float, unit: str, *index: int) -> Parameter:
-            place = [str(i + 1) for i in index] * (p > 1)
+        def entry(name: str, label: str, array: Floats, unit: str, *index: int) -> Parameter:
+            place, value = [str(i + 1) for i in index] * (p > 1), array[index]
             return Parameter(
                 ".".join([name, *place]), f"{label} {', '.join(place)}".strip(), float(value), unit
             )
@@ -69,28 +69,20 @@ class Layout:
                 posterior.linear[:size], units, covariance if covariance.any() else None
             ),
             *(
-                entry("transition", "Persistence of the state", dynamics.transition[i, j], "", i, j)
+                entry("transition", "Persistence of the state", dynamics.transition, "", i, j)
                 for i, j in np.ndindex(p, p)
                 if i == j or dynamics.transition[i, j]
             ),
             *(
                 entry(
-                    "innovation",
-                    "Innovation variance",
-                    dynamics.innovation[i, j],
-                    units.variance,
-                    i,
-                    j,
+                    "innovation", "Innovation variance", dynamics.innovation, units.variance, i, j
                 )
-                for i, j in zip(*np.tril_indices(p), strict=True)
+                for i, j in np.ndindex(p, p)
+                if j <= i
             ),
             *(
                 entry(
-                    "first_mean",
-                    "Mean of the first state",
-                    posterior.linear[size + i],
-                    units.value,
-                    i,
+                    "first_mean", "Mean of the first state", posterior.linear[size:], units.value, i
                 )
                 for i in range(p)
             ),
@@ -134,15 +126,13 @@ class StateSpaceFit(Fit):
         """
         if count < 2 or seed < 0:
             raise InputError("The count must be at least 2, and the seed at least 0.")
-        random, dynamics, rows = (
-            np.random.default_rng(seed),
-            replace(self.posterior.dynamics, known=None),
-            [],
-        )
+        # From the estimates themselves, a search would stay at any variance that is near 0.
+        start = self.estimator.start(self.posterior.dynamics.first_variance)
+        random, rows = np.random.default_rng(seed), []
         with one_blas_thread():
             for _ in range(count):
                 record = self._simulated(random)
-                found = replace(self.estimator, record=record).directly(dynamics, warm_up=0)
+                found = replace(self.estimator, record=record).directly(start)
                 parameters = self.layout.parameters(Posterior(record, found.dynamics), self.units)
                 rows.append({row.name: row.value for row in parameters})
         return pd.DataFrame(rows)

@@ -102,8 +102,8 @@ class StateSpace(Scaling, CovariateChoice, Model):
             return IRREGULAR
         if (sites := data.sizes["site"]) > _MOST_SITES:
             return (
-                f"It needs a matrix of {8 * sites**2 / 1e9:.1f} GB for {sites:,} sites, and takes at "
-                f"most {_MOST_SITES:,}. Use kriging with neighbours, or a subset."
+                f"It needs a matrix of {8 * sites**2 / 1e9:.1f} GB for {sites:,} sites, and takes "
+                f"at most {_MOST_SITES:,}. Use kriging with neighbours, or a subset."
             )
         return None
 

@@ -15,7 +15,7 @@ from engine.arrays import Flags, Floats, Integers
 from engine.models.state_space.kalman import smooth
 
 _ENTRIES_AT_ONCE = 4_000_000
-# The first state's mean has a prior this much wider than the state, so that G = 0 leaves it defined.
+# The first state's mean has a prior of this many times its variance, so that G = 0 is no trouble.
 _VAGUE = 100
 
 
@@ -55,8 +55,8 @@ class Record:
 
     def take(self, sites: Integers) -> "Record":
         """The record of some sites."""
-        rows = self.observed[:, sites].any(axis=1)
-        cells = np.ix_(rows, sites)
+        rows = np.flatnonzero(self.observed[:, sites].any(axis=1))
+        cells = (rows[:, None], sites)
         distance = self.distance[np.ix_(sites, sites)]
         return Record(
             self.columns[cells],
@@ -116,7 +116,7 @@ class Posterior:
         both = np.concatenate([record.columns, record.observed[:, :, None] * k], axis=2)
         weighed, log_determinant, self._summed = self.precision.weigh(both)
         self.weighed_loadings = weighed[:, :, width:]
-        # The first state's mean acts as p more columns, which hold no data and start the state at -1.
+        # The first state's mean acts as p more columns: they hold no data and start it at -1.
         self.weighed = np.concatenate([weighed[:, :, :width], 0 * self.weighed_loadings], axis=2)
         information, pull = np.zeros((steps[-1] + 1, p, p)), np.zeros((steps[-1] + 1, p, width + p))
         information[steps], pull[steps] = k.T @ self.weighed_loadings, k.T @ self.weighed
@@ -133,7 +133,7 @@ class Posterior:
             _VAGUE * dynamics.first_variance
         )
         if dynamics.known is None:
-            self.covariance = np.linalg.inv(gram[1:, 1:] + prior)
+            self.covariance: Floats = np.asarray(np.linalg.inv(gram[1:, 1:] + prior))
             self.linear = self.covariance @ gram[1:, 0]
         else:
             self.covariance, self.linear = 0 * prior, dynamics.known
