@@ -9,7 +9,7 @@ from pydantic import Field
 from engine.data.dataset import covariate_names, values_of
 from engine.data.geometry import is_projected
 from engine.settings import CovariateNames, Settings
-from engine.trend.terms import Linear, Product, Term, Terms
+from engine.trend.terms import Linear, Polynomial, Product, Spline, Term, Terms
 
 
 class CovariateChoice(Settings):
@@ -18,7 +18,7 @@ class CovariateChoice(Settings):
     covariates: CovariateNames | None = Field(
         default=None,
         title="Covariates",
-        description="Automatic: complete numbers by site, by time or from a grid, if no term has them.",
+        description="Automatic: complete numbers by site, time or grid, if no term has them.",
     )
     terms: Terms = Field(default=(), title="Further terms")
 
@@ -44,12 +44,13 @@ class TermChoice(CovariateChoice):
     )
 
     def terms_of(self, data: xr.Dataset) -> list[Term]:
-        """All terms, with the interactions last."""
+        """All terms, with the interactions last. A curve replaces the line that it contains."""
         plane = ["x", "y"] if is_projected(data) else ["lon", "lat"]
         names = [*plane * self.coordinates, *["time"] * self.time, *self.covariates_of(data)]
         linear = [Linear(of=name) for name in dict.fromkeys(names)]
         pairs = [Product(of=pair) for pair in combinations(linear, 2) if self.interactions]
-        return [*linear, *self.terms, *pairs]
+        curved = {term.needs for term in self.terms if isinstance(term, Polynomial | Spline)}
+        return [*(term for term in linear if term.needs not in curved), *self.terms, *pairs]
 
 
 def safe_covariates(data: xr.Dataset) -> list[str]:
@@ -60,7 +61,8 @@ def safe_covariates(data: xr.Dataset) -> list[str]:
     """
     observed = ~np.isnan(values_of(data))
     used = {"time": observed.any(axis=1), "site": observed.any(axis=0)}
-    room, names = {(axis,): flags.sum() // 3 for axis, flags in used.items()}, []
+    room: dict[tuple[str, ...], int] = {(axis,): flags.sum() // 3 for axis, flags in used.items()}
+    names = []
     for name in covariate_names(data):
         array = data[name]
         if array.dtype.kind != "f" or (array.ndim == 2 and array.attrs.get("source") != "grid"):

@@ -84,7 +84,7 @@ class Design:
 
     def problems(self, matrix: Floats) -> tuple[str, ...]:
         """Why some rows of a matrix cannot be used."""
-        gaps = np.isnan(matrix[:, 1:]).any(axis=0)
+        gaps = np.asarray(np.isnan(matrix[:, 1:]).any(axis=0))
         terms = dict.fromkeys(
             self.terms[c.term] for c, g in zip(self.columns, gaps, strict=True) if g
         )
@@ -101,7 +101,7 @@ class Design:
                 f"{counted(len(values), 'value')} cannot determine "
                 f"{counted(matrix.shape[1], 'coefficient')} and their error."
             )
-        triangle = np.linalg.qr(np.column_stack([matrix, values]), "r")
+        triangle = triangle_of(matrix, values)
         left, singular, right = np.linalg.svd(triangle[:-1, :-1])
         if np.any(flat := singular < 1e-9 * singular[0]):
             tied = np.abs(right[flat, 1:]).max(axis=0) > 1e-6
@@ -144,6 +144,11 @@ class Design:
         return f"{units.value} per {per.get(term.of, 'unit')}"
 
 
+def triangle_of(matrix: Floats, values: Floats) -> Floats:
+    """R of the QR decomposition of a matrix with the values, which holds every sum of squares."""
+    return np.asarray(np.linalg.qr(np.column_stack([matrix, values]), "r"))
+
+
 def with_known_lags(
     data: xr.Dataset, terms: Sequence[Term | str]
 ) -> tuple[xr.Dataset, tuple[str, ...]]:
@@ -160,9 +165,7 @@ def with_known_lags(
     if unknown.all():
         raise FitError("No value has its lagged covariates. Shorten the lag.")
     values[points.row[unknown], points.site[unknown]] = np.nan
-    note = (
-        f"{counted(unknown.sum(), 'value')} are left out, as a lagged covariate is unknown there."
-    )
+    note = f"Left out, as a lagged covariate is unknown there: {counted(unknown.sum(), 'value')}."
     return with_values(data, values), (note,) * bool(unknown.any())
 
 
@@ -187,6 +190,7 @@ def _check_complete(term: Term, inputs: Inputs) -> None:
         if missing.any():
             sites = inputs.points.sites.ids[np.unique(inputs.points.site[missing])]
             raise FitError(
-                f"The covariate {listing([name])} is missing for {counted(missing.sum(), 'value')}, "
-                f"at site {listing(sites, 3)}. Fill it in, or leave it out of the model."
+                f"The covariate {listing([name])} is missing for "
+                f"{counted(missing.sum(), 'value')}, at site {listing(sites, 3)}. Fill it in, or "
+                "leave it out of the model."
             )

@@ -16,6 +16,7 @@ from engine.data.steps import is_numeric
 from engine.errors import InputError, listing
 
 CALENDAR_PARTS = ("month", "weekday", "hour")
+_NUMERIC = "iufb"
 
 
 @dataclass(frozen=True)
@@ -106,8 +107,8 @@ class Inputs:
         """From the targets where they reach back far enough, and else from the fitted data."""
         sources = [record_of(self.data, name)] if name in self.data else []
         sources += [self.memory.changing[name]] if name in self.memory.changing else []
-        blank = "" if sources[0].dtype == object else np.nan
-        result = np.full(len(self.points), blank, sources[0].dtype if blank == "" else float)
+        is_text = any(source.dtype.kind not in _NUMERIC for source in sources)
+        result = np.full(len(self.points), "" if is_text else np.nan, object if is_text else float)
         wanted, frame = np.round(self.points.step - lag, 9), self.memory.frame
         for source in reversed(sources):
             steps = pd.Index(frame.step.since(frame.origin, source["time"].values).round(9))
@@ -128,6 +129,6 @@ def is_missing(values: Array) -> Array:
 
 
 def _typed(values: Array) -> Array:
-    if values.dtype.kind not in "iufb":
+    if values.dtype.kind not in _NUMERIC:
         return values.astype(object)
     return np.where(np.isinf(numbers := values.astype(float)), np.nan, numbers)

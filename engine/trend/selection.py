@@ -3,15 +3,18 @@
 With k coefficients, AIC = n log(RSS / n) + 2 k, and BIC has log n in place of the 2.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
+from scipy.linalg.lapack import dgeqrf
 
 from engine.arrays import Flags, Floats
 from engine.errors import FitError
-from engine.trend.design import Design
+from engine.trend.design import Design, triangle_of
 from engine.trend.terms import Product, SpatialBasis
 
 Subset = frozenset[int]
@@ -48,7 +51,7 @@ class Candidates:
             else frozenset()
             for term in terms.values()
         ]
-        triangle = np.linalg.qr(np.column_stack([matrix, values]), "r")
+        triangle = triangle_of(matrix, values)
         return cls(list(groups), list(groups.values()), parents, triangle, len(values))
 
     def rss(self, subset: Subset) -> float:
@@ -59,8 +62,7 @@ class Candidates:
                     f"There are too many subsets of {len(self.labels)} terms to search. Limit "
                     "their number, or select stepwise."
                 )
-            x, y = self.triangle[:, self._indices(subset)], self.triangle[:, -1]
-            self._known[subset] = float(np.sum((y - x @ np.linalg.lstsq(x, y, 1e-9)[0]) ** 2))
+            self._known[subset] = _rss(self.triangle[:, [*self._indices(subset), -1]])
         return self._known[subset]
 
     def score(self, subset: Subset, criterion: str) -> float:
@@ -87,8 +89,8 @@ class Candidates:
 def select(
     candidates: Candidates, method: str, criterion: str, most: int | None
 ) -> tuple[Flags, pd.DataFrame]:
-    """The columns that are kept; and the ``terms``, ``change``, ``rss``, ``aic`` and ``bic`` of each
-    step, or of the best subset of each size, with the ``chosen`` one flagged.
+    """The columns that are kept; and the ``terms``, ``change``, ``rss``, ``aic`` and ``bic`` of
+    each step, or of the best subset of each size, with the ``chosen`` one flagged.
     """
     most = len(candidates.labels) if most is None else min(most, len(candidates.labels))
     if method == "best-subset":
@@ -110,6 +112,15 @@ def select(
         for before, subset in zip([path[0], *path], path, strict=False)
     ]
     return candidates.flags(chosen), pd.DataFrame(rows)
+
+
+def _rss(columns: Floats) -> float:
+    """That of the last column on the others: by QR, or by SVD if those repeat one another."""
+    pivots = np.abs(dgeqrf(columns)[0].diagonal())
+    if len(pivots) == columns.shape[1] and pivots[:-1].min() > 1e-6 * pivots[0]:
+        return float(pivots[-1] ** 2)
+    x, y = columns[:, :-1], columns[:, -1]
+    return float(np.sum((y - x @ np.linalg.lstsq(x, y, 1e-9)[0]) ** 2))
 
 
 def _steps(candidates: Candidates, method: str, criterion: str, most: int) -> Iterator[Subset]:
@@ -138,22 +149,22 @@ def _steps(candidates: Candidates, method: str, criterion: str, most: int) -> It
 def _best_subsets(candidates: Candidates, criterion: str, most: int) -> list[Subset]:
     """Branch and bound: no subset has a lower RSS than a set that contains it."""
     everything = frozenset(range(len(candidates.labels)))
-    widths = sorted(len(columns) for columns in candidates.columns)
-    penalty = {"rss": 0.0, "aic": 2.0}.get(criterion) or np.log(candidates.n) * (criterion == "bic")
+    fewest = [0, *accumulate(sorted(len(columns) for columns in candidates.columns))]
+    penalty = {"rss": 0.0, "aic": 2.0, "bic": math.log(candidates.n)}[criterion]
     best: dict[int, tuple[float, Subset]] = {}
 
     def cost(rss: float, columns: int) -> float:
-        return float(candidates.n * np.log(max(rss, 1e-300)) + penalty * columns)
+        return float(candidates.n * math.log(max(rss, 1e-300)) + penalty * columns)
 
     def visit(inside: Subset, undecided: list[int]) -> None:
         if candidates.allows(inside):
-            own = cost(candidates.rss(inside), int(candidates.flags(inside).sum()))
+            own = cost(candidates.rss(inside), sum(len(candidates.columns[m]) for m in inside))
             if own < best.get(len(inside), (np.inf,))[0]:
                 best[len(inside)] = own, inside
         for place, member in enumerate(undecided):
             floor = candidates.rss(inside | set(undecided[place:]))
             sizes = range(len(inside) + 1, min(most, len(inside) + len(undecided) - place) + 1)
-            if all(cost(floor, sum(widths[:s])) >= best.get(s, (np.inf,))[0] for s in sizes):
+            if all(cost(floor, fewest[s]) >= best.get(s, (np.inf,))[0] for s in sizes):
                 return
             visit(inside | {member}, undecided[place + 1 :])
 

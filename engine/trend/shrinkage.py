@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Flags, Floats
+from engine.trend.design import triangle_of
 
 _PENALTIES = 50
 # The lasso's path reports each column that it skips for repeating others, which needs no remedy.
@@ -46,7 +47,7 @@ def shrink(
     squares, count = np.zeros(len(penalties)), 0
     for seen, held_out in splits:
         coefficients = _path(matrix[seen], values[seen], kind, penalties)
-        triangle = np.linalg.qr(np.column_stack([matrix[held_out], values[held_out]]), "r")
+        triangle = triangle_of(matrix[held_out], values[held_out])
         squares += np.sum((triangle[:, :-1] @ coefficients.T - triangle[:, -1:]) ** 2, axis=0)
         count += int(held_out.sum())
     chosen = np.argmin(squares if penalty is None else np.abs(penalties - penalty))

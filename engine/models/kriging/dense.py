@@ -67,7 +67,8 @@ def cholesky(known: Known) -> Floats:
     check_size(len(known.points))
     matrix = np.empty((len(known.points),) * 2, order="F")
     for rows in batches(known.points):
-        matrix[:, rows] = known.between(known.points, known.points.take(rows))
+        below = slice(rows.start, None)  # the upper triangle is never read
+        matrix[below, rows] = known.between(known.points.take(below), known.points.take(rows))
     factor, failed_at = dpotrf(matrix, lower=True, overwrite_a=True)
     weak = np.flatnonzero(np.diag(factor) ** 2 <= LEAST_PIVOT * known.covariance.variance)
     if failed_at or len(weak):

@@ -28,7 +28,11 @@ from engine.models.kriging.neighbourhoods import Neighbourhood, neighbours_of
 from engine.models.kriging.simulation import simulate_field, union
 from engine.models.kriging.tapered import tapered_products
 from engine.models.kriging.trend import Trend
-from engine.trend.design import with_known_lags
+
+LEAKS = (
+    "The trend model draws on nearby values, so a single value left out would still be in its "
+    "neighbours' residuals. Use gaps instead."
+)
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,7 @@ class KrigingFit(Fit):
         return self.estimate.covariance
 
     def with_data(self, data: xr.Dataset) -> Self:
-        data = with_known_lags(data, self.mean.settings.terms)[0]
+        data = self.mean.settings.with_known_lags(data)[0]
         fit, mean = super().with_data(data), self.mean.with_data(data)
         return replace(
             fit,
@@ -156,6 +160,8 @@ class KrigingFit(Fit):
     def _predict_left_out(self, targets: xr.Dataset, points: Points, values: Floats) -> Outcome:
         if self.reach.kind == "tapered":
             raise InputError("Tapered kriging cannot leave single values out.")
+        if self.mean.base is not None and self.mean.base.interpolates:
+            raise InputError(LEAKS)
         if self.reach.count is not None:
             return self._predict(targets, points, leave_out=True)
         level, _, problems = self.mean.at(targets, points)

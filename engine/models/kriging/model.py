@@ -18,14 +18,14 @@ from engine.folds.scheme import Scheme
 from engine.models.contract import Model
 from engine.models.kriging import neighbourhoods
 from engine.models.kriging.dense import check_size
-from engine.models.kriging.fit import KrigingFit, Reach
+from engine.models.kriging.fit import LEAKS, KrigingFit, Reach
 from engine.models.kriging.trend import Trend, TrendSettings
 from engine.models.scaling import power_rows
 from engine.settings import CovariateName
 from engine.threads import one_blas_thread
-from engine.trend.design import with_known_lags
 
 _MOST_NEIGHBOURS = 2_000
+_REGRESSIONS = ("mean", "regression", "site-regression", "glm", "gam")
 
 
 class Kriging(Estimation, TrendSettings, Model):
@@ -98,6 +98,12 @@ class Kriging(Estimation, TrendSettings, Model):
         if scheme.name == "loo" and self.neighbourhood == "tapered":
             return "Tapered kriging cannot leave single values out. Use gaps instead."
         if (
+            scheme.name == "loo"
+            and self.trend_model
+            and self.trend_model.preset not in _REGRESSIONS
+        ):
+            return LEAKS
+        if (
             self.neighbours == "all"
             and self.neighbourhood != "tapered"
             and self.family is not Spatial
@@ -110,12 +116,12 @@ class Kriging(Estimation, TrendSettings, Model):
 
     def residuals(self, data: xr.Dataset) -> xr.Dataset:
         """The transformed data less their least-squares trend: what the covariance describes."""
-        data = with_known_lags(data, self.terms)[0]
+        data = self.with_known_lags(data)[0]
         observations = Observations.of(data)
         return Trend.learn(self, data, observations).residuals(data, observations)
 
     def fit(self, data: xr.Dataset) -> KrigingFit:
-        data, notes = with_known_lags(data, self.terms)
+        data, notes = self.with_known_lags(data)
         observations = Observations.of(data)
         count = None if self.neighbours == "all" else self.neighbours
         if self.family is Spatial and self.neighbourhood == "correlated":

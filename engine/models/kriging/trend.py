@@ -16,7 +16,7 @@ from engine.errors import FitError, InputError, listing
 from engine.models.contract import Fit, InnerModel
 from engine.models.scaling import Scaling, transformed_units
 from engine.settings import CovariateName, CovariateNames
-from engine.trend.design import Design
+from engine.trend.design import Design, with_known_lags
 from engine.trend.terms import Terms
 
 
@@ -53,6 +53,11 @@ class TrendSettings(Scaling):
         title="Known mean",
         description="A mean taken as given (simple kriging). Automatic: estimated at each target.",
     )
+
+    def with_known_lags(self, data: xr.Dataset) -> tuple[xr.Dataset, tuple[str, ...]]:
+        """The values for which the terms, and those of the trend model, can look back."""
+        terms_of = getattr(self.trend_model, "terms_of", None)
+        return with_known_lags(data, [*self.terms, *(terms_of(data) if terms_of else ())])
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,10 @@ class SiteRegression(CovariateChoice, Model):
         coefficients, inverse_gram, freedom = _solve(points.site, len(points.sites), x, y)
         if (lacking := np.isnan(freedom)).all():
             design.least_squares(x, y)
-            raise FitError(f"No site's values determine its {counted(x.shape[1], 'coefficient')}.")
+            raise FitError(
+                f"No site's values determine its {counted(x.shape[1], 'coefficient')}. Each needs "
+                f"at least {x.shape[1] + 2} values, and terms that change over time."
+            )
         residuals = y - np.einsum("ij,ij->i", x, coefficients[points.site])
         variance = np.bincount(points.site, residuals**2, len(freedom)) / freedom
         units, fading = Units.of(data), _autocorrelation(points, residuals) * self.persistence

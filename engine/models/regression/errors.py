@@ -18,6 +18,7 @@ from engine.errors import FitError
 from engine.models.kriging.dense import cholesky
 from engine.models.kriging.equations import Known
 from engine.settings import Settings
+from engine.threads import one_blas_thread
 
 _FAMILIES: dict[str, type[Covariance]] = {
     kind.family: kind
@@ -101,7 +102,8 @@ def whiten(
 ) -> tuple[Floats, float, tuple[str, ...]]:
     """Columns with the covariance taken out, its log-determinant, and a note if not exact."""
     if len(points) <= _MOST_EXACT:
-        factor = cholesky(Known(covariance, points, columns))
+        with one_blas_thread():
+            factor = cholesky(Known(covariance, points, columns))
         whitened = solve_triangular(factor, columns, lower=True, check_finite=False)
         return whitened, float(2 * np.log(np.diag(factor)).sum()), ()
     try:

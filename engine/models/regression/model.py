@@ -17,6 +17,7 @@ from engine.models.contract import Model, TunedModel
 from engine.models.regression.errors import Errors, whiten
 from engine.models.regression.fit import RegressionFit
 from engine.models.scaling import Scaling, power_rows, transformed_units
+from engine.threads import one_blas_thread
 from engine.trend.choice import TermChoice
 from engine.trend.coefficients import Coefficients
 from engine.trend.design import Design, with_known_lags
@@ -127,7 +128,8 @@ class Regression(Errors, Scaling, TermChoice, TunedModel):
         design = fit.coefficients.design
         hierarchy = self.criterion != "rss" if self.hierarchy is None else self.hierarchy
         candidates = Candidates.of(design, x, y, hierarchy)
-        kept, steps = select(candidates, self.selection, self.criterion, self.most_terms)
+        with one_blas_thread():
+            kept, steps = select(candidates, self.selection, self.criterion, self.most_terms)
         coefficients = replace(fit.coefficients, design=design.keeping(kept))
         fit = replace(fit, coefficients=coefficients, steps=steps, notes=(*fit.notes, _SELECTED))
         return fit, x[:, np.append(True, kept)]
@@ -140,7 +142,8 @@ class Regression(Errors, Scaling, TermChoice, TunedModel):
         splits = [
             (f.seen(data)[cells], f.held_out(data)[cells]) for f in inner_folds(data, self.scheme)
         ]
-        path = shrink(x, y, self.selection, splits, self.penalty)
+        with one_blas_thread():
+            path = shrink(x, y, self.selection, splits, self.penalty)
         return replace(
             fit,
             parameters=(Parameter("penalty", "Penalty", float(path.penalties[path.chosen])),),
