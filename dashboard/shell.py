@@ -5,6 +5,7 @@ from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
+from param.parameterized import batch_call_watchers
 
 from dashboard.pages.basis.estimates import Estimates
 from dashboard.pages.basis.fields import Fields
@@ -22,7 +23,9 @@ from dashboard.pages.explore.exploring import Exploring
 from dashboard.pages.explore.maps import Maps
 from dashboard.pages.explore.overview import Overview
 from dashboard.pages.explore.patterns import Patterns
-from dashboard.pages.models import Models
+from dashboard.pages.models.candidates import Candidates
+from dashboard.pages.models.dependence import DependencePage
+from dashboard.pages.models.diagnostics import Diagnostics
 from dashboard.pages.page import Page
 from dashboard.pages.validate import Validate
 from dashboard.pages.variogram.compare import Compare
@@ -42,10 +45,11 @@ SECTIONS: dict[str, list[type[Page]]] = {
     "Data": [FilesPage, SubsetPage],
     "Explore": [Overview, Coverage, Maps, Patterns, Distribution, Autocorrelation, Eofs],
     "Variogram": [Fitting, Compare, Directions],
-    "Models": [Models],
+    "Models": [Candidates, Diagnostics, DependencePage],
     "Basis": [Functions, Sites, Fields, Estimates, Predictions, Mcmc],
     "Validate": [Validate],
 }
+_PLACES = {page.title: (name, page) for name, pages in SECTIONS.items() for page in pages}
 _BASELINES = {
     "Values": "none",
     "Anomalies from site means": "site",
@@ -110,7 +114,8 @@ class Shell:
             favicon=resource("assets/icon.svg"),
         )
         for menu in (self.tabs, *self.subtabs.values()):
-            menu.param.watch(self._turn, "active")
+            menu.param.watch(self._clicked, "active")
+        store.param.watch(self._turn, "page")
         self._baseline.param.watch(
             lambda event: setattr(store, "baseline", None if event.new == "none" else event.new),
             "value",
@@ -119,10 +124,18 @@ class Shell:
         store.param.watch(self._show_notice, "notice")
         self._rebuild()
 
-    def _turn(self, *_: Any) -> None:
+    def _clicked(self, *_: Any) -> None:
         section = list(SECTIONS)[self.tabs.active]
-        wanted = SECTIONS[section][self.subtabs[section].active if section in self.subtabs else 0]
+        pages = SECTIONS[section]
+        self.store.page = pages[self.subtabs[section].active if pages[1:] else 0].title
+
+    def _turn(self, *_: Any) -> None:
+        section, wanted = _PLACES[self.store.page]
         with pn.io.hold():
+            with batch_call_watchers(self.tabs):
+                self.tabs.active = list(SECTIONS).index(section)
+                if section in self.subtabs:
+                    self.subtabs[section].active = SECTIONS[section].index(wanted)
             for name, menu in self.subtabs.items():
                 menu.visible = name == section
             self._bar.visible = section in self.subtabs

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine import Fit, Validation, WaldTest
+from engine import Dependence, Fit, Validation, WaldTest
 from engine.covariance.shapes import SHAPE_LABELS
 from engine.data.units import format_number
 from engine.errors import counted
+from engine.models.glm.families import LABELS as FAMILY_LABELS
+from engine.models.glm.fit import Dispersion
 from engine.validation.scores import MEANINGS
 
 MONTHS, WEEKDAYS = tuple(calendar.month_name[1:]), tuple(calendar.day_name)
@@ -90,9 +92,8 @@ def parameter_rows(fit: Fit) -> list[tuple[str, str, str]]:
     rows = [
         (
             row.label,
-            SHAPE_LABELS.get(str(row.value))
-            or format_number(row.value)
-            + (f" ± {format_number(row.standard_error, 2)}" if row.standard_error else ""),
+            (SHAPE_LABELS | FAMILY_LABELS).get(str(row.value))
+            or _with_error(row.value, row.standard_error),
             row.unit,
         )
         for row in fit.parameters
@@ -103,14 +104,83 @@ def parameter_rows(fit: Fit) -> list[tuple[str, str, str]]:
     return rows + [(name.upper(), format_number(value), "") for name, value in fit.criteria.items()]
 
 
+def p_text(p_value: float) -> str:
+    """A p-value for a table.
+
+    >>> p_text(0.04321), p_text(1e-9)
+    ('0.043', '< 0.001')
+    """
+    return "< 0.001" if p_value < 0.001 else format_number(p_value, 2)
+
+
+def _p_phrase(p_value: float) -> str:
+    return f"p {'' if p_value < 0.001 else '= '}{p_text(p_value)}"
+
+
+def coefficient_rows(table: pd.DataFrame) -> list[list[str]]:
+    """A header, and a row for each coefficient. GLS stands beside OLS."""
+    sides = {"OLS": "ols_", "GLS": ""} if "ols_estimate" in table else {"Estimate": ""}
+    rows = [["Term", *(words for side in sides for words in (f"{side} ± SE", "p")), "VIF"]]
+    for name, row in table.iterrows():
+        cells = [
+            cell
+            for side in sides.values()
+            for cell in (
+                _with_error(row[f"{side}estimate"], row[f"{side}standard_error"]),
+                p_text(row[f"{side}p_value"]),
+            )
+        ]
+        rows.append([str(name), *cells, format_number(row["vif"], 3)])
+    return rows
+
+
+def _with_error(value: float | str, error: float | None) -> str:
+    return format_number(value) + (f" ± {format_number(error, 2)}" if error and error > 0 else "")
+
+
+def dispersion_sentence(check: Dispersion) -> str:
+    """The outcome of the check for over-dispersion."""
+    outcome = "more than" if check.p_value < 0.05 else "no more than"
+    return (
+        f"The values vary {outcome} the family's own variance allows: Pearson's χ² is "
+        f"{format_number(check.pearson_ratio, 3)} and the deviance "
+        f"{format_number(check.deviance_ratio, 3)} per degree of freedom, where about 1 is "
+        f"expected ({_p_phrase(check.p_value)})."
+    )
+
+
+def dependence_rows(tests: Dependence) -> list[list[str]]:
+    """A header, and a row for each test of dependence."""
+    rows = [["Test", "Statistic", "Significant"]]
+    repeated = {
+        "moran": "Moran's I",
+        "geary": "Geary's C",
+        "durbin_watson": "Durbin-Watson",
+        "ljung_box": "Ljung-Box",
+    }
+    for name, label in repeated.items():
+        table, axis = (
+            (tests.by_time, "times") if name in tests.by_time else (tests.by_site, "sites")
+        )
+        count = table[f"{name}_p"].count()
+        share = f"{tests.significant(name).sum() / count:.1%} of {axis}" if count else "–"
+        rows.append([f"{label}, median", format_number(table[name].dropna().median(), 3), share])
+    joint = {
+        "Moran's I in space-time": tests.space_time_moran,
+        "Permutation F": tests.permutation_f,
+    }
+    return rows + [
+        [label, format_number(t.statistic, 3), _p_phrase(t.p_value)] for label, t in joint.items()
+    ]
+
+
 def wald_sentence(test: WaldTest) -> str:
     """The outcome of a test of a nested model."""
     verdict = "speak against" if test.p_value < 0.05 else "give no reason to reject"
-    p = "< 0.001" if test.p_value < 0.001 else f"= {test.p_value:.2g}"
     freedom = f"{counted(test.degrees_of_freedom, 'degree')} of freedom"
     return (
         f"The data {verdict} the simpler model: Wald's statistic is "
-        f"{format_number(test.statistic, 3)} on {freedom}, p {p}."
+        f"{format_number(test.statistic, 3)} on {freedom}, {_p_phrase(test.p_value)}."
     )
 
 

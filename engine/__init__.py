@@ -25,18 +25,27 @@ from engine.data.targets import make_targets
 from engine.data.transforms import Transform
 from engine.errors import AmbiguityError, FitError, InputError, KrigeboardError
 from engine.explore.autocorrelation import autocorrelation
+from engine.explore.dependence import Dependence, dependence_tests
 from engine.explore.eofs import eofs
 from engine.explore.patterns import anomalies, cycle
 from engine.folds.fold import Fold
+from engine.folds.given import add_holdout
 from engine.folds.making import make_folds
+from engine.folds.scheme import Scheme
 from engine.io.load import load
 from engine.models.basis.fit import BasisFit
 from engine.models.basis.mcmc import Chains
 from engine.models.contract import Fit, Model
+from engine.models.glm.fit import GlmFit
+from engine.models.kernels.model import KernelFit
 from engine.models.kriging.fit import KrigingFit
 from engine.models.prediction import Prediction
 from engine.models.registry import MODELS, make_model, read_model
+from engine.models.regression.by_site import SiteRegressionFit
+from engine.models.regression.fit import RegressionFit
+from engine.models.state_space.fit import StateSpaceFit
 from engine.trend.site_regressions import compare_basis_sizes
+from engine.validation.residuals import residuals
 from engine.validation.results import Validation
 from engine.validation.runner import cross_validate, stream_validation
 from engine.validation.scores import score
@@ -50,15 +59,18 @@ __all__ = [
     "Chains",
     "Component",
     "Covariance",
+    "Dependence",
     "Exclude",
     "Fit",
     "FitError",
     "Fold",
     "FoldResult",
     "Geometry",
+    "GlmFit",
     "Gneiting",
     "IacoCesare",
     "InputError",
+    "KernelFit",
     "KrigeboardError",
     "KrigingFit",
     "Metric",
@@ -66,10 +78,14 @@ __all__ = [
     "Porcu",
     "Prediction",
     "ProductSum",
+    "RegressionFit",
     "SampleVariogram",
+    "Scheme",
     "Separable",
     "SimpleSumMetric",
+    "SiteRegressionFit",
     "Spatial",
+    "StateSpaceFit",
     "Structure",
     "Subset",
     "SumMetric",
@@ -77,6 +93,7 @@ __all__ = [
     "Validation",
     "VariogramFit",
     "WaldTest",
+    "add_holdout",
     "anisotropy_estimates",
     "anomalies",
     "autocorrelation",
@@ -84,6 +101,7 @@ __all__ = [
     "cross_correlations",
     "cross_validate",
     "cycle",
+    "dependence_tests",
     "eofs",
     "extreme_values",
     "fit_variogram",
@@ -94,6 +112,7 @@ __all__ = [
     "make_model",
     "make_targets",
     "read_model",
+    "residuals",
     "sample_variogram",
     "score",
     "shape_table",

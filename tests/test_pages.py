@@ -72,6 +72,21 @@ def test_model_pages(kind):
         assert not any("unexpected" in pane.object for pane in shown.view.select(pn.pane.HTML))
 
 
+@pytest.mark.parametrize("kind", ["plain irregular", "hourly with categories", "smallest"])
+def test_pages_about_one_fit(kind):
+    store = Store(Files(kind, data=KINDS[kind]()))
+    presets = ["kernel", "gam", "glm", "site-regression", "state-space", "metric"]
+    selecting = [engine.make_model("regression", selection=way) for way in ("mixed", "lasso")]
+    for model in (*map(engine.make_model, presets), *selecting):
+        store.focus = store.add(model)
+        for page in SECTIONS["Models"][1 : 2 + (model.preset == "glm")]:
+            shown = page(store)
+            assert shown.view.get_root(Document()).references()
+            shown.close()
+            assert store.notice is None, page.title
+            assert not any("unexpected" in pane.object for pane in shown.view.select(pn.pane.HTML))
+
+
 @pytest.mark.parametrize("preset", engine.MODELS)
 def test_every_setting_with_a_title_has_a_widget(preset):
     model, changes = engine.make_model(preset), []

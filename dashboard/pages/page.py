@@ -13,7 +13,7 @@ from dashboard.plots.frame import with_unit
 from dashboard.state.run import Plan
 from dashboard.state.store import MOST_VARIOGRAM_SITES, Store
 from dashboard.widgets import layout, text
-from dashboard.widgets.forms import Form
+from dashboard.widgets.plan_form import plan_form
 from engine.data.units import Units
 
 # The name of one of the store's parameters, or a parameter of something else.
@@ -71,19 +71,21 @@ class Page:
         body.objects = make()
         self._of_body[id(body)], self._watchers = self._watchers[before:], self._watchers[:before]
 
-    def plan_form(self, *shown: str) -> pn.Column:
+    def plan_form(self) -> pn.Column:
         """A form for the plan of validation, which keeps up with changes on other pages."""
         store, holder = self.store, pn.Column(sizing_mode="stretch_width")
-        in_form = None
+        in_form: Plan | None = None
 
         def changed(plan: Plan) -> None:
             nonlocal in_form
-            in_form = store.plan = plan
+            in_form = plan if plan.scheme.name == store.plan.scheme.name else None
+            store.plan = plan
 
         def show() -> None:
             nonlocal in_form
             if in_form != store.plan:
-                in_form, holder.objects = store.plan, [Form(store.plan, changed, self.data, shown)]
+                in_form = store.plan
+                holder.objects = [plan_form(store.plan, self.data, changed, lambda: store.plan)]
 
         show()
         self.follow(show, "plan")

@@ -65,7 +65,7 @@ class Validate(Page):
             ),
             text.pane(text.heading("Models", "Change their settings on the Models page.")),
             self._checklist(),
-            self.plan_form("scheme", "refit"),
+            self.plan_form(),
             width=290,
         )
 

@@ -55,12 +55,14 @@ class TimeAxis:
         """The index of the time closest to a position."""
         return int(np.argmin(np.abs(self.positions - position)))
 
-    def ticks(self) -> Hook:
-        """Mark the x axis with dates, if the times are dates."""
+    def ticks(self, aligned: bool = True) -> Hook:
+        """Mark the x axis with dates, if the times are dates. `aligned` plots stand above one
+        another, so their frames line up.
+        """
 
         def hook(plot: Any, _: Any) -> None:
-            # Plots over time stand above one another, so their frames line up.
-            plot.state.update(min_border_left=66, min_border_right=100)
+            if aligned:
+                plot.state.update(min_border_left=66, min_border_right=100)
             if self.has_dates:
                 plot.state.xaxis.ticker = DatetimeTicker(desired_num_ticks=7)
                 plot.state.xgrid.ticker = plot.state.xaxis[0].ticker

@@ -4,7 +4,6 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Literal
 
 import xarray as xr
 from pydantic import Field
@@ -13,7 +12,7 @@ from dashboard.state.background import FOLDS, Background
 from dashboard.wording import duration
 from engine import Fold, FoldResult, Model, Validation, make_folds, stream_validation
 from engine.errors import explain
-from engine.folds.scheme import SCHEMES
+from engine.folds.scheme import Scheme
 from engine.settings import Settings
 
 # Plots are redrawn no more often than this, however fast folds arrive.
@@ -23,45 +22,12 @@ _PAUSE_SECONDS = 0.4
 class Plan(Settings):
     """How models are to be validated."""
 
-    scheme: Literal["site", "site-folds"] = Field(
-        default="site", title="Scheme", json_schema_extra={"labels": dict(SCHEMES)}
-    )
+    scheme: Scheme = Scheme()
     refit: bool = Field(
         default=True,
         title="Refit in each fold",
         description="Estimate parameters without the held-out values. Off is faster, but flatters.",
     )
-    groups: Annotated[str, "covariate"] | None = Field(
-        default=None,
-        title="Own groups, instead",
-        description="A site attribute that says which sites are left out together.",
-        json_schema_extra={"varies_by": "site"},
-    )
-    folds: int | None = Field(
-        default=None,
-        ge=2,
-        title="Number of groups",
-        description="For random groups. Automatic: 10.",
-    )
-    seed: int = Field(default=0, ge=0, title="Seed", description="Fixes the random groups.")
-    min_separation: float | None = Field(
-        default=None,
-        ge=0,
-        title="Least separation (km)",
-        description="Closer sites are left out together. Automatic: 0.1 km.",
-    )
-
-    def make_folds(self, data: xr.Dataset) -> list[Fold]:
-        """The folds of this plan."""
-        count = None if self.scheme == "site" or self.groups else self.folds
-        return make_folds(
-            data,
-            self.scheme,
-            folds=count,
-            seed=self.seed,
-            min_separation=self.min_separation,
-            groups=self.groups,
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +63,7 @@ def start(
     show: Callable[[Run], None],
 ) -> Run:
     """Begin a run. `show` is called on the event loop with each newer snapshot."""
-    folds = plan.make_folds(data)
+    folds = make_folds(data, plan.scheme)
     names = tuple(model.label for model in models)
     run = Run(data, models, plan, Validation(names, len(folds), plan.refit))
     driver = _Driver(run, background, show)

@@ -65,6 +65,8 @@ class Store(param.Parameterized):
     candidates: dict[str, Model] = param.Parameter({})
     ticked: tuple[str, ...] = param.Parameter((), doc="The candidates to validate.")
     fits: dict[Model, Fit | str] = param.Parameter({}, doc="A fit, or why there is none.")
+    page: str = param.String("Overview", doc="The title of the page in view.")
+    focus: str = param.String(doc="The candidate that pages about one model show.")
     basis_name: str = param.String(doc="The candidate that the Basis pages work on.")
     exponentiate: bool = param.Boolean(doc="Whether those pages undo a logarithm.")
     plan: Plan = param.Parameter(Plan())
@@ -95,9 +97,13 @@ class Store(param.Parameterized):
         needed = [*self.working.covariates, self.working.altitude, self.working.offset]
         if any(name not in data for name in filter(None, needed)):
             changes["working"] = type(self.working)()
-        if self.plan.groups not in data:
-            changes["plan"] = self.plan.replace(groups=None)
+        if self.plan.scheme.name == "own" and self.plan.scheme.groups not in data:
+            changes["plan"] = Plan()
         self.param.update(data=data, sample=sample, **{**changes, **others})
+
+    def go(self, page: str, **others: Any) -> None:
+        """Turn to a page."""
+        self.param.update(page=page, **others)
 
     def complain(self, error: Exception) -> None:
         """Say what went wrong, and leave all else as it is."""
@@ -154,9 +160,18 @@ class Store(param.Parameterized):
         """A model's place in the palette, which it keeps as others come and go."""
         return self._colour_places.setdefault(name, len(set(self._colour_places.values())))
 
+    @property
+    def focused(self) -> str:
+        """The candidate in focus, or else the first; "" if there is none."""
+        return self.focus if self.focus in self.candidates else next(iter(self.candidates), "")
+
+    def fit_of(self, model: Model) -> Fit | str | None:
+        """The model's fit, tuned for the plan's question; or why there is none; or None as yet."""
+        return self.fits.get(model.aimed_at(self.plan.scheme))
+
     def request_fit(self, model: Model, key: object) -> None:
         """Have `fits` gain the model's fit. A newer request with the same `key` replaces this."""
-        data = self.data
+        data, model = self.data, model.aimed_at(self.plan.scheme)
 
         def keep(outcome: Fit | str) -> None:
             if self.data is data:

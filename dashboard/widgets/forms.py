@@ -1,6 +1,6 @@
 """Forms generated from settings: a widget for each titled field, chosen by the field's type."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from types import NoneType
@@ -14,10 +14,14 @@ from pydantic.fields import FieldInfo
 
 from dashboard.widgets import text
 from dashboard.widgets.layout import choice, folded
-from engine import KrigeboardError
+from dashboard.widgets.terms import TermList
+from engine import MODELS, KrigeboardError, Model
 from engine.covariance.shapes import SHAPE_LABELS
 from engine.data.dataset import covariate_names
+from engine.data.geometry import is_projected
+from engine.data.steps import is_numeric
 from engine.settings import Settings
+from engine.trend.inputs import CALENDAR_PARTS
 
 AUTOMATIC, _NONE = "Automatic", "(none)"
 _STYLE = {"sizing_mode": "stretch_width", "margin": (8, 0, 2, 0)}
@@ -44,6 +48,7 @@ class Form(pn.viewable.Viewer):
     """Calls `on_change` with new settings whenever the entries are valid, and else says why not.
 
     Fields in `shown` are in plain view and the rest are folded away; by default all are shown.
+    `models` names those on offer, beside the presets, for a setting that is itself a model.
     """
 
     def __init__(
@@ -53,8 +58,10 @@ class Form(pn.viewable.Viewer):
         data: xr.Dataset | None = None,
         shown: Sequence[str] | None = None,
         omitted: Sequence[str] = (),
+        models: Callable[[], Mapping[str, Model]] = dict,
     ) -> None:
         super().__init__()
+        self._models = models
         self._settings, self._on_change, self._data = settings, on_change, data
         self._entries: dict[str, Any] = {}
         self._error = text.pane()
@@ -82,9 +89,18 @@ class Form(pn.viewable.Viewer):
 
     def _view(self, name: str, field: FieldInfo) -> Any:
         value = getattr(self._settings, name)
-        if isinstance(value, Settings):
+        control: _Control | None
+        if Model in _leaves(field.annotation):
+            control = _model_choice(field, value, self._models())
+        elif isinstance(value, Settings):
             return Form(value, partial(self._enter, name), self._data)
-        control = _control(field, value, _covariates_for(field, self._data))
+        elif "terms" in field.metadata:
+            form = partial(Form, data=self._data)
+            control = _Control(TermList(field.title or "", value, _inputs(self._data), form))
+        elif "input" in field.metadata:
+            control = _Control(choice(field.title or "", _inputs(self._data), value=value))
+        else:
+            control = _control(field, value, _covariates_for(field, self._data))
         if control is None:
             return None
         control.widget.param.watch(lambda e: self._enter(name, control.read(e.new)), "value")
@@ -119,9 +135,9 @@ def _control(field: FieldInfo, value: Any, covariates: Sequence[str]) -> _Contro
             pmui.TextInput(value="; ".join(pairs), size="small", **about, **_STYLE), parse_pairs
         )
     if "covariate" in kinds and not _holds_many(field.annotation):
-        names = list(dict.fromkeys([_NONE, *covariates, value or _NONE]))
+        names = list(dict.fromkeys([_NONE, *covariates, str(value or _NONE)]))
         widget = choice(
-            field.title or "", names, value=value or _NONE, description=field.description
+            field.title or "", names, value=str(value or _NONE), description=field.description
         )
         return _Control(widget, lambda name: None if name == _NONE else name)
     if "covariate" in kinds:
@@ -179,6 +195,31 @@ def _covariate_list(
     return _Control(
         widget, lambda names: None if names == [marker] else [n for n in names if n != marker]
     )
+
+
+def _model_choice(field: FieldInfo, value: Any, candidates: Mapping[str, Model]) -> _Control:
+    """A model that is chosen is copied, and does not follow later changes to the candidate."""
+    chosen = list(value) if isinstance(value, tuple) else [value] * (value is not None)
+    models = {kind.title: kind() for kind in MODELS.values()} | dict(candidates)
+    models |= {model.name or model.title: model for model in chosen}
+    names = [model.name or model.title for model in chosen]
+    if _holds_many(field.annotation):
+        about = {"label": field.title, "description": field.description or ""}
+        many = pmui.MultiChoice(options=list(models), value=names, **about, **_STYLE)
+        return _Control(many, lambda names: [models[name] for name in names])
+    one = choice(
+        field.title or "", [_NONE, *models], value=[*names, _NONE][0], description=field.description
+    )
+    return _Control(one, models.get)
+
+
+def _inputs(data: xr.Dataset | None) -> list[str]:
+    """What a term can be of."""
+    if data is None:
+        return ["time"]
+    plane = ["x", "y"] if is_projected(data) else ["lon", "lat"]
+    parts = () if is_numeric(data["time"].values) else CALENDAR_PARTS
+    return list(dict.fromkeys([*covariate_names(data), "time", *plane, *parts]))
 
 
 def _covariates_for(field: FieldInfo, data: xr.Dataset | None) -> list[str]:

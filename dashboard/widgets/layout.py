@@ -48,6 +48,12 @@ def column(*parts: Any, share: float = 1, scroll: bool = False) -> pn.Column:
     return pn.Column(*parts, sizing_mode="stretch_both", styles=styles)
 
 
+def at_least(part: pn.layout.Panel, height: int) -> pn.layout.Panel:
+    """A part that makes its column scroll, rather than shrink below a height in pixels."""
+    part.styles = {**part.styles, "min-height": f"{height}px"}
+    return part
+
+
 def sidebar(*parts: Any, width: int = 270) -> Island:
     """A page's controls."""
     inner = {"gap": "8px", "overflow-y": "auto", "overflow-x": "hidden"}

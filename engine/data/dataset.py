@@ -27,7 +27,9 @@ from engine.errors import InputError, counted, listing
 
 _COORDINATE_UNITS = {"x": "km", "y": "km", "lon": "degrees_east", "lat": "degrees_north"}
 COORDINATES = tuple(_COORDINATE_UNITS)
-RESERVED = ("value", "site", "time", *COORDINATES)
+# A coordinate that flags the values which came from a hold-out file.
+HELD_OUT = "is_held_out"
+RESERVED = ("value", "site", "time", HELD_OUT, *COORDINATES)
 Covariates = Mapping[str, tuple[str | tuple[str, ...], ArrayLike]]
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Array, Floats, Integers
-from engine.data.calendars import STANDARD, from_months, months, parts, seconds
+from engine.data.calendars import STANDARD, from_months, from_seconds, months, parts, seconds
 from engine.errors import InputError
 
 SECONDS = {"day": 86_400, "hour": 3_600, "minute": 60, "second": 1}
@@ -66,6 +66,21 @@ class Step:
         count, sizes = (months, MONTHS) if self.unit in MONTHS else (seconds, SECONDS)
         elapsed = count(times, self.calendar) - count(origin, self.calendar)[0]
         return np.asarray(elapsed / (self.count * sizes[self.unit]))
+
+    def after(self, origin: Array, steps: Integers) -> Array:
+        """The inverse of :meth:`since`, for whole steps."""
+        if is_numeric(origin):
+            return np.asarray(np.round(origin[0] + steps * self.count, 9))
+        calendar, count = self.calendar, steps * int(self.count)
+        if self.unit not in MONTHS:
+            return from_seconds(seconds(origin, calendar) + count * SECONDS[self.unit], calendar)
+        first = months(origin, calendar)
+        start, end = (
+            from_months(first + count * MONTHS[self.unit] + more, calendar) for more in (0, 1)
+        )
+        return np.minimum(
+            start + (origin - from_months(first, calendar)), end - np.timedelta64(1, "D")
+        )
 
 
 def is_numeric(times: Array) -> bool:

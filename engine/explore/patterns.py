@@ -120,3 +120,13 @@ def smooth(x: Floats, y: Floats) -> tuple[Floats, Floats]:
 def _within_periods(data: xr.Dataset) -> Array:
     times: Array = data["time"].values
     return times - np.timedelta64(1, "s") if data.attrs["time_stamp"] == "end" else times
+
+
+def running_mean(x: Floats, y: Floats, parts: int = 20) -> tuple[Floats, Floats]:
+    """The means of x and y in overlapping stretches of x that hold equally many points."""
+    known = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+    if len(known) < 10:
+        return x[:0], y[:0]
+    groups = np.array_split(known[np.argsort(x[known], kind="stable")], min(parts, len(known) // 3))
+    windows = [np.concatenate(groups[max(at - 1, 0) : at + 2]) for at in range(len(groups))]
+    return np.array([x[w].mean() for w in windows]), np.array([y[w].mean() for w in windows])

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.data.dataset import covariate_names, step_of, values_of
+from engine.data.dataset import HELD_OUT, covariate_names, step_of, values_of
 from engine.data.geometry import Sites, extent, is_projected
 from engine.data.steps import is_numeric
 from engine.errors import InputError, counted, listing
@@ -12,7 +12,6 @@ from engine.folds.fold import Fold
 from engine.folds.scheme import Scheme
 from engine.folds.times import labelled_folds
 
-HELD_OUT = "is_held_out"
 _MOST_GROUPS = 1_000
 
 

@@ -44,7 +44,7 @@ class Estimates(Step):
                     "Validation", "Runs with the other models ticked on the Validate page."
                 )
             ),
-            self.plan_form("scheme", "groups"),
+            self.plan_form(),
             row(
                 button("Validate", validate, variant="contained"),
                 button("Cancel", store.cancel),

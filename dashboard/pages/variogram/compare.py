@@ -123,7 +123,7 @@ class Compare(Working):
             self._described, self.state.shapes = model, ""
             store.background.drop("shapes")
             self._on_sample("speeds", lambda sample: self._speeds(anisotropy_estimates(sample)))
-        outcomes = {name: store.fits.get(m) for name, m in self._models().items()}
+        outcomes = {name: store.fit_of(m) for name, m in self._models().items()}
         errors = [
             f"{name}: {outcome}" for name, outcome in outcomes.items() if isinstance(outcome, str)
         ]

@@ -138,7 +138,7 @@ class Fitting(Working):
             button("Add as a candidate", add, variant="contained"),
             folded("Adjust by hand", self.sliders, button("Back to the fit", self._take_fit)),
             self.live_text(
-                lambda: fit_summary(store.fits.get(self.model)), "fits", "working", "bins"
+                lambda: fit_summary(store.fit_of(self.model)), "fits", "working", "bins"
             ),
             self._test(),
             text.pane(text.heading("Bins", "How pairs of values are grouped.")),

@@ -23,7 +23,7 @@ class Working(Page):
 
     def fit_of(self, model: Model) -> KrigingFit | None:
         """A model's fit, once there is one."""
-        fit = self.store.fits.get(model)
+        fit = self.store.fit_of(model)
         return fit if isinstance(fit, KrigingFit) else None
 
     def in_family(self, kind: type[Kriging]) -> Kriging:

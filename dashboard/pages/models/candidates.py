@@ -1,4 +1,4 @@
-"""Models: which candidates do I want, and what did each estimate?"""
+"""Candidates: which candidates do I want, and what did each estimate?"""
 
 from functools import partial
 
@@ -18,29 +18,25 @@ _TERMS = (
     "is variation that even the closest neighbours do not share. The anisotropy is the distance "
     "that one time step counts as."
 )
+# The settings that a card shows without being unfolded, if its model has them.
 _SHOWN = (
-    "name",
-    "neighbours",
-    "covariates",
-    "estimator",
-    "transform",
-    "power",
-    "coordinates",
-    "time",
-    "functions",
+    *("name", "members", "family", "kernel", "neighbours", "power", "bandwidth", "dimension"),
+    *("covariates", "lags", "persistence", "coordinates", "time", "interactions", "terms"),
+    *("errors", "selection", "estimator", "transform", "functions", "budget"),
 )
 
 
-class Models(Page):
+class Candidates(Page):
     """The registry on the left, and a card for each candidate on the right."""
 
-    title = "Models"
+    title = "Candidates"
 
     def build(self) -> Viewable:
         self.cards: dict[str, _Candidate] = {}
         self.list = column(scroll=True)
         self.follow(self._arrange, "candidates")
         self.follow(self._show_fits, "fits")
+        self.follow(self._arrange, "plan")
         self._arrange()
         entries = [
             row(
@@ -73,23 +69,29 @@ class Models(Page):
 class _Candidate:
     """One candidate's card. It outlives changes of settings, so that typing is not interrupted."""
 
-    def __init__(self, page: Models, name: str) -> None:
+    def __init__(self, page: Candidates, name: str) -> None:
         self.page, self.name = page, name
         self.heading, self.fit = text.pane(), text.pane()
         self.form = pn.Column(width=330, margin=(0, 20, 0, 0))
         self.in_form: Model | None = None
         remove = button("Remove", lambda: page.store.remove(self.name), variant="text")
+        inspect = button("Diagnostics", lambda: page.store.go("Diagnostics", focus=self.name))
         body = row(self.form, self.fit, share=None)
-        self.view = card(self.heading, body, controls=(remove,), share=None)
+        self.view = card(self.heading, body, controls=(inspect, remove), share=None)
 
     def show(self, model: Model) -> None:
         if model != self.in_form:  # at first, or after a change on another page
             self.in_form = model
-            self.form.objects = [Form(model, self._change, self.page.data, _SHOWN)]
+            self.form.objects = [
+                Form(model, self._change, self.page.data, _SHOWN, models=self._others)
+            ]
         self.heading.object = text.heading(
             self.name, model.description, self.page.colour(self.name)
         )
-        self.fit.object = fit_summary(self.page.store.fits.get(model))
+        self.fit.object = fit_summary(self.page.store.fit_of(model))
+
+    def _others(self) -> dict[str, Model]:
+        return {n: model for n, model in self.page.store.candidates.items() if n != self.name}
 
     def _change(self, model: Model) -> None:
         old, self.name = self.name, model.name or self.name

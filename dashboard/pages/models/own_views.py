@@ -1,0 +1,193 @@
+"""The diagnostics that belong to one kind of model."""
+
+from functools import singledispatch
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+from panel.viewable import Viewable
+
+from dashboard.pages.models.site_views import site_regression_cards
+from dashboard.pages.page import Page
+from dashboard.plots import diagnostics
+from dashboard.plots.colours import Scale
+from dashboard.plots.frame import with_unit
+from dashboard.plots.site_map import SiteMap
+from dashboard.plots.time_axis import TimeAxis
+from dashboard.widgets import text
+from dashboard.widgets.fits import fit_summary
+from dashboard.widgets.layout import button, card, choice, column, plot
+from dashboard.wording import attribute_label, coefficient_rows, dispersion_sentence, parameter_rows
+from engine import Fit, GlmFit, KernelFit, RegressionFit, SiteRegressionFit, StateSpaceFit
+from engine.data.units import format_number
+from engine.errors import explain
+
+# Cards with tables, and cards with plots.
+Cards = tuple[list[Viewable], list[Viewable]]
+_REPLICATES, _MOST_CORRELATED = 100, 60
+_VIF = "VIF: how much the other terms inflate a coefficient's variance; above 10 is much."
+
+
+def own_cards(page: Page, fit: Fit) -> Cards:
+    """Without tables, the page shows the parameters."""
+    return _cards(fit, page)
+
+
+@singledispatch
+def _cards(fit: Fit, page: Page) -> Cards:
+    return [], []
+
+
+@_cards.register
+def _kernel(fit: KernelFit, page: Page) -> Cards:
+    if fit.curve is None:
+        return [], []
+    first = fit.parameters[0]
+    curves = diagnostics.tuning(fit.curve, with_unit(first.label, first.unit), page.units)
+    hint = "The error in inner cross-validation, for several anisotropies. Red: chosen."
+    return [], [card("Tuning", plot(curves), hint=hint)]
+
+
+@_cards.register
+def _regression(fit: RegressionFit, page: Page) -> Cards:
+    plots = _correlation(fit)
+    if fit.steps is not None:
+        plots.append(_steps(fit.steps))
+    if fit.path is not None:
+        labels = fit.coefficients.design.labels
+        plots += [
+            card(
+                "Coefficient paths",
+                plot(diagnostics.paths(fit.path, labels)),
+                hint="For standardised terms. Red: the chosen penalty.",
+            ),
+            card(
+                "Choice of penalty",
+                plot(diagnostics.penalties(fit.path, page.units)),
+                hint="The error in inner cross-validation.",
+            ),
+        ]
+    return _coefficients(fit), plots
+
+
+@_cards.register
+def _glm(fit: GlmFit, page: Page) -> Cards:
+    tables = (
+        [card("Parameters", text.pane(fit_summary(fit)), share=None)]
+        if fit.smooths
+        else _coefficients(fit)
+    )
+    if not fit.solution.family.has_dispersion or fit.solution.family.name == "quasi-poisson":
+        words = text.paragraph(dispersion_sentence(fit.dispersion_check()))
+        tables.insert(0, card("Over-dispersion", text.pane(words), share=None))
+    plots = [*_partial_effects(fit, page), *([] if fit.smooths else _correlation(fit))]
+    return tables, plots
+
+
+@_cards.register
+def _site_regression(fit: SiteRegressionFit, page: Page) -> Cards:
+    return [], site_regression_cards(page, fit)
+
+
+@_cards.register
+def _state_space(fit: StateSpaceFit, page: Page) -> Cards:
+    states = diagnostics.states(TimeAxis.of(page.data), fit.states(), fit.units.value)
+    errors = text.pane(css_classes=["bootstrap"])
+
+    def show(replicates: pd.DataFrame) -> None:
+        spread = replicates.std()
+        rows = [
+            [row.label, format_number(row.value, 3), format_number(spread[row.name], 2)]
+            for row in fit.parameters
+            if row.name in spread
+        ]
+        errors.object = text.table(
+            rows, header=["Parameter", "Estimate", "Standard error"], numbers=[1, 2]
+        )
+
+    def failed(error: Exception) -> None:
+        errors.object = text.paragraph(explain(error), "error")
+
+    def run() -> None:
+        errors.object = text.paragraph("Simulating and fitting…", "info")
+        page.store.background.run(errors, lambda: fit.bootstrap(_REPLICATES), show, failed)
+
+    hint = f"From {_REPLICATES} data sets that this fit simulates."
+    return [
+        card("Parameters", text.pane(fit_summary(fit)), share=None),
+        card(
+            "Standard errors", errors, hint=hint, controls=(button("Bootstrap", run),), share=None
+        ),
+    ], [
+        card("Hidden series", plot(states), hint="Smoothed, with the first one's 95% band."),
+        card("Search", plot(diagnostics.trace(fit.trace)), hint="It should level off."),
+    ]
+
+
+def _coefficients(fit: RegressionFit | GlmFit) -> list[Viewable]:
+    header, *rows = coefficient_rows(fit.coefficient_table())
+    table = text.table(rows, header=header, numbers=range(1, len(header)))
+    rest = [row for row in parameter_rows(fit) if not row[0].startswith(("Effect of", "Intercept"))]
+    others = text.table(rest, numbers=[1]) + text.paragraphs(fit.notes, "warning")
+    return [
+        card("Coefficients", text.pane(table, css_classes=["coefficients"]), hint=_VIF, share=None),
+        card("Parameters", text.pane(others, css_classes=["parameters"]), share=None),
+    ]
+
+
+def _correlation(fit: RegressionFit | GlmFit) -> list[Viewable]:
+    table = fit.coefficient_correlation()
+    if not 1 < len(table) <= _MOST_CORRELATED or table.isna().any(axis=None):
+        return []
+    hint = "Near ±1, the data cannot tell two terms apart."
+    return [
+        card("Correlation between coefficients", plot(diagnostics.correlations(table)), hint=hint)
+    ]
+
+
+def _steps(steps: pd.DataFrame) -> Viewable:
+    rows = [
+        [
+            (step.change or "Start") + " (chosen)" * step.chosen,
+            str(len(step.terms)),
+            *(format_number(value, 5) for value in (step.rss, step.aic, step.bic)),
+        ]
+        for step in steps.itertuples()
+    ]
+    table = text.table(rows, header=["Change", "Terms", "RSS", "AIC", "BIC"], numbers=range(1, 5))
+    return card(
+        "Selection",
+        column(text.pane(table, css_classes=["steps"]), scroll=True),
+        hint="Each validation fold selects again.",
+    )
+
+
+def _partial_effects(fit: GlmFit, page: Page) -> list[Viewable]:
+    if not (effects := fit.partial_effects(page.data)):
+        return []
+    term, body = choice("Term", list(effects), width=170), column()
+    label = with_unit(
+        "Effect",
+        {"gaussian": page.unit, "binomial": "log odds"}.get(fit.solution.family.name, "logarithm"),
+    )
+
+    def draw() -> hv.Overlay:
+        table, name = effects[term.value], effects[term.value].index.name
+        if name == "site":
+            values = table["effect"].reindex(page.data["site"].values).to_numpy()
+            return SiteMap(page.data).draw(values, Scale.around_zero(label, values))
+        words = (
+            attribute_label(page.data, name)
+            if name in page.data and name != "time"
+            else name.capitalize()
+        )
+        return diagnostics.effect(np.asarray(table.index, float), table, words, label)
+
+    def show(*_: object) -> None:
+        body.objects = [plot(draw())]
+
+    show()
+    term.param.watch(show, "value")
+    return [
+        card("Partial effects", body, hint="With the other terms held still.", controls=(term,))
+    ]

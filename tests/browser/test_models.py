@@ -1,0 +1,65 @@
+import pandas as pd
+import pytest
+
+pytestmark = pytest.mark.browser
+
+
+def add(tab, preset):
+    tab.go("Models")
+    tab.page.locator(f".add-{preset}").get_by_role("button").click()
+
+
+def add_the_book_s_terms(tab):
+    tab.tick("Their interactions")
+    tab.text("Further terms: add one").click()
+    tab.choose("Kind of term", "Spatial basis functions")
+    tab.press("Add term")
+    tab.sees("Effect of B12")
+
+
+def test_noaa_regression_and_its_tests(tab, shared, tmp_path):
+    table = pd.read_csv(shared / "data/noaa/tmax_july_1993.csv").query("date != '1993-07-14'")
+    table.to_csv(tmp_path / "july.csv", index=False)
+    tab.upload(tmp_path / "july.csv")
+    tab.sees("Tmax, 1993")
+    add(tab, "regression")
+    add_the_book_s_terms(tab)
+    tab.go("Dependence")
+    tab.sees("at 30 of 30 times and from one time to the next at 29 of 133 sites")
+    assert tab.rows("tests")[2][2] == "21.8% of sites"
+    tab.until(lambda: tab.plot("Dependence in time", "data(2).x.length") == 29)
+    tab.go("Candidates")
+    tab.choose("Errors", "Metric covariance (GLS)")
+    tab.sees("Joint range")
+    tab.press("Diagnostics")
+    tab.sees("GLS ± SE")
+    assert tab.rows("coefficients")[3][:3] == ["time", "-1.216 ± 0.13", "< 0.001"]
+
+
+def test_wren_glm(tab, shared):
+    tab.upload(shared / "data/wren/counts.csv")
+    tab.sees("counts.csv")
+    add(tab, "glm")
+    tab.sees("Negative binomial θ")
+    tab.choose("Family", "Poisson")
+    add_the_book_s_terms(tab)
+    tab.press("Diagnostics")
+    tab.sees("Pearson's χ² is 3.9 and the deviance 3.78")
+    assert tab.rows("coefficients")[3][:2] == ["time", "1.082 ± 0.14"]
+    tab.choose("Kind", "Pearson")
+    tab.until(lambda: tab.plot("Residuals", "view.model.left[0].axis_label") == "Pearson residual")
+
+
+def test_sst_forecast_map(tab, shared):
+    tab.upload(shared / "data/sst/anomalies.nc", shared / "data/sst/soi.csv")
+    tab.sees("anomalies.nc and 1 more")
+    add(tab, "site-regression")
+    tab.enter("Lags", "6")
+    tab.sees("Effect of soi (lag 6)")
+    tab.press("Diagnostics")
+    cells = "data(0).image[0].filter(Number.isFinite).length"
+    for title in ("Coefficient", "Forecast", "Standard error of the forecast"):
+        assert tab.until(lambda title=title: tab.plot(title, cells)) >= 2261
+    tab.sees("2003-09-01")
+    tab.choose("For", "2005-03-01")
+    tab.sees("'soi (lag 6)' is missing")
