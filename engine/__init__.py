@@ -36,6 +36,7 @@ from engine.io.load import load
 from engine.models.basis.fit import BasisFit
 from engine.models.basis.mcmc import Chains
 from engine.models.contract import Fit, Model
+from engine.models.ensembles.stack import StackFit
 from engine.models.glm.fit import GlmFit
 from engine.models.kernels.model import KernelFit
 from engine.models.kriging.fit import KrigingFit
@@ -45,11 +46,13 @@ from engine.models.regression.by_site import SiteRegressionFit
 from engine.models.regression.fit import RegressionFit
 from engine.models.state_space.fit import StateSpaceFit
 from engine.trend.site_regressions import compare_basis_sizes
+from engine.validation.comparison import Comparison
 from engine.validation.residuals import residuals
 from engine.validation.results import Validation
-from engine.validation.runner import cross_validate, stream_validation
+from engine.validation.runner import cross_validate, plan_validation, stream_validation
 from engine.validation.scores import score
 from engine.validation.tasks import FoldResult
+from engine.validation.verdict import Verdict
 
 __all__ = [
     "MODELS",
@@ -57,6 +60,7 @@ __all__ = [
     "AmbiguityError",
     "BasisFit",
     "Chains",
+    "Comparison",
     "Component",
     "Covariance",
     "Dependence",
@@ -85,6 +89,7 @@ __all__ = [
     "SimpleSumMetric",
     "SiteRegressionFit",
     "Spatial",
+    "StackFit",
     "StateSpaceFit",
     "Structure",
     "Subset",
@@ -92,6 +97,7 @@ __all__ = [
     "Transform",
     "Validation",
     "VariogramFit",
+    "Verdict",
     "WaldTest",
     "add_holdout",
     "anisotropy_estimates",
@@ -111,6 +117,7 @@ __all__ = [
     "make_folds",
     "make_model",
     "make_targets",
+    "plan_validation",
     "read_model",
     "residuals",
     "sample_variogram",

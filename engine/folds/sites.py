@@ -27,7 +27,7 @@ def site_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
         count = fold_count(scheme, len(groups), "separate site")
         random = np.random.default_rng(scheme.seed)
         if scheme.name == "blocks":
-            label = _regions(np.array([positions[g].mean(axis=0) for g in groups]), count, random)
+            label = regions(np.array([positions[g].mean(axis=0) for g in groups]), count, random)
         else:
             label = np.argsort(random.permutation(len(groups))) % count
         groups = [
@@ -64,7 +64,7 @@ def _close_groups(data: xr.Dataset, positions: Floats, separation: float | None)
     return [used[group == label] for label in range(count)]
 
 
-def _regions(positions: Floats, count: int, random: np.random.Generator) -> Integers:
+def regions(positions: Floats, count: int, random: np.random.Generator) -> Integers:
     """k-means, from centres that are spread out by the rule of k-means++."""
     centres = positions[[random.integers(len(positions))]]
     while len(centres) < count:

@@ -1,6 +1,7 @@
 """What every model is and does: ``model.fit(data).predict(targets)``."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, ClassVar, Self
 
@@ -89,6 +90,21 @@ def _as_model(entry: Any) -> Any:
 
 # A setting that is itself a model: given as one, as a preset's name, or as a table of settings.
 InnerModel = Annotated[Model, BeforeValidator(_as_model), PlainSerializer(Model.to_settings)]
+Models = Sequence[Model | str] | Model | str
+
+
+def name_models(models: Models) -> dict[str, Model]:
+    """The models by distinct names: a repeated name gets a number."""
+    named: dict[str, Model] = {}
+    for model in map(_as_model, [models] if isinstance(models, Model | str) else models):
+        name, number = model.label, 1
+        while name in named:
+            number += 1
+            name = f"{model.label} {number}"
+        named[name] = model
+    if not named:
+        raise InputError("Choose at least one model.")
+    return named
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,6 +133,11 @@ class Fit(ABC):
     def _predict_left_out(self, targets: xr.Dataset, points: Points, values: Floats) -> Outcome:
         """The same for points of the data, each without its own value."""
         raise InputError("This model has no way to leave single values out.")
+
+    def at(self, targets: xr.Dataset, points: Points) -> Outcome:
+        """For a model that is made of others: the outcome at its own points."""
+        steps = self.observations.frame.steps(targets)
+        return self._predict(targets, replace(points, step=steps[points.row]))
 
     def trend(self, targets: xr.Dataset, points: Points) -> Floats:
         """The mean that the fit gives to a kriging model above it."""

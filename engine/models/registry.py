@@ -7,6 +7,8 @@ from typing import Any
 from engine.errors import InputError, listing
 from engine.models.basis.model import BasisModel
 from engine.models.contract import Model
+from engine.models.ensembles.auto import Auto
+from engine.models.ensembles.stack import Stack
 from engine.models.glm.model import Gam, Glm
 from engine.models.kernels.model import InverseDistance, Kernel
 from engine.models.kriging import presets
@@ -35,6 +37,8 @@ _ENTRIES: list[type[Model]] = [
     presets.IacoCesareKriging,
     BasisModel,
     StateSpace,
+    Stack,
+    Auto,
 ]
 MODELS = {entry.preset: entry for entry in _ENTRIES}
 

@@ -1,25 +1,46 @@
 """The outcome of a validation, whole or so far."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
-from engine.errors import counted
-from engine.validation.scores import SCORES, score
-from engine.validation.tasks import FoldResult
-from engine.validation.verdict import verdict
+from engine.arrays import Flags, Floats
+from engine.data.dataset import with_values
+from engine.errors import InputError, counted, listing
+from engine.models.contract import Model
+from engine.models.distributions import Distribution
+from engine.validation import scores
+from engine.validation.comparison import Comparison, compare, units_of
+from engine.validation.groupings import groups_of
+from engine.validation.setup import Setup
+from engine.validation.tasks import COLUMNS, FoldResult
+
+_FIRST_COLUMNS = ["model", "fold", "site", "time", "observed", *COLUMNS, "horizon", "distance"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Validation:
-    """Fold results for named models. Nothing read from it depends on the order they came in."""
+    """Fold results for named models. Nothing read from it depends on the order they came in.
 
-    models: tuple[str, ...]
-    n_folds: int
+    Every score is for the values that no compared model failed on. `excluded` says, by name, why
+    some models were not run.
+    """
+
+    setup: Setup
+    models: Mapping[str, Model]
     refit: bool = True
     results: tuple[FoldResult, ...] = ()
+    excluded: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def n_folds(self) -> int:
+        """The number of folds."""
+        return len(self.setup.folds)
 
     @property
     def complete(self) -> bool:
@@ -27,44 +48,147 @@ class Validation:
         return len(self.results) == len(self.models) * self.n_folds
 
     @cached_property
-    def _by_model(self) -> dict[str, list[FoldResult]]:
-        ordered = sorted(self.results, key=lambda result: result.fold)
-        groups = {name: [r for r in ordered if r.model == name] for name in self.models}
-        return {name: results for name, results in groups.items() if results}
-
-    @cached_property
     def predictions_by_model(self) -> dict[str, pd.DataFrame]:
-        """The held-out predictions of each model that has any; see :class:`FoldResult`."""
-        return {
-            name: pd.concat([result.predictions for result in results], ignore_index=True)
-            for name, results in self._by_model.items()
-        }
+        """The held-out predictions of each model that has any, indexed as ``setup.values``."""
+        tables = {}
+        for name, results in self._by_model.items():
+            rows = np.r_[tuple(self.setup.rows_of[result.fold] for result in results)]
+            columns = {key: np.concatenate([r.columns[key] for r in results]) for key in COLUMNS}
+            tables[name] = self.setup.values.iloc[rows].assign(model=name, **columns)
+        return tables
 
     @property
     def predictions(self) -> pd.DataFrame:
-        """All held-out predictions in one table."""
-        return pd.concat(self.predictions_by_model.values() or [pd.DataFrame()], ignore_index=True)
+        """All held-out predictions in one table, with a row even for those that failed."""
+        tables = [table[_FIRST_COLUMNS] for table in self.predictions_by_model.values()]
+        return pd.concat(tables or [pd.DataFrame(columns=_FIRST_COLUMNS)], ignore_index=True)
+
+    @cached_property
+    def compared(self) -> dict[str, pd.DataFrame]:
+        """The rows that are scored, for each model that predicted anything."""
+        tables = {n: t for n, t in self.predictions_by_model.items() if t["mean"].notna().any()}
+        shared: Flags = np.ones(len(self.setup.values), bool)
+        for table in tables.values():
+            shared[table.index[~np.isfinite(table["mean"])]] = False
+        kept = {name: t if shared.all() else t[shared[t.index]] for name, t in tables.items()}
+        return {name: table for name, table in kept.items() if len(table)}
 
     @cached_property
     def scores(self) -> pd.DataFrame:
         """One row per model, the lowest RMSE first.
 
-        ``failed`` counts held-out values without a prediction, and ``failed_folds`` the folds that
-        have any. ``seconds`` adds up the time spent on the model's folds.
+        ``n`` counts the values scored, ``failed`` those that the model itself could not predict,
+        and ``failed_folds`` the folds that have any. ``seconds`` adds up the time of its folds.
         """
         rows = [
             {
                 "name": name,
-                **score(self.predictions_by_model[name]),
-                "folds": len(results),
-                "failed_folds": sum(bool(result.problems) for result in results),
-                "seconds": sum(result.seconds for result in results),
+                **scores.score(self.compared.get(name, table.iloc[:0])),
+                "failed": int((~np.isfinite(table["mean"])).sum()),
+                "folds": len(self._by_model[name]),
+                "failed_folds": sum(bool(result.problems) for result in self._by_model[name]),
+                "seconds": sum(result.seconds for result in self._by_model[name]),
             }
-            for name, results in self._by_model.items()
+            for name, table in self.predictions_by_model.items()
         ]
-        columns = ["name", "n", "failed", *SCORES, "folds", "failed_folds", "seconds"]
-        table = pd.DataFrame(rows, columns=columns).set_index("name")
-        return table.sort_values("rmse", kind="stable")
+        columns = ["name", "n", "failed", *scores.SCORES, "folds", "failed_folds", "seconds"]
+        return (
+            pd.DataFrame(rows, columns=columns).set_index("name").sort_values("rmse", kind="stable")
+        )
+
+    def scores_by(self, grouping: str) -> pd.DataFrame:
+        """Scores by model and by ``site``, ``time``, ``season``, ``fold``, ``horizon``,
+        ``distance`` to the nearest training site, or a covariate.
+        """
+        groups = groups_of(self.setup, grouping)
+        return self._stacked(lambda name, table: scores.scores_by(table, groups[table.index]))
+
+    def intervals(self, level: float) -> pd.DataFrame:
+        """The ``coverage``, ``width`` and ``interval_score`` of central intervals at any level."""
+        if not 0 < level < 1:
+            raise InputError(f"A level lies between 0 and 1, which {level:g} does not.")
+
+        def of(name: str, table: pd.DataFrame) -> dict[str, float]:
+            lower = self._from_distributions(name, lambda found: found.quantile((1 - level) / 2))
+            upper = self._from_distributions(name, lambda found: found.quantile((1 + level) / 2))
+            return scores.interval_scores(table["observed"].to_numpy(), lower, upper, level)
+
+        return self._by_name(of)
+
+    def exceedance(self, limit: float) -> pd.DataFrame:
+        """``hits``, ``misses``, ``false_alarms``, ``correct_rejections`` and the ``brier`` score."""
+        if not np.isfinite(limit):
+            raise InputError("The limit must be a number.")
+
+        def of(name: str, table: pd.DataFrame) -> dict[str, float]:
+            chance = self._from_distributions(
+                name, lambda found: 1 - found.cdf(0 * found.mean + limit)
+            )
+            return scores.exceedance_scores(
+                table["observed"].to_numpy(), table["mean"].to_numpy(), chance, limit
+            )
+
+        return self._by_name(of)
+
+    def long_term_averages(self) -> pd.DataFrame:
+        """By model and site, the ``observed`` and predicted ``mean`` over the `n` observed times."""
+
+        def of(name: str, table: pd.DataFrame) -> pd.DataFrame:
+            sites = table.groupby("site")
+            return sites[["observed", "mean"]].mean().assign(n=sites.size())
+
+        return self._stacked(of)
+
+    def skill(self) -> pd.DataFrame:
+        """1 - MSE / the MSE of each reference rule, on the values for which the rule has one."""
+
+        def of(name: str, table: pd.DataFrame) -> dict[str, float]:
+            rules = self.setup.references.loc[table.index].sub(table["observed"], axis=0) ** 2
+            own = rules.notna().mul((table["mean"] - table["observed"]) ** 2, axis=0).sum()
+            return dict(1 - own / rules.sum().where(lambda total: total > 0))
+
+        return self._by_name(of)
+
+    def errors(self, model: str) -> xr.Dataset:
+        """A model's held-out errors, predicted less observed, as a data set."""
+        table, data = self._table(model), self.setup.data
+        values = np.full((data.sizes["time"], data.sizes["site"]), np.nan)
+        values[table["row"], table["column"]] = table["mean"] - table["observed"]
+        return with_values(data, values, long_name="Error")
+
+    def estimates(self, model: str) -> pd.DataFrame:
+        """A model's parameters, with a row for each fold that was fitted."""
+        results = [result for result in self._by_model.get(model, ()) if result.parameters]
+        rows = [{row.name: row.value for row in result.parameters} for result in results]
+        return pd.DataFrame(rows, pd.Index([result.fold for result in results], name="fold"))
+
+    def compare(self, score: str = "rmse", level: float = 0.95) -> Comparison:
+        """Which differences in a score are beyond chance. Models without that score take no part."""
+        if score not in scores.RANKING or not 0 < level < 1:
+            raise InputError(
+                f"Give a level between 0 and 1, and a score of {listing(scores.RANKING)}."
+            )
+        if not self.complete:
+            raise InputError("These results are partial, so there is no verdict.")
+        if (score, level) not in self._comparisons:
+            losses = pd.DataFrame({n: scores.losses(t, score) for n, t in self.compared.items()})
+            losses = losses.loc[:, np.isfinite(losses).all()]
+            if losses.empty:
+                label = scores.MEANINGS[score].label
+                raise InputError(f"No model has a finite {label} on values that all predicted.")
+            rows = next(iter(self.compared.values())).index
+            units = {name: label[rows] for name, label in units_of(self.setup).items()}
+            simplest = sorted(
+                losses, key=lambda name: (*self._complexity(name), losses[name].mean())
+            )
+            self._comparisons[score, level] = compare(losses, units, score, level, simplest)
+        return self._comparisons[score, level]
+
+    def verdict(self, score: str = "rmse") -> str:
+        """The comparison in plain words."""
+        from engine.validation.verdict import Verdict
+
+        return str(Verdict.of(self, score))
 
     @property
     def problems(self) -> list[str]:
@@ -76,17 +200,40 @@ class Validation:
         """What the folds' fits remarked on, such as a range at its bound."""
         return self._tally("notes")
 
-    def estimates(self, model: str) -> pd.DataFrame:
-        """A model's parameters, with a row for each fold that was fitted."""
-        results = [result for result in self._by_model.get(model, ()) if result.parameters]
-        rows = [{row.name: row.value for row in result.parameters} for result in results]
-        return pd.DataFrame(rows, pd.Index([result.fold for result in results], name="fold"))
+    @cached_property
+    def _comparisons(self) -> dict[tuple[str, float], Comparison]:
+        return {}
 
-    def verdict(self, unit: str = "") -> str:
-        """The comparison in plain words, with errors given in `unit`."""
-        if not self.complete:
-            return "These results are partial, so there is no verdict."
-        return verdict(self.predictions_by_model, self.refit, unit)
+    @cached_property
+    def _by_model(self) -> dict[str, list[FoldResult]]:
+        place = {fold.number: at for at, fold in enumerate(self.setup.folds)}
+        ordered = sorted(self.results, key=lambda result: place[result.fold])
+        groups = {name: [r for r in ordered if r.model == name] for name in self.models}
+        return {name: results for name, results in groups.items() if results}
+
+    def _table(self, model: str) -> pd.DataFrame:
+        if model not in self.predictions_by_model:
+            raise InputError(
+                f"There are no predictions of {listing([model])}, only of {listing(self._by_model)}."
+            )
+        return self.predictions_by_model[model]
+
+    def _complexity(self, name: str) -> tuple[int, int]:
+        return self.models[name].complexity, max(len(r.parameters) for r in self._by_model[name])
+
+    def _from_distributions(self, name: str, read: Callable[[Distribution], Floats]) -> Floats:
+        entries = np.concatenate([read(result.distribution) for result in self._by_model[name]])
+        return np.asarray(entries[self._table(name).index.isin(self.compared[name].index)])
+
+    def _by_name(self, row: Callable[[str, pd.DataFrame], dict[str, float]]) -> pd.DataFrame:
+        names = [name for name in self.scores.index if name in self.compared]
+        return pd.DataFrame(
+            [row(name, self.compared[name]) for name in names], pd.Index(names, name="name")
+        )
+
+    def _stacked(self, part: Callable[[str, pd.DataFrame], pd.DataFrame]) -> pd.DataFrame:
+        parts = {name: part(name, table) for name, table in self.compared.items()}
+        return pd.concat(parts, names=["name"]) if parts else pd.DataFrame()
 
     def _tally(self, field: str) -> list[str]:
         return [

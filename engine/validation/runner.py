@@ -13,10 +13,11 @@ import xarray as xr
 from engine.errors import InputError
 from engine.folds.fold import Fold
 from engine.folds.making import make_folds
-from engine.models.contract import Fit, Model
-from engine.models.registry import make_model
+from engine.folds.scheme import Scheme
+from engine.models.contract import Fit, Model, Models, name_models
 from engine.threads import one_blas_thread, worker_count
 from engine.validation.results import Validation
+from engine.validation.setup import Setup
 from engine.validation.tasks import FoldResult, failed_fold, fit_once, run_fold
 
 Key = TypeVar("Key")
@@ -25,57 +26,116 @@ Job = tuple[Key, Callable[..., Any], tuple[Any, ...]]
 
 def cross_validate(
     data: xr.Dataset,
-    models: Sequence[Model | str] | Model | str,
-    folds: Sequence[Fold] | str = "site",
+    models: Models,
+    folds: Sequence[Fold] | Scheme | str = "site",
     *,
     refit: bool = True,
+    resume: Validation | None = None,
     executor: Executor | None = None,
     on_result: Callable[[FoldResult], object] | None = None,
 ) -> Validation:
-    """Run every model on every fold. `folds` comes from ``make_folds`` or is a scheme's name."""
-    folds = make_folds(data, folds) if isinstance(folds, str) else folds
-    results = []
-    for result in stream_validation(data, models, folds, refit=refit, executor=executor):
+    """Run every model on every fold. `folds` is a scheme, or comes from ``make_folds``.
+
+    With `refit`, everything is learned again without the fold. Otherwise parameters are estimated
+    once. The finished folds of `resume` are kept, if its data and folds are the same.
+    """
+    validation = plan_validation(data, models, folds, refit=refit, resume=resume)
+    results = list(validation.results)
+    for result in stream_validation(validation, executor=executor):
         results.append(result)
         if on_result is not None:
             on_result(result)
-    return Validation(tuple(name_models(models)), len(folds), refit, tuple(results))
+    return replace(validation, results=tuple(results))
+
+
+def plan_validation(
+    data: xr.Dataset,
+    models: Models,
+    folds: Sequence[Fold] | Scheme | str = "site",
+    *,
+    refit: bool = True,
+    resume: Validation | None = None,
+) -> Validation:
+    """A validation before its run. Models that cannot answer the question are ``excluded``."""
+    folds = make_folds(data, folds) if isinstance(folds, str | Scheme) else list(folds)
+    if len({fold.number for fold in folds}) < max(len(folds), 1):
+        raise InputError("Give at least one fold, and each a number of its own.")
+    named, scheme = name_models(models), folds[0].scheme
+    excluded = {
+        name: why for name, model in named.items() if (why := objection(model, data, scheme))
+    }
+    if len(excluded) == len(named):
+        raise InputError(
+            " ".join(f"{name} does not apply. {why}" for name, why in excluded.items())
+        )
+    named = {name: model for name, model in named.items() if name not in excluded}
+    refit, setup = refit and scheme.name != "loo", Setup(data, folds)
+    if resume is None or resume.refit != refit or not resume.setup.is_like(setup):
+        return Validation(setup, named, refit, (), excluded)
+    earlier = {model.replace(name=None): name for name, model in resume.models.items()}
+    kept = [
+        replace(result, model=name)
+        for name, model in named.items()
+        for result in resume.results
+        if result.model == earlier.get(model.replace(name=None))
+    ]
+    return Validation(resume.setup, named, refit, tuple(kept), excluded)
+
+
+def objection(model: Model, data: xr.Dataset, scheme: Scheme) -> str | None:
+    """Why a model cannot be validated under a scheme, if it cannot."""
+    if scheme.name == "loo" and not model.leaves_one_out:
+        return (
+            model.objection(data, scheme)
+            or "It has no quick way to leave single values out. Use gaps instead."
+        )
+    return model.objection(data, scheme)
 
 
 def stream_validation(
-    data: xr.Dataset,
-    models: Sequence[Model | str] | Model | str,
-    folds: Sequence[Fold] | str = "site",
+    validation: Validation,
     *,
-    refit: bool = True,
     executor: Executor | None = None,
     cancel: threading.Event | None = None,
 ) -> Generator[FoldResult, None, None]:
-    """Yield one result for each model and fold, in the order that they finish.
+    """Yield the results that a planned validation still lacks, in the order that they finish.
 
-    With `refit`, everything is learned again without the fold. Otherwise parameters are estimated
-    once, from all values. A failure becomes a result, and the other folds go on. Setting `cancel`
-    or closing the generator stops the run.
+    A failure becomes a result, and the other folds go on. Setting `cancel` or closing the
+    generator stops the run.
     """
-    named = name_models(models)
-    folds = make_folds(data, folds) if isinstance(folds, str) else folds
-    cancel = cancel or threading.Event()
+    data, folds, cancel = validation.setup.data, validation.setup.folds, cancel or threading.Event()
+    done = {(result.model, result.fold) for result in validation.results}
+    wanted = [
+        (name, fold)
+        for fold in folds
+        for name in validation.models
+        if (name, fold.number) not in done
+    ]
+    models = {name: validation.models[name].aimed_at(validation.setup.scheme) for name, _ in wanted}
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         pool = executor or stack.enter_context(ThreadPoolExecutor(worker_count()))
-        sources: dict[str, Model | Fit] = dict(named)
-        shared_seconds = dict.fromkeys(named, 0.0)
-        fits = [(name, fit_once, (model, data)) for name, model in named.items() if not refit]
+        sources: dict[str, Model | Fit] = dict(models)
+        shared_seconds = dict.fromkeys(models, 0.0)
+        origins = [fold for fold in folds if fold.origin is not None]
+        known = min(origins, key=lambda fold: fold.origin or 0).training(data) if origins else data
+        fits = [
+            (name, fit_once, (model, known))
+            for name, model in models.items()
+            if not validation.refit
+        ]
         for name, future in _as_finished(pool, fits, cancel):
             try:
                 sources[name], shared_seconds[name] = future.result()
             except Exception as error:
                 del sources[name]
-                yield from (failed_fold(name, data, fold, error) for fold in folds)
+                yield from (
+                    failed_fold(name, data, fold, error) for own, fold in wanted if own == name
+                )
         jobs = (
-            ((name, fold), run_fold, (name, source, data, fold))
-            for fold in folds
-            for name, source in sources.items()
+            ((name, fold), run_fold, (name, sources[name], data, fold))
+            for name, fold in wanted
+            if name in sources
         )
         for (name, fold), future in _as_finished(pool, jobs, cancel):
             try:
@@ -83,21 +143,6 @@ def stream_validation(
             except Exception as error:
                 result = failed_fold(name, data, fold, error)
             yield replace(result, seconds=result.seconds + shared_seconds[name] / len(folds))
-
-
-def name_models(models: Sequence[Model | str] | Model | str) -> dict[str, Model]:
-    """The models by distinct names: a repeated name gets a number."""
-    named: dict[str, Model] = {}
-    for entry in [models] if isinstance(models, Model | str) else models:
-        model = make_model(entry) if isinstance(entry, str) else entry
-        name, number = model.label, 1
-        while name in named:
-            number += 1
-            name = f"{model.label} {number}"
-        named[name] = model
-    if not named:
-        raise InputError("Choose at least one model.")
-    return named
 
 
 def _as_finished(

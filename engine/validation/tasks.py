@@ -1,15 +1,13 @@
 """The work that one worker does at a time. It lives at module level so that any pool can run it."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from engine.arrays import Flags
+from engine.arrays import Floats
 from engine.data.dataset import values_of
-from engine.data.points import Frame
 from engine.data.units import Parameter
 from engine.errors import explain
 from engine.folds.fold import Fold
@@ -17,20 +15,21 @@ from engine.models.contract import Fit, Model
 from engine.models.distributions import Distribution, MeanOnly
 
 INTERVAL = (0.025, 0.975)
+COLUMNS = ("mean", "variance", "lower95", "upper95", "crps", "log_score", "pit")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FoldResult:
-    """One model's predictions for one fold, and the reasons for any that failed.
+    """One model's predictions for one fold, by site and then by time, NaN where they failed.
 
-    `predictions` has a row for every held-out value, even a failed one, and the columns ``model``,
-    ``fold``, ``site``, ``time``, ``observed``, ``mean``, ``variance``, ``lower95``, ``upper95`` and
-    ``crps``. `notes` and `parameters` are those of the fold's fit.
+    `columns` holds an array for each of :data:`COLUMNS`. `problems` are the reasons for failure, and
+    `notes` and `parameters` are those of the fold's fit.
     """
 
     model: str
     fold: int
-    predictions: pd.DataFrame
+    distribution: Distribution
+    columns: dict[str, Floats] = field(repr=False)
     seconds: float = 0.0
     problems: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
@@ -45,17 +44,21 @@ def fit_once(model: Model, data: xr.Dataset) -> tuple[Fit, float]:
 
 def run_fold(name: str, source: Model | Fit, data: xr.Dataset, fold: Fold) -> FoldResult:
     """Predict a fold from the rest: a model is fitted afresh, a fit keeps its parameters."""
-    start = time.perf_counter()
-    training, (held_out, cells) = fold.training(data), fold.targets(data)
+    start, (targets, cells) = time.perf_counter(), fold.targets(data)
     try:
-        fit = source.with_data(training) if isinstance(source, Fit) else source.fit(training)
-        prediction = fit.predict(held_out, cells)
+        if isinstance(source, Fit) and fold.scheme.name == "loo":
+            fit, prediction = source, source.predict_left_out(targets)
+        else:
+            training = fold.training(data)
+            fit = source.with_data(training) if isinstance(source, Fit) else source.fit(training)
+            prediction = fit.predict(targets, cells)
     except Exception as error:
         return failed_fold(name, data, fold, error, time.perf_counter() - start)
-    table = _table(name, fold, held_out, cells, prediction.distribution)
+    found = prediction.distribution
+    columns = summary_columns(found, values_of(targets).T[cells.T], fold.number)
     seconds = time.perf_counter() - start
     return FoldResult(
-        name, fold.number, table, seconds, prediction.problems, fit.notes, fit.parameters
+        name, fold.number, found, columns, seconds, prediction.problems, fit.notes, fit.parameters
     )
 
 
@@ -63,27 +66,20 @@ def failed_fold(
     name: str, data: xr.Dataset, fold: Fold, error: BaseException, seconds: float = 0.0
 ) -> FoldResult:
     """The result of a fold that gave no prediction at all."""
-    held_out, cells = fold.targets(data)
-    table = _table(name, fold, held_out, cells, MeanOnly(np.full(cells.sum(), np.nan)))
-    return FoldResult(name, fold.number, table, seconds, (explain(error),))
+    nothing = np.full(fold.held_out(data).sum(), np.nan)
+    columns = dict.fromkeys(COLUMNS, nothing)
+    return FoldResult(name, fold.number, MeanOnly(nothing), columns, seconds, (explain(error),))
 
 
-def _table(
-    name: str, fold: Fold, held_out: xr.Dataset, cells: Flags, distribution: Distribution
-) -> pd.DataFrame:
-    points = Frame.of(held_out).points(held_out, cells)
-    observed = values_of(held_out)[points.row, points.site]
-    return pd.DataFrame(
-        {
-            "model": name,
-            "fold": fold.number,
-            "site": points.sites.ids[points.site],
-            "time": held_out.variables["time"].values[points.row],
-            "observed": observed,
-            "mean": distribution.mean,
-            "variance": distribution.variance,
-            "lower95": distribution.quantile(INTERVAL[0]),
-            "upper95": distribution.quantile(INTERVAL[1]),
-            "crps": distribution.crps(observed),
-        }
+def summary_columns(found: Distribution, observed: Floats, seed: int) -> dict[str, Floats]:
+    """The PIT is the cdf at the value, drawn at random within any jump that it makes there."""
+    chance = np.random.default_rng(seed).random(len(observed))
+    arrays = (
+        found.mean,
+        found.variance,
+        *(found.quantile(probability) for probability in INTERVAL),
+        found.crps(observed),
+        -found.log_density(observed),
+        chance * found.cdf(observed) + (1 - chance) * found.below(observed),
     )
+    return dict(zip(COLUMNS, arrays, strict=True))

@@ -1,50 +1,180 @@
 """A comparison of models in plain words, written from their held-out predictions."""
 
-from collections.abc import Mapping
+from dataclasses import astuple, dataclass
 
-import numpy as np
 import pandas as pd
 
+from engine.data.dataset import covariate_names, step_of
 from engine.data.units import format_number
-from engine.errors import counted
-from engine.validation.scores import score
+from engine.errors import InputError, counted, listing
+from engine.validation.comparison import FEWEST_UNITS, Comparison
+from engine.validation.groupings import grouping_names, groups_of
+from engine.validation.results import Validation
+from engine.validation.scores import MEANINGS, scores_by
+
+FLATTERS = (
+    "Random folds flatter: each hidden value keeps its neighbours in space and time, so errors at "
+    "new places, in long gaps or in the future will be larger."
+)
+# The coverage within which 95% intervals count as right, and the RMSE of a weak group over all's.
+_TRUSTED, _WEAK, _FEWEST_IN_GROUP = (0.92, 0.975), 1.25, 10
 
 
-def verdict(predictions: Mapping[str, pd.DataFrame], refit: bool, unit: str = "") -> str:
-    """Rank by RMSE on the values that all models predicted. The tables have the same rows."""
-    made = {name: np.isfinite(table["mean"].to_numpy()) for name, table in predictions.items()}
-    sentences = [
-        f"{name} could not predict {counted(np.sum(~rows), 'value')} of {len(rows):,}."
-        for name, rows in made.items()
-        if not rows.all()
-    ]
-    working = [name for name, rows in made.items() if rows.any()]
-    shared = np.all([made[name] for name in working], axis=0)
-    if not working or not shared.any():
-        return " ".join([*sentences, "There are no predictions in common to compare."])
-    if not shared.all() and len(working) > 1:
-        sentences.append(f"The comparison uses the {shared.sum():,} values that all predicted.")
-    scores = {name: score(predictions[name][shared]) for name in working}
-    sentences = [*_ranking(scores, f" {unit}".rstrip()), *sentences]
-    if not refit:
-        sentences.append(
-            "Parameters were estimated once, from all values including the held-out ones, so these "
-            "errors may be slightly too small."
+@dataclass(frozen=True)
+class Verdict:
+    """`certainty` says how sure the `headline` is. The rest is about the recommended model."""
+
+    headline: str
+    certainty: str = ""
+    intervals: str = ""
+    weaknesses: str = ""
+    caveats: str = ""
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, astuple(self)))
+
+    @classmethod
+    def of(cls, validation: Validation, score: str = "rmse") -> "Verdict":
+        """Partial results get none."""
+        try:
+            comparison = validation.compare(score)
+        except InputError as error:
+            if score not in MEANINGS:
+                raise
+            return cls(str(error), caveats=" ".join(_caveats(validation)) * validation.complete)
+        name, unit = comparison.recommended, validation.setup.data["value"].attrs["units"]
+        absent = [other for other in validation.compared if other not in comparison.table.index]
+        lacks = f"{_joined(absent)} took no part, having no finite {_label(score)}."
+        return cls(
+            *_ranking(comparison, unit if MEANINGS[score].kind == "unit" else ""),
+            _intervals(name, validation.compared[name]),
+            " ".join(_weaknesses(validation, name, unit)),
+            " ".join([*_caveats(validation), *[lacks] * bool(absent)]),
         )
-    return " ".join(sentences)
 
 
-def _ranking(scores: dict[str, dict[str, float]], unit: str) -> list[str]:
-    first, *others = sorted(scores, key=lambda name: scores[name]["rmse"])
-    rmse, coverage = scores[first]["rmse"], scores[first]["coverage95"]
-    if others:
-        sentences = [
-            f"{first} has the lowest RMSE, {format_number(rmse)}{unit}; next is {others[0]} with "
-            f"{format_number(scores[others[0]]['rmse'])}{unit}.",
-            "The ranking is not a significance test, and a small gap may be chance.",
-        ]
+def amount(value: float, unit: str, digits: int = 3) -> str:
+    """A number with its unit, if there is one."""
+    return f"{format_number(value, digits)} {unit}".rstrip()
+
+
+def _label(score: str) -> str:
+    label = MEANINGS[score].label
+    return label if label.isupper() else label.lower()
+
+
+def _joined(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def _ranking(comparison: Comparison, unit: str) -> tuple[str, str]:
+    table, leader, label = comparison.table, comparison.leader, _label(comparison.score)
+    lowest = amount(table["score"].iloc[0], unit)
+    if len(table) == 1:
+        return (
+            f"The {label} of {leader} is {lowest}.",
+            "There is no other model to compare it with.",
+        )
+    if not comparison.resampled:
+        return (
+            f"{leader} has the lowest {label}, {lowest}.",
+            f"With fewer than {FEWEST_UNITS} sites or periods to resample, the gap may be chance.",
+        )
+    chosen = comparison.recommended
+    rival = table.iloc[1] if chosen == leader else table.loc[chosen]
+    share = (
+        f" ({rival['difference'] / rival['score']:.1%})"
+        if rival["score"] > 0 and comparison.score != "log_score"
+        else ""
+    )
+    gap = (
+        f"{amount(rival['difference'], unit, 2)}{share} below that of {rival.name}; the "
+        f"{comparison.level:.0%} interval of that gap is {format_number(rival['lower'], 2)} to "
+        f"{amount(rival['upper'], unit, 2)}, from resampling {_joined(list(comparison.resampled))}"
+        + f" and allowing for {len(table)} models"
+        * (len(table) > 2)
+    )
+    certainty = f"The {label} of {leader} is {lowest}, which is {gap}."
+    if comparison.winner:
+        return f"{leader} predicts best.", certainty
+    tied = table.index[table["tied"]].tolist()
+    return (
+        f"There is no clear winner: {_joined(tied)} cannot be told apart. {chosen} is the "
+        f"{'simpler' if len(tied) == 2 else 'simplest'}, so it is recommended.",
+        certainty,
+    )
+
+
+def _intervals(name: str, table: pd.DataFrame) -> str:
+    """Judged by the PIT, since whole-number ends make an interval for counts hold more than 95%."""
+    if table["pit"].isna().any():
+        return f"{name} states no uncertainty."
+    held = table["observed"].between(table["lower95"], table["upper95"]).mean()
+    fair = table["pit"].between(0.025, 0.975).mean()
+    if fair < _TRUSTED[0]:
+        outcome = "so they are too narrow"
     else:
-        sentences = [f"{first} has an RMSE of {format_number(rmse)}{unit}."]
-    if np.isnan(coverage):
-        return [*sentences, f"{first} states no uncertainty."]
-    return [*sentences, f"The 95% intervals of {first} held {coverage:.1%} of the values."]
+        outcome = (
+            "so they can be trusted" if fair <= _TRUSTED[1] else "so they are wider than needed"
+        )
+    return f"The 95% intervals of {name} held {held:.1%} of the values, {outcome}."
+
+
+def _weaknesses(validation: Validation, name: str, unit: str) -> list[str]:
+    table, setup = validation.compared[name], validation.setup
+    rmse, sentences = validation.scores.loc[name, "rmse"], []
+    phrases = {"site": "at site {}".format, "season": "in {}".format}
+    phrases["horizon"] = lambda steps: f"{step_of(setup.data).times(steps)} ahead"
+    places = []
+    for grouping in (key for key in phrases if key in grouping_names(setup)):
+        groups = scores_by(table, groups_of(setup, grouping)[table.index])
+        errors = groups.loc[groups["n"] >= _FEWEST_IN_GROUP, "rmse"]
+        if len(errors) > 1 and errors.max() > _WEAK * (
+            errors.min() if grouping == "horizon" else rmse
+        ):
+            places.append(f"{phrases[grouping](errors.idxmax())} ({amount(errors.max(), unit)})")
+    if places:
+        sentences.append(
+            f"Against an RMSE of {amount(rmse, unit)} overall, it does worst {_joined(places)}."
+        )
+    highest = table[table["observed"] > table["observed"].quantile(0.95)]
+    shortfall = (
+        (highest["observed"] - highest["mean"]).mean() if len(highest) >= _FEWEST_IN_GROUP else 0
+    )
+    if shortfall > rmse / 2:
+        sentences.append(
+            f"It falls short of the highest 5% of values by {amount(shortfall, unit)} on average."
+        )
+    return sentences
+
+
+def _caveats(validation: Validation) -> list[str]:
+    scheme, data, total = (
+        validation.setup.scheme.name,
+        validation.setup.data,
+        len(validation.setup.values),
+    )
+    failed = validation.scores["failed"]
+    sentences = [
+        f"{name} could not predict {counted(int(n), 'value')} of {total:,}."
+        for name, n in failed.items()
+        if n
+    ]
+    shared = int(validation.scores["n"].max())
+    if 0 < shared < total and len(validation.compared) > 1:
+        sentences.append(f"All scores use the {shared:,} values that every model predicted.")
+    sentences += [f"{name} was not run. {reason}" for name, reason in validation.excluded.items()]
+    if scheme == "loo" or not (validation.refit or scheme == "forecast"):
+        sentences.append(
+            "Parameters were estimated once, from all values including the held-out ones, and not "
+            "refitted, so these errors may be slightly too small."
+        )
+    elif not validation.refit:
+        sentences.append("Parameters were estimated once, from the values up to the first origin.")
+    changing = [name for name in covariate_names(data) if "time" in data[name].dims]
+    if scheme == "forecast" and changing:
+        sentences.append(
+            f"A model that uses {listing(changing, 3)} at a lag shorter than the horizon is given "
+            "values that a real forecast would not have."
+        )
+    return sentences + [FLATTERS] * (scheme == "random")
