@@ -27,7 +27,13 @@ from dashboard.pages.models.candidates import Candidates
 from dashboard.pages.models.dependence import DependencePage
 from dashboard.pages.models.diagnostics import Diagnostics
 from dashboard.pages.page import Page
-from dashboard.pages.validate import Validate
+from dashboard.pages.validate.breakdown import Breakdown
+from dashboard.pages.validate.calibration import Calibration
+from dashboard.pages.validate.errors import Errors
+from dashboard.pages.validate.leaderboard import Leaderboard
+from dashboard.pages.validate.scores import Scores
+from dashboard.pages.validate.search import Search
+from dashboard.pages.validate.verdict import VerdictPage
 from dashboard.pages.variogram.compare import Compare
 from dashboard.pages.variogram.directions import Directions
 from dashboard.pages.variogram.fitting import Fitting
@@ -47,7 +53,7 @@ SECTIONS: dict[str, list[type[Page]]] = {
     "Variogram": [Fitting, Compare, Directions],
     "Models": [Candidates, Diagnostics, DependencePage],
     "Basis": [Functions, Sites, Fields, Estimates, Predictions, Mcmc],
-    "Validate": [Validate],
+    "Validate": [Leaderboard, VerdictPage, Scores, Breakdown, Calibration, Errors, Search],
 }
 _PLACES = {page.title: (name, page) for name, pages in SECTIONS.items() for page in pages}
 _BASELINES = {

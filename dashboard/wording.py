@@ -1,6 +1,7 @@
 """Results as rows of plain text, worded alike in the dashboard and on the command line."""
 
 import calendar
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,18 @@ import xarray as xr
 
 from engine import Dependence, Fit, Validation, WaldTest
 from engine.covariance.shapes import SHAPE_LABELS
-from engine.data.units import format_number
+from engine.data.units import Units, format_number
 from engine.errors import counted
 from engine.models.glm.families import LABELS as FAMILY_LABELS
 from engine.models.glm.fit import Dispersion
 from engine.validation.scores import MEANINGS
 
+LEADING_SCORES = ("rmse", "mae", "bias", "correlation", "r2", "crps", "coverage95")
+_KINDS = {
+    "coverage": "share",
+    "width": "unit",
+    **dict.fromkeys(("hits", "misses", "false_alarms"), "count"),
+}
 MONTHS, WEEKDAYS = tuple(calendar.month_name[1:]), tuple(calendar.day_name)
 ATTRIBUTE_LABELS = {"lon": "Longitude (°E)", "lat": "Latitude (°N)", "x": "x (km)", "y": "y (km)"}
 _SITE_LABELS = {
@@ -184,34 +191,54 @@ def wald_sentence(test: WaldTest) -> str:
     )
 
 
-def leaderboard_rows(validation: Validation, unit: str) -> list[list[str]]:
+def score_label(name: str, unit: str, label: str = "") -> str:
+    """A score's name, with the data's unit if it is in that."""
+    label = label or MEANINGS[name].label
+    return f"{label} ({unit})" if unit and _kind(name) == "unit" else label
+
+
+def grouping_label(data: xr.Dataset, name: str) -> str:
+    """A way of grouping held-out values, for an axis."""
+    steps = Units.of(data).step.plural
+    special = {"distance": "Distance to the nearest site (km)", "horizon": f"Horizon ({steps})"}
+    if name in special or name in ("site", "time") or name not in data:
+        return special.get(name) or name.capitalize()
+    return attribute_label(data, name)
+
+
+def leaderboard_rows(validation: Validation) -> list[list[str]]:
     """A header, and a row for each model from the lowest RMSE up."""
-    scores = validation.scores
-    header = [
-        f"{label} ({unit})" if unit and has_unit else label
-        for label, has_unit, _ in MEANINGS.values()
+    scores, labels = validation.scores, {name: MEANINGS[name].label for name in LEADING_SCORES}
+    rows = score_rows(scores[list(labels)], labels, validation.setup.data["value"].attrs["units"])
+    counts = [
+        [f"{row.folds}/{validation.n_folds}", f"{row.n:,}", f"{row.failed:,}"]
+        for row in scores.itertuples()
     ]
-    # All errors get the same decimals, enough for four digits of the best RMSE.
-    best = scores["rmse"].min() if scores["n"].any() else 1.0
-    decimals = int(np.clip(3 - np.floor(np.log10(best or 1.0)), 0, 12))
-    rows = [["Model", *header, "Folds", "Predicted", "Failed"]]
-    for name, row in scores.iterrows():
-        cells = [_score_text(key, row[key], decimals) for key in MEANINGS]
-        counts = [
-            f"{row['folds']:.0f}/{validation.n_folds}",
-            f"{row['n']:,.0f}",
-            f"{row['failed']:,.0f}",
-        ]
-        rows.append([str(name), *cells, *counts])
-    return rows
+    return [a + b for a, b in zip(rows, [["Folds", "Scored", "Failed"], *counts], strict=True)]
 
 
-def _score_text(key: str, value: float, decimals: int) -> str:
-    if np.isnan(value):
-        return "–"
-    if key == "coverage95":
-        return f"{value:.1%}"
-    return f"{value:z,.{decimals if MEANINGS[key][1] else 3}f}"
+def score_rows(table: pd.DataFrame, labels: Mapping[str, str], unit: str) -> list[list[str]]:
+    """A header, and a row for each model. All that is in the data's unit has the same decimals."""
+    sizes = next((table[name].abs().min() for name in table if _kind(name) == "unit"), 1.0)
+    decimals = int(np.clip(3 - np.floor(np.log10(sizes if sizes > 0 else 1.0)), 0, 12))
+    formats = {"unit": f"z,.{decimals}f", "share": "z.1%", "count": ",.0f", "plain": "z,.3f"}
+
+    def cell(name: str, value: float) -> str:
+        if not abs(value) < 1e9:
+            return "∞" if np.isinf(value) else format_number(value)
+        return format(value, formats[_kind(name)])
+
+    return [
+        ["Model", *(score_label(name, unit, labels[name]) for name in table)],
+        *(
+            [str(model), *(cell(*entry) for entry in row.items())]
+            for model, row in table.iterrows()
+        ),
+    ]
+
+
+def _kind(score: str) -> str:
+    return MEANINGS[score].kind if score in MEANINGS else _KINDS.get(score, "plain")
 
 
 def duration(seconds: float) -> str:

@@ -18,6 +18,9 @@ from dashboard.widgets.forms import Form
 from engine.io.sources import Source
 from tests.reading.files import csv, network
 from tests.reading.test_grids import grid
+from tests.test_store import finish
+from dataclasses import replace
+from dashboard.state.run import Plan
 from tests.samples import simulate
 
 
@@ -85,6 +88,29 @@ def test_pages_about_one_fit(kind):
             shown.close()
             assert store.notice is None, page.title
             assert not any("unexpected" in pane.object for pane in shown.view.select(pn.pane.HTML))
+
+
+@pytest.mark.parametrize(
+    ("kind", "scheme"),
+    [("plain irregular", "blocks"), ("hourly with categories", "forecast"), ("smallest", "loo")],
+)
+def test_validate_pages(kind, scheme):
+    store = Store(Files(kind, data=KINDS[kind]()))
+    store.plan = Plan(scheme=engine.Scheme(name=scheme))
+    for preset in ("nearest", "mean", "spatial-kriging"):
+        store.add(engine.make_model(preset))
+    finish(store)
+    whole = store.run
+    store.run = replace(whole, validation=replace(whole.validation, results=()), running=True)
+    pages = [page(store) for page in SECTIONS["Validate"]]
+    for shown in pages:
+        assert shown.view.get_root(Document()).references()
+    store.param.update(run=whole, shown="Overall mean", limit=10.0, sites=(1,))
+    for widget in (w for shown in pages for w in shown.view.select(pmui.Select)):
+        if widget.label in ("By", "Against", "Rank by"):
+            for value in widget.values[1::2]:
+                widget.value = value
+    assert store.notice is None
 
 
 @pytest.mark.parametrize("preset", engine.MODELS)

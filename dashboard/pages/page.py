@@ -7,6 +7,7 @@ import holoviews as hv
 import panel as pn
 import param
 from panel.viewable import Viewable
+from pydantic import FiniteFloat, TypeAdapter, ValidationError
 
 from dashboard.plots.colours import distinct
 from dashboard.plots.frame import with_unit
@@ -18,6 +19,7 @@ from engine.data.units import Units
 
 # The name of one of the store's parameters, or a parameter of something else.
 Source: TypeAlias = str | param.Parameter
+_LIMIT: TypeAdapter[float | None] = TypeAdapter(FiniteFloat | None)
 
 
 class Page:
@@ -31,6 +33,7 @@ class Page:
         self.value_label = with_unit(self.units.variable, self.unit)
         self._watchers: list[param.parameterized.Watcher] = []
         self._of_body: dict[int, list[param.parameterized.Watcher]] = {}
+        self._inner: dict[int, list[int]] = {}  # each body, with the bodies renewed within it
         self._overdue: dict[Callable[[], None], None] = {}
         self._in_view, self._scheduled = True, False
         self.view = self.build()
@@ -66,10 +69,12 @@ class Page:
 
     def renew(self, body: pn.layout.ListPanel, make: Callable[[], list[Viewable]]) -> None:
         """Replace a body's content, and stop following the store for its earlier content."""
-        _unwatch(self._of_body.pop(id(body), []))
-        before = len(self._watchers)
+        for key in self._inner.pop(id(body), [id(body)]):
+            _unwatch(self._of_body.pop(key, []))
+        before, others = len(self._watchers), set(self._of_body)
         body.objects = make()
         self._of_body[id(body)], self._watchers = self._watchers[before:], self._watchers[:before]
+        self._inner[id(body)] = list(set(self._of_body) - others)
 
     def plan_form(self) -> pn.Column:
         """A form for the plan of validation, which keeps up with changes on other pages."""
@@ -90,6 +95,26 @@ class Page:
         show()
         self.follow(show, "plan")
         return holder
+
+    def limit_entry(self, width: int | None = 150) -> Viewable:
+        """A field for the limit that all pages count exceedances of."""
+        store, field = self.store, layout.entry(with_unit("Limit", self.unit), width=width)
+
+        def show() -> None:
+            field.value = "" if store.limit is None else f"{store.limit:.10g}"
+
+        def entered(event: Any) -> None:
+            try:
+                store.limit = _LIMIT.validate_python(event.new.strip() or None)
+            except ValidationError:
+                field.param.update(error_state=True, helper_text="Give a number.")
+            else:
+                field.param.update(error_state=False, helper_text="")
+
+        show()
+        field.param.watch(entered, "value")
+        self.follow(show, "limit")
+        return field
 
     @property
     def thinning(self) -> str:

@@ -13,6 +13,7 @@ from colorcet import CET_D1A
 
 from dashboard.plots.frame import plain, tooltip
 from engine.arrays import Array
+from engine.data.units import format_number
 
 ACCENT, GREY, MARK = "#1f7a99", "#8a9299", "#e6332a"
 # Okabe and Ito's palette without its yellow and black, then Tol's muted one.
@@ -20,6 +21,7 @@ _DISTINCT = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"),
     *("#882255", "#999933", "#6655bb", "#44aa99", "#aa4499", "#cc6677"),
 )
+_CLASS = "return names[Math.round(value)] ?? 'none'"
 _VALUE = "return Number.isFinite(value) ? `${+value.toPrecision(4)}` : 'none'"
 
 
@@ -35,12 +37,27 @@ def ordered(count: int) -> list[str]:
 
 @dataclass(frozen=True)
 class Scale:
-    """A labelled colour scale. Values beyond its ends take the end colours."""
+    """A labelled colour scale. Values beyond its ends take the end colours.
+
+    With `classes`, which are names with colours, a value is an index into those.
+    """
 
     label: str
     low: float
     high: float
     diverging: bool = False
+    classes: tuple[tuple[str, str], ...] = ()
+
+    @classmethod
+    def of_classes(cls, label: str, colours: Mapping[str, str]) -> "Scale":
+        """A colour for each name, and no colour bar."""
+        return cls(
+            label, -0.5, max(len(colours), 1) - 0.5, classes=tuple(colours.items()) or (("", GREY),)
+        )
+
+    def text(self, value: float) -> str:
+        """A value in a tooltip."""
+        return self.classes[int(value)][0] if self.classes and value >= 0 else format_number(value)
 
     @classmethod
     def spanning(cls, label: str, values: Array, tail: float = 0.0) -> "Scale":
@@ -75,15 +92,18 @@ class Scale:
 
     @cached_property
     def _formatter(self) -> CustomJSHover:
+        if self.classes:
+            return CustomJSHover(args={"names": [name for name, _ in self.classes]}, code=_CLASS)
         return CustomJSHover(code=_VALUE)
 
     def options(self, *, bar: bool = True) -> dict[str, Any]:
         """The HoloViews options that apply the scale."""
         return {
-            "cmap": list(CET_D1A if self.diverging else Viridis256),
+            "cmap": [colour for _, colour in self.classes]
+            or list(CET_D1A if self.diverging else Viridis256),
             "clim": (self.low, self.high),
             "clipping_colors": {"NaN": (0, 0, 0, 0)},
-            "colorbar": bar,
+            "colorbar": bar and not self.classes,
             "clabel": plain(self.label),
             "colorbar_opts": {
                 "width": 10,

@@ -28,14 +28,18 @@ def level(y: float = 0.0) -> hv.HLine:
     return hv.HLine(y).opts(color=GREY, line_width=1, line_dash="dashed")
 
 
-def against(x: Floats, y: Floats, x_label: str, y_label: str) -> hv.Overlay:
-    """Residuals, with their running mean."""
+def against(
+    x: Floats, y: Floats, x_label: str, y_label: str, marked: Flags | slice = slice(0)
+) -> hv.Overlay:
+    """Residuals, with their running mean, and the `marked` ones in red."""
+    some = thin(x[marked], y[marked])[0]
     rows, count = thin(x, y)
     points = hv.Points(
         (x[rows], y[rows], np.minimum(0.3 + 0.15 * np.log(count), 1)), vdims="opacity"
     )
     layers = [
         points.opts(color=ACCENT, size=4, fill_alpha="opacity", line_alpha=0),
+        hv.Points((x[marked][some], y[marked][some])).opts(color=MARK, size=5),
         lines([(*running_mean(x, y), distinct(1))], line_width=2.5),
         level(),
     ]

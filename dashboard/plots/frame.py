@@ -7,6 +7,7 @@ from typing import Any
 import holoviews as hv
 from bokeh.core.properties import value
 from bokeh.models import (
+    AllLabels,
     BasicTicker,
     ColorBar,
     DataRange1d,
@@ -157,14 +158,17 @@ def legend(entries: Sequence[str], side: str = "above") -> Hook:
     return hook
 
 
-def named_ticks(names: Mapping[int, str]) -> Hook:
-    """Named ticks along x, or ordinary ones if there are no names."""
+def named_ticks(names: Mapping[int, str], axis: str = "x") -> Hook:
+    """Named ticks along an axis, or ordinary ones if there are no names."""
 
     def hook(plot: Any, _: Any) -> None:
         if plot.handles.get("tick names") != names:
             plot.handles["tick names"] = names
             plot.handles["ticker"] = FixedTicker(ticks=list(names)) if names else BasicTicker()
         labels = {at: plain(name) for at, name in names.items()}
-        plot.state.xaxis[0].update(ticker=plot.handles["ticker"], major_label_overrides=labels)
+        own = (plot.state.xaxis if axis == "x" else plot.state.yaxis)[0]
+        own.update(ticker=plot.handles["ticker"], major_label_overrides=labels)
+        if axis == "y" and not isinstance(own.major_label_policy, AllLabels):
+            own.major_label_policy = AllLabels()
 
     return hook

@@ -90,6 +90,8 @@ class Hovmoller:
         size = self.shape[0] * self.shape[1]
         count = np.bincount(cell, minlength=size)
         mean = np.bincount(cell, values[known], size) / np.where(count, count, np.nan)
+        if scale.classes:  # which have no mean
+            mean[cell] = values[known]
         bounds = (self._start, 0, self._start + self._width * self.shape[1], self.shape[0])
         tips = [(self.rows.kind, "$y{text}"), (self.axis.label, "$x{text}")]
         grid = mean.reshape(self.shape)[::-1].astype(np.float32)

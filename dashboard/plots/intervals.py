@@ -10,6 +10,7 @@ from bokeh.models import AllLabels
 from dashboard.plots.colours import ACCENT, GREY
 from dashboard.plots.frame import frame, once, plain, tooltip
 from dashboard.plots.lines import error_bars
+from dashboard.plots.scatter import diagonal
 from engine.arrays import Array, Floats
 
 _REACH = 1.96
@@ -24,7 +25,7 @@ def agreement(
         error_bars(x[0], y[0], _REACH * x[1], 0, GREY),
         error_bars(x[0], y[0], 0, _REACH * y[1], GREY),
         hv.Points((x[0], y[0], ids), ["x", "y"], ["site"]).opts(color=ACCENT, size=6, hooks=[tips]),
-        hv.Slope(1, 0).opts(color=GREY, line_width=1, line_dash="dashed"),
+        diagonal(),
     ]
     return frame(layers, x_label, y_label)
 

@@ -24,6 +24,11 @@ def thin(x: Floats, y: Floats) -> tuple[Integers, Integers]:
     return known[first], count
 
 
+def diagonal() -> hv.Slope:
+    """The line of equality."""
+    return hv.Slope(1, 0).opts(color=GREY, line_width=1, line_dash="dashed")
+
+
 def observed_against_predicted(
     predictions: pd.DataFrame, selected: pd.DataFrame, colour: str, unit: str
 ) -> hv.Overlay:
@@ -32,7 +37,7 @@ def observed_against_predicted(
     layers = [
         _points(predictions).opts(color=colour, hooks=[tooltip(tips)]),
         _points(selected).opts(color=MARK),
-        hv.Slope(1, 0).opts(color=GREY, line_width=1, line_dash="dashed"),
+        diagonal(),
     ]
     return frame(layers, with_unit("Predicted", unit), with_unit("Observed", unit))
 

@@ -19,7 +19,6 @@ from dashboard.plots.outlines import outlines_near
 from dashboard.plots.projection import RADIUS_M, mercator
 from dashboard.plots.raster import Raster
 from engine.arrays import Floats
-from engine.data.units import format_number
 
 SITES = "sites"
 _LONGITUDE_TEXT = f"""
@@ -80,7 +79,7 @@ class SiteMap:
             "y": self.y,
             "value": np.asarray(values, float),
             "site": self.ids,
-            "text": [format_number(value) for value in values],
+            "text": [scale.text(value) for value in values],
         }
         return self._points(table, ["value", "site", "text"]).opts(
             color="value",

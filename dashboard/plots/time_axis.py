@@ -64,10 +64,19 @@ class TimeAxis:
             if aligned:
                 plot.state.update(min_border_left=66, min_border_right=100)
             if self.has_dates:
-                plot.state.xaxis.ticker = DatetimeTicker(desired_num_ticks=7)
-                plot.state.xgrid.ticker = plot.state.xaxis[0].ticker
-                plot.state.xaxis.formatter = DatetimeTickFormatter(
-                    months="%b %Y", days="%d %b %Y", hours="%d %b %H:%M", minutes="%H:%M"
-                )
+                _mark_dates(plot)
 
         return once(hook)
+
+
+def date_ticks() -> Hook:
+    """Mark the x axis with dates."""
+    return once(lambda plot, _: _mark_dates(plot))
+
+
+def _mark_dates(plot: Any) -> None:
+    plot.state.xaxis.ticker = DatetimeTicker(desired_num_ticks=7)
+    plot.state.xgrid.ticker = plot.state.xaxis[0].ticker
+    plot.state.xaxis.formatter = DatetimeTickFormatter(
+        months="%b %Y", days="%d %b %Y", hours="%d %b %H:%M", minutes="%H:%M"
+    )

@@ -5,8 +5,8 @@ from typing import Any
 
 import xarray as xr
 
-from engine import KrigeboardError
-from engine.io.assemble import variable_names
+from engine import KrigeboardError, add_holdout
+from engine.io.assemble import assemble, variable_names
 from engine.io.documents import Input
 from engine.io.load import Reading
 from engine.io.options import ReadOptions
@@ -24,6 +24,7 @@ class Files:
     inputs: tuple[Input, ...] = ()
     sites: Input | None = None
     options: ReadOptions = field(default_factory=ReadOptions)
+    holdout: tuple[Input, ...] = ()
     previews: tuple[Preview, ...] = ()
     variables: tuple[str, ...] = ()
     data: xr.Dataset | None = None
@@ -31,12 +32,20 @@ class Files:
 
     def read(self, **changes: Any) -> "Files":
         """Read the inputs, with some options changed."""
-        seen = Files(self.title, self.inputs, self.sites, self.options.replace(**changes))
+        seen = Files(
+            self.title, self.inputs, self.sites, self.options.replace(**changes), self.holdout
+        )
         try:
             given = seen.options.model_dump(exclude_defaults=True)
             reading = Reading.of(*self.inputs, sites=self.sites, **given)
             seen = replace(seen, options=reading.options, previews=tuple(previews(reading)))
             seen = replace(seen, variables=tuple(variable_names(reading.contents)))
-            return replace(seen, data=reading.dataset())
+            data = reading.dataset()
+            if self.holdout:
+                given |= {"variable": data["value"].attrs["long_name"], "columns": None}
+                given |= {"crs": data.attrs["crs"] or None} if "x" in data else {}
+                other = Reading.of(*self.holdout, sites=self.sites, **given)
+                data = add_holdout(data, assemble(other.contents, other.options))
+            return replace(seen, data=data)
         except KrigeboardError as error:
             return replace(seen, error=error.with_traceback(None))

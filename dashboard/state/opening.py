@@ -49,6 +49,11 @@ def add_upload(store: Store, sources: Sequence[Source]) -> None:
     _open(store, files.title, files.read, _edits_to_keep(store))
 
 
+def open_holdout(store: Store, sources: Sequence[Source]) -> None:
+    """Add uploaded files to the data, with their values marked as held out."""
+    _open(store, sources[0].name, replace(store.files, holdout=tuple(sources)).read, store.edits)
+
+
 def reread(store: Store, **changes: Any) -> None:
     """Read the open files again with other options."""
     files = store.draft

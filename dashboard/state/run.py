@@ -10,8 +10,8 @@ from pydantic import Field
 
 from dashboard.state.background import FOLDS, Background
 from dashboard.wording import duration
-from engine import Fold, FoldResult, Model, Validation, make_folds, stream_validation
-from engine.errors import explain
+from engine import Model, Validation, plan_validation, stream_validation
+from engine.errors import counted, explain
 from engine.folds.scheme import Scheme
 from engine.settings import Settings
 
@@ -32,13 +32,17 @@ class Plan(Settings):
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A snapshot. All snapshots of one run share its `cancel` event."""
+    """A snapshot. All snapshots of one run share its `cancel` event.
+
+    `kept` counts the results that were taken over from an earlier run.
+    """
 
     data: xr.Dataset
     models: tuple[Model, ...]
     plan: Plan
     validation: Validation
     seconds: float = 0.0
+    kept: int = 0
     running: bool = True
     error: str = ""
     cancel: threading.Event = field(default_factory=threading.Event)
@@ -46,13 +50,14 @@ class Run:
     @property
     def total(self) -> int:
         """The number of results that make the run complete."""
-        return self.validation.n_folds * len(self.models)
+        return self.validation.n_folds * len(self.validation.models)
 
     @property
     def seconds_left(self) -> float | None:
         """Extrapolated from the pace so far, once every model has finished a fold."""
-        done = len(self.validation.results)
-        return self.seconds * (self.total / done - 1) if done > len(self.models) else None
+        done = len(self.validation.results) - self.kept
+        pace = self.seconds / max(done, 1)
+        return pace * (self.total - self.kept - done) if done > len(self.models) else None
 
 
 def start(
@@ -61,13 +66,16 @@ def start(
     plan: Plan,
     background: Background,
     show: Callable[[Run], None],
+    earlier: Run | None = None,
 ) -> Run:
-    """Begin a run. `show` is called on the event loop with each newer snapshot."""
-    folds = make_folds(data, plan.scheme)
-    names = tuple(model.label for model in models)
-    run = Run(data, models, plan, Validation(names, len(folds), plan.refit))
-    driver = _Driver(run, background, show)
-    threading.Thread(target=driver.drive, args=(folds,), name="run", daemon=True).start()
+    """Begin a run, with the folds of an `earlier` one that still hold.
+
+    `show` is called on the event loop with each newer snapshot.
+    """
+    resume = earlier.validation if earlier and earlier.data is data else None
+    validation = plan_validation(data, models, plan.scheme, refit=plan.refit, resume=resume)
+    run = Run(data, models, plan, validation, kept=len(validation.results))
+    threading.Thread(target=_Driver(run, background, show).drive, name="run", daemon=True).start()
     return run
 
 
@@ -76,15 +84,13 @@ class _Driver:
 
     def __init__(self, run: Run, background: Background, show: Callable[[Run], None]) -> None:
         self.run, self.background, self.show = run, background, show
-        self.results: list[FoldResult] = []
+        self.results = list(run.validation.results)
         self.began = self.ready_at = time.monotonic()
 
-    def drive(self, folds: list[Fold]) -> None:
+    def drive(self) -> None:
         run, error = self.run, ""
         try:
-            for result in stream_validation(
-                run.data, run.models, folds, refit=run.plan.refit, executor=FOLDS, cancel=run.cancel
-            ):
+            for result in stream_validation(run.validation, executor=FOLDS, cancel=run.cancel):
                 self.results.append(result)
                 if self.background.tab_is_closed:
                     run.cancel.set()
@@ -97,7 +103,7 @@ class _Driver:
     def _report(self, running: bool, error: str = "") -> None:
         began, self.ready_at = time.monotonic(), float("inf")
         validation = replace(self.run.validation, results=tuple(self.results))
-        _ = validation.scores  # pooled here, to spare the event loop
+        _ = validation.scores, validation.verdict()  # worked out here, to spare the event loop
         snapshot = replace(
             self.run,
             validation=validation,
@@ -126,5 +132,6 @@ def run_status(run: Run | None) -> str:
         left = run.seconds_left
         return count + ("" if left is None else f", about {duration(left)} left")
     if run.validation.complete:
-        return f"Finished {run.total:,} folds in {duration(run.seconds)}."
-    return f"Cancelled after {count}."
+        kept = f" {run.kept:,} were kept from before." * bool(run.kept)
+        return f"Finished {counted(run.total, 'fold')} in {duration(run.seconds)}.{kept}"
+    return f"Cancelled after {count}. Run goes on from there."

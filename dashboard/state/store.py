@@ -16,11 +16,13 @@ from dashboard.state.run import Plan, Run, start
 from engine import Fit, Model, SampleVariogram
 from engine.covariance.sample import Bins
 from engine.data.edits import Edit
+from engine.data.units import Units
 from engine.errors import InputError, explain, listing
 from engine.explore.patterns import Baseline
 from engine.io.examples import EXAMPLES
 from engine.models.kriging.model import Kriging
 from engine.models.kriging.presets import SumMetricKriging
+from engine.study.study import Estimates, Story, Study
 
 FIRST_EXAMPLE = "de-pm10"
 MOST_VARIOGRAM_SITES = 3_000
@@ -71,6 +73,12 @@ class Store(param.Parameterized):
     exponentiate: bool = param.Boolean(doc="Whether those pages undo a logarithm.")
     plan: Plan = param.Parameter(Plan())
     run: Run | None = param.Parameter()
+    score: str = param.String("rmse", doc="What the verdict ranks by.")
+    shown: str = param.String(doc="The validated model that plots show; by default the leader.")
+    picked: tuple[int, ...] = param.Parameter((), doc="The marked rows of the held-out values.")
+    limit: float | None = param.Parameter(doc="The value whose exceedance matters.")
+    surface: xr.Dataset | None = param.Parameter(doc="The map that the presentation shows.")
+    story: Story = param.Parameter(Story(), doc="Its `score` and `limit` are those above.")
     notice: Notice | None = param.Parameter()
 
     def __init__(self, files: Files | None = None) -> None:
@@ -88,6 +96,9 @@ class Store(param.Parameterized):
         fullest = int(np.argmax(data["value"].notnull().sum("site").values))
         changes: dict[str, Any] = {
             "sites": (),
+            "picked": (),
+            "surface": None,
+            "limit": self.limit if self._is_same_variable(data) else None,
             "time": fullest,
             "bins": Bins(),
             "fits": {},
@@ -101,6 +112,9 @@ class Store(param.Parameterized):
             changes["plan"] = Plan()
         self.param.update(data=data, sample=sample, **{**changes, **others})
 
+    def _is_same_variable(self, data: xr.Dataset) -> bool:
+        return self.data is not None and Units.of(self.data).value == Units.of(data).value
+
     def go(self, page: str, **others: Any) -> None:
         """Turn to a page."""
         self.param.update(page=page, **others)
@@ -111,7 +125,8 @@ class Store(param.Parameterized):
 
     def select(self, sites: Iterable[int]) -> None:
         """Select sites by their indices."""
-        self.sites = tuple(sorted({int(site) for site in sites}))
+        if (chosen := tuple(sorted({int(site) for site in sites}))) != self.sites:
+            self.param.update(sites=chosen, picked=())
 
     def set_bins(self, bins: Bins) -> None:
         """Compute the variogram in other bins."""
@@ -196,6 +211,21 @@ class Store(param.Parameterized):
             run.data is not self.data or run.models != self.chosen or run.plan != self.plan
         )
 
+    def study(self) -> Study:
+        """The work so far, without any results of other data."""
+        fits = {name: self.fit_of(model) for name, model in self.candidates.items()}
+        run = self.run
+        return Study(
+            self.data,
+            self.files.title,
+            tuple(map(str, self.edits)),
+            self.candidates,
+            {name: Estimates.of(fit) for name, fit in fits.items() if isinstance(fit, Fit)},
+            run.validation if run is not None and run.data is self.data else None,
+            self.surface,
+            self.story.replace(score=self.score, limit=self.limit),
+        )
+
     def validate(self) -> None:
         """Cross-validate the ticked candidates."""
 
@@ -206,12 +236,12 @@ class Store(param.Parameterized):
         try:
             if not self.chosen:
                 raise InputError("Tick at least one model, then press Run.")
-            run = start(self.data, self.chosen, self.plan, self.background, update)
+            run = start(self.data, self.chosen, self.plan, self.background, update, self.run)
         except InputError as error:
             self.complain(error)
         else:
             self.cancel()
-            self.param.update(run=run, notice=None)
+            self.param.update(run=run, notice=None, picked=())
 
     def cancel(self) -> None:
         """Stop the run, and keep the folds that it finished."""

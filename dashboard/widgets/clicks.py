@@ -4,10 +4,14 @@ from collections.abc import Callable
 from typing import Any
 
 import holoviews as hv
-from bokeh.events import Tap
+import numpy as np
+from bokeh.events import SelectionGeometry, Tap
+from bokeh.models import LassoSelectTool
+from matplotlib.path import Path
 
 from dashboard.plots.frame import Hook, once
 from dashboard.plots.site_map import SITES
+from engine.arrays import Flags, Floats
 
 
 def on_pick(drawing: hv.Overlay, picked: Callable[[list[int]], None]) -> hv.Overlay:
@@ -27,6 +31,30 @@ def on_tap(drawing: hv.Overlay, tapped: Callable[[float, float], None]) -> hv.Ov
         plot.state.on_event(Tap, lambda event: tapped(event.x, event.y))
 
     return _with_hook(drawing, once(hook))
+
+
+def on_lasso(
+    drawing: hv.Overlay, picked: Callable[[Callable[[Floats, Floats], Flags]], None]
+) -> hv.Overlay:
+    """Call `picked` with a test for lying within each lasso. After a plain click, nothing does."""
+
+    def drawn(event: Any) -> None:
+        if event.final and event.geometry["type"] == "poly":
+            corners = [
+                list(c.values()) if isinstance(c := event.geometry[axis], dict) else c
+                for axis in "xy"
+            ]
+            outline = Path(np.column_stack(corners))
+            picked(lambda x, y: outline.contains_points(np.column_stack([x, y])))
+
+    def hook(plot: Any, _: Any) -> None:
+        lasso = LassoSelectTool(renderers=[], continuous=False)
+        plot.state.add_tools(lasso)
+        plot.state.toolbar.active_drag = lasso
+        plot.state.on_event(SelectionGeometry, drawn)
+        plot.state.on_event(Tap, lambda _: picked(lambda x, y: np.zeros(len(x), bool)))
+
+    return _with_hook(drawing, once(hook)).opts(active_tools=["wheel_zoom"])
 
 
 def _with_hook(drawing: hv.Overlay, hook: Hook) -> hv.Overlay:

@@ -42,6 +42,12 @@ def heading(title: str, hint: str = "", colour: str | None = None) -> str:
     return f"<h2>{_dot(colour)}{escape(title)}</h2>{paragraph(hint, 'hint')}"
 
 
+def key(colours: Mapping[str, str]) -> str:
+    """A legend in one line."""
+    entries = (f'<span class="entry">{_dot(c)}{escape(name)}</span>' for name, c in colours.items())
+    return f'<p class="hint">{" ".join(entries)}</p>'
+
+
 def table(
     rows: Sequence[Sequence[str]],
     *,

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from engine.arrays import Array, Flags
 from engine.data.checks import check_usable
-from engine.data.dataset import step_of, values_of, with_values
+from engine.data.dataset import HELD_OUT, step_of, values_of, with_values
 from engine.data.periods import (
     USUAL_COMPLETENESS,
     Statistic,
@@ -149,7 +149,7 @@ class Aggregate(Edit):
             name: _by_period(data[name], period, axis) for name in changing if name != "value"
         }
         return (
-            data.drop_vars([*changing, "time"])
+            data.drop_vars([*changing, "time", HELD_OUT], errors="ignore")
             .assign_coords(time=axis)
             .assign(value=(("time", "site"), table, data["value"].attrs))
             .assign(covariates)

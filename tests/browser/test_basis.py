@@ -33,7 +33,9 @@ def test_the_mesa_analysis_by_point_and_click(tab, shared):
 
     tab.go("Estimates")
     tab.until(lambda: len(tab.rows("estimates")) == 19)
-    tab.choose("Own groups", "fold")
+    tab.choose("What should the model predict", "Something else")
+    tab.choose("Leave out", "Own folds")
+    tab.choose("Folds are given by", "fold")
     tab.tick("Undo the logarithm")
     tab.press("Validate")
     tab.sees("Finished 10 folds")

@@ -1,44 +1,58 @@
-"""Validate: which model predicts best, and where does it fail?"""
+"""Leaderboard: choose the question and the models, and watch the folds come in."""
+
+from functools import partial
 
 import panel as pn
 import panel_material_ui as pmui
 from panel.viewable import Viewable
 
-from dashboard.pages.held_out import HeldOutViews
-from dashboard.pages.page import Page
+from dashboard.pages.validate.folds import FoldViews
+from dashboard.pages.validate.held_out import held_out_views
+from dashboard.pages.validate.results import STALE, Results
+from dashboard.state.opening import open_holdout
 from dashboard.state.run import run_status
 from dashboard.widgets import text
-from dashboard.widgets.layout import button, card, choice, column, row, sidebar
-from dashboard.wording import leaderboard_rows
-from engine import MODELS
+from dashboard.widgets.drop_zone import DropZone
+from dashboard.widgets.layout import button, card, column, row, sidebar
+from dashboard.wording import LEADING_SCORES, leaderboard_rows
+from engine import MODELS, Verdict
+from engine.validation.runner import objection
 from engine.validation.scores import MEANINGS
 
 _EMPTY = (
-    "Tick the models to compare, then press Run. Each site is hidden in turn and predicted from "
-    "the others, which shows how well each model does at a place without a monitor."
+    "Say what the model is for, tick the models to compare, and press Run. Each fold hides some "
+    "values and has every model predict them from the rest."
 )
-_STALE = "These results are stale: the data, models or settings have changed. Press Run again."
 _MOST_REMARKS = 4
-_SETTINGS = ("run", "candidates", "ticked", "plan")
+_SETTINGS = ("run", "candidates", "ticked", "plan", "score")
 
 
-class Validate(Page):
-    """The controls and the leaderboard, above the views of one model's held-out errors."""
+class Leaderboard(Results):
+    """The controls and the scores, above the folds or else one model's held-out errors."""
 
-    title = "Validate"
+    title = "Leaderboard"
 
     def build(self) -> Viewable:
-        shown = choice("Plots show", [""], width=230)
         board = self.live_text(self._leaderboard, *_SETTINGS, css_classes=["leaderboard"])
-        views = HeldOutViews(self, shown)
-        top = card(
-            "Leaderboard",
-            board,
-            hint="Held-out scores, best RMSE first. Point at a heading for its meaning.",
-            controls=(shown,),
-            share=None,
-        )
-        return row(self._controls(), column(top, views.view, scroll=True))
+        hint = "Held-out scores, best RMSE first. Point at a heading for its meaning."
+        top = card("Leaderboard", board, hint=hint, controls=(self.model_choice(),), share=None)
+        self._folds, self._main = FoldViews(self), column(top, scroll=True)
+        self._errors: Viewable | None = None
+        self.follow(self._arrange, "run", "plan")
+        self._arrange()
+        return row(self._controls(), self._main)
+
+    def _arrange(self) -> None:
+        run = self.store.run
+        if run is not None and self.validation and run.plan.scheme == self.store.plan.scheme:
+            wanted = self._errors = self._errors or held_out_views(self)
+        else:
+            wanted = self._folds.view
+            self._folds.refresh()
+        for view in self._main.objects[1:]:
+            view.visible = view is wanted
+        if wanted not in self._main.objects:
+            self._main.append(wanted)
 
     def _controls(self) -> Viewable:
         store = self.store
@@ -47,6 +61,13 @@ class Validate(Page):
         bar = pmui.LinearProgress(
             value=0, variant="determinate", sizing_mode="stretch_width", margin=0
         )
+        holdout = DropZone(
+            partial(open_holdout, store),
+            store.complain,
+            label="Drop the hold-out file here",
+            sizing_mode="stretch_width",
+            margin=0,
+        )
 
         def update() -> None:
             running = store.run is not None and store.run.running
@@ -54,18 +75,21 @@ class Validate(Page):
             bar.value = (
                 100 * len(store.run.validation.results) // store.run.total if store.run else 0
             )
+            holdout.visible = store.plan.scheme.name == "holdout"
 
         update()
-        self.follow(update, "run")
+        self.follow(update, "run", "plan")
         return sidebar(
             row(run, cancel, share=None),
             bar,
             self.live_text(
                 lambda: text.paragraph(run_status(store.run), "hint"), "run", css_classes=["status"]
             ),
-            text.pane(text.heading("Models", "Change their settings on the Models page.")),
-            self._checklist(),
             self.plan_form(),
+            holdout,
+            text.pane(text.heading("Models", "Change their settings on the Models page.")),
+            button("Find the best model", lambda: store.go("Search"), icon="auto_awesome"),
+            self._checklist(),
             width=290,
         )
 
@@ -103,23 +127,31 @@ class Validate(Page):
         return checklist
 
     def _leaderboard(self) -> str:
-        run = self.store.run
+        store, run = self.store, self.store.run
+        objections = [
+            f"{model.label} will not be run. {why}"
+            for model in store.chosen
+            if (run is None or store.run_is_stale)
+            and (why := objection(model, self.data, store.plan.scheme))
+        ]
         if run is None:
-            return text.paragraph(_EMPTY, "info")
-        validation, unit = run.validation, run.data["value"].attrs["units"]
-        header, *rows = leaderboard_rows(validation, unit)
+            return text.paragraph(_EMPTY, "info") + text.paragraphs(objections, "warning")
+        validation = run.validation
+        header, *rows = leaderboard_rows(validation)
         table = text.table(
             rows,
             header=header,
             numbers=range(1, len(header)),
-            meanings=["", *(meaning for _, _, meaning in MEANINGS.values())],
+            meanings=["", *(MEANINGS[name].words for name in LEADING_SCORES)],
             colours={name: self.colour(name) for name in validation.models},
         )
+        verdict = Verdict.of(validation, store.score)
         return "".join(
             [
-                text.paragraph(_STALE * self.store.run_is_stale, "warning"),
+                text.paragraphs([STALE * store.run_is_stale, *objections], "warning"),
                 table,
-                text.paragraph("" if run.running else validation.verdict(unit), "info"),
+                text.paragraph(verdict.headline, "info" if validation.complete else "hint"),
+                text.paragraph(f"{verdict.certainty} {verdict.caveats}".strip(), "hint"),
                 text.paragraph(run.error, "error"),
                 text.paragraphs(_first(validation.problems), "error"),
                 text.disclosure("Notes on the fits", [] if run.running else validation.notes),

@@ -1,0 +1,1 @@
+"""The Validate pages: which model predicts best, how sure is that, and where does it fail?"""

@@ -1,0 +1,147 @@
+"""Several models side by side: differences, winners, scores by group, and Taylor's diagram."""
+
+from collections.abc import Mapping, Sequence
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+
+from dashboard.plots.colours import GREY, Scale
+from dashboard.plots.frame import frame, legend, named_ticks, tooltip
+from dashboard.plots.lines import lines
+from dashboard.plots.site_map import SiteMap, keep_shape
+from dashboard.plots.time_axis import date_ticks, positions
+from engine import Comparison, Validation
+from engine.data.units import format_number
+
+Colours = Mapping[str, str]
+_MOST_POINTS, _MOST_NAMED = 400, 100
+_CORRELATIONS = np.array([0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.99])
+
+
+def dots(
+    x: object, y: object, colours: Sequence[str], texts: Sequence[str], size: int = 10
+) -> hv.Points:
+    """Points in colours of their own, with a text each in the tooltip."""
+    table = {
+        "x": np.asarray(x, float),
+        "y": np.asarray(y, float),
+        "colour": np.array(colours, object),
+        "text": np.array(texts, object),
+    }
+    return hv.Points(table, ["x", "y"], ["colour", "text"]).opts(
+        color="colour", size=size, hooks=[tooltip([("", "@text")])]
+    )
+
+
+def differences(comparison: Comparison | None, colours: Colours, label: str) -> hv.Overlay:
+    """Each model's excess over the best score, with its interval."""
+    table = (
+        pd.DataFrame(columns=["difference", "lower", "upper"])
+        if comparison is None
+        else comparison.table
+    )
+    heights, own = -np.arange(len(table)), [colours[name] for name in table.index]
+    bars = [
+        (np.array([row.lower, row.upper]), np.full(2, height), colour)
+        for row, height, colour in zip(table.itertuples(), heights, own, strict=True)
+    ]
+    texts = [f"{name}: {format_number(gap, 3)}" for name, gap in table["difference"].items()]
+    layers = [
+        lines(bars, line_width=3),
+        dots(table["difference"], heights, own, texts, 12),
+        hv.VLine(0).opts(color=GREY, line_width=1, line_dash="dashed"),
+        hv.Points([(0, 0.5), (0, 0.5 - len(table))]).opts(alpha=0),
+    ]
+    names = {int(height): name[:30] for height, name in zip(heights, table.index, strict=True)}
+    return frame(layers, label, "", hooks=[named_ticks(names or {0: ""}, "y")])
+
+
+def winners(
+    sites: SiteMap, validation: Validation, colours: Colours, selected: Sequence[int] = ()
+) -> hv.Overlay:
+    """Each site that all models have predicted, in the colour of the one with the lowest RMSE."""
+    table, best = validation.scores_by("site"), np.full(len(sites.ids), np.nan)
+    if len(table):
+        errors = table["rmse"].unstack(0).dropna()
+        places = errors.idxmin(axis=1).map({name: at for at, name in enumerate(colours)})
+        best = places.reindex(sites.ids).to_numpy(float)
+    return sites.draw(best, Scale.of_classes("Best model", colours), selected)
+
+
+def by_group(table: pd.DataFrame, colours: Colours, x_label: str, y_label: str) -> hv.Overlay:
+    """A line for each column. Along a long axis, neighbouring groups are averaged."""
+    kind, names = table.index.dtype.kind, [name for name in colours if name in table]
+    x = positions(table.index.to_numpy()) if kind in "iufM" else np.arange(len(table), dtype=float)
+    ticks = (
+        {}
+        if kind in "iufM" or len(table) > _MOST_NAMED
+        else {at: str(g)[:22] for at, g in enumerate(table.index)}
+    )
+    table = table[names].set_axis(x)
+    if len(table) > _MOST_POINTS:
+        groups = np.arange(len(table)) * _MOST_POINTS // len(table)
+        table = table.groupby(groups).mean().set_axis(pd.Series(x).groupby(groups).mean())
+    long = table.stack().dropna() if names and len(table) <= _MOST_NAMED else pd.Series()
+    texts = [f"{name}: {format_number(value)}" for (_, name), value in long.items()]
+    layers = [
+        lines([(table.index.to_numpy(), table[name].to_numpy(), colours[name]) for name in names]),
+        dots(
+            [at for at, _ in long.index], long, [colours[name] for _, name in long.index], texts, 6
+        ),
+    ]
+    return frame(
+        layers,
+        x_label,
+        y_label,
+        hooks=[legend(names, "right"), date_ticks() if kind == "M" else named_ticks(ticks)],
+    )
+
+
+def taylor(tables: Mapping[str, pd.DataFrame], colours: Colours) -> hv.Overlay:
+    """The radius is the predictions' spread over the values', and the angle their correlation."""
+    rows = {}
+    for name, table in tables.items():
+        if len(table) > 2 and table["observed"].std() > 0:
+            ratio = table["mean"].std() / table["observed"].std()
+            rows[name] = ratio, table["mean"].corr(table["observed"]) if ratio > 1e-9 else 0
+    ratio, r = np.reshape(list(rows.values()), (-1, 2)).T
+    reach, quarter = max(1.15, 1.05 * ratio.max(initial=0)), np.linspace(0, np.pi / 2, 40)
+    across, half = np.sqrt(1 - _CORRELATIONS**2), 2 * quarter
+    grid = [
+        *((radius * np.cos(quarter), radius * np.sin(quarter), GREY) for radius in (1, reach)),
+        *(
+            (np.array([0, reach * x]), np.array([0, reach * y]), GREY)
+            for x, y in zip(_CORRELATIONS, across, strict=True)
+        ),
+        *(
+            (
+                np.where(
+                    np.hypot(1 + d * np.cos(half), d * np.sin(half)) <= reach,
+                    1 + d * np.cos(half),
+                    np.nan,
+                ),
+                d * np.sin(half),
+                "#e69f00",
+            )
+            for d in (0.25, 0.5, 0.75)
+        ),
+    ]
+    marks = (
+        1.07 * reach * _CORRELATIONS,
+        1.07 * reach * across,
+        [f"r = {x:g}" if x == 0.6 else f"{x:g}" for x in _CORRELATIONS],
+    )
+    texts = [f"{name}: r = {row[1]:.3f}, spread {row[0]:.2f}" for name, row in rows.items()]
+    layers = [
+        lines(grid, line_width=0.8, line_alpha=0.6),
+        hv.Labels(marks, ["x", "y"], "text").opts(text_font_size="10px", text_color=GREY),
+        hv.Points([(1, 0)]).opts(marker="star", size=16, color=GREY),
+        dots(
+            ratio * r,
+            ratio * np.sqrt(np.maximum(1 - r**2, 0)),
+            [colours[name] for name in rows],
+            texts,
+        ),
+    ]
+    return frame(layers, "Spread relative to the values'", "", show_grid=False, hooks=[keep_shape])

@@ -1,0 +1,69 @@
+"""One model's long-term averages, and its parameters across folds."""
+
+from collections.abc import Sequence
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+
+from dashboard.plots.colours import GREY, MARK
+from dashboard.plots.comparison import dots
+from dashboard.plots.frame import frame, named, named_ticks, once, tooltip
+from dashboard.plots.scatter import diagonal
+from dashboard.plots.site_map import SITES, add_selection_tools
+from engine import FoldResult
+from engine.data.units import format_number
+
+_MOST_PARAMETERS, _MOST_FOLDS = 14, 100
+
+
+def averages(
+    table: pd.DataFrame, selected: Sequence[int], colour: str, x_label: str, y_label: str
+) -> hv.Overlay:
+    """`table` has a row for every site, with its ``mean``, ``observed`` and ``site``."""
+    x, y, chosen = table["mean"].to_numpy(float), table["observed"].to_numpy(float), list(selected)
+    tips = tooltip([("Site", "@site"), (x_label, "@x"), (y_label, "@y")])
+    points = hv.Points((x, y, table["site"].to_numpy(object)), ["x", "y"], ["site"]).opts(
+        color=colour,
+        size=7 if len(x) < 500 else 3,
+        nonselection_alpha=1,
+        selected=chosen,
+        hooks=[named(SITES), tips],
+    )
+    rings = hv.Points((x[chosen], y[chosen])).opts(
+        size=12, fill_alpha=0, line_color=MARK, line_width=2
+    )
+    tools = once(lambda plot, _: add_selection_tools(plot.state))
+    return frame(
+        [rings, points, diagonal()], x_label, y_label, hooks=[tools], active_tools=["wheel_zoom"]
+    )
+
+
+def parameters(results: Sequence[FoldResult], colour: str) -> hv.Overlay:
+    """Each fold's estimate, relative to the parameter's usual size."""
+    rows = [
+        (row.label, result.fold, row.value, row.unit)
+        for result in results[:_MOST_FOLDS]
+        for row in result.parameters
+        if not isinstance(row.value, str)
+    ]
+    table = pd.DataFrame(rows, columns=["label", "fold", "value", "unit"]).astype({"value": float})
+    labels = list(dict.fromkeys(table["label"]))[:_MOST_PARAMETERS]
+    table = table[table["label"].isin(labels)]
+    size = table["value"].abs().groupby(table["label"]).transform("mean").replace(0, np.nan)
+    change = 100 * (table["value"] - table.groupby("label")["value"].transform("median")) / size
+    texts = [
+        f"Fold {row.fold}: {format_number(row.value)} {row.unit}" for row in table.itertuples()
+    ]
+    heights = [-labels.index(label) for label in table["label"]]
+    layers = [
+        dots(change.fillna(0), heights, [colour] * len(table), texts, 6).opts(alpha=0.5),
+        hv.VLine(0).opts(color=GREY, line_width=1, line_dash="dashed"),
+    ]
+    names = {-at: label[:34] for at, label in enumerate(labels)}
+    return frame(
+        layers,
+        "Difference from the median fold (%)",
+        "",
+        hooks=[named_ticks(names or {0: ""}, "y")],
+    )

@@ -1,0 +1,1 @@
+"""The saved analysis and its format."""
