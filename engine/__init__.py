@@ -45,6 +45,8 @@ from engine.models.registry import MODELS, make_model, read_model
 from engine.models.regression.by_site import SiteRegressionFit
 from engine.models.regression.fit import RegressionFit
 from engine.models.state_space.fit import StateSpaceFit
+from engine.study.files import open_study, save_study
+from engine.study.study import Study
 from engine.trend.site_regressions import compare_basis_sizes
 from engine.validation.comparison import Comparison
 from engine.validation.residuals import residuals
@@ -92,6 +94,7 @@ __all__ = [
     "StackFit",
     "StateSpaceFit",
     "Structure",
+    "Study",
     "Subset",
     "SumMetric",
     "Transform",
@@ -117,10 +120,12 @@ __all__ = [
     "make_folds",
     "make_model",
     "make_targets",
+    "open_study",
     "plan_validation",
     "read_model",
     "residuals",
     "sample_variogram",
+    "save_study",
     "score",
     "shape_table",
     "stream_validation",

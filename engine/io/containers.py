@@ -13,6 +13,8 @@ from engine.io.limits import check_cells
 from engine.io.sources import Source, decoding
 
 CLASSIC, HDF5 = b"CDF", b"\x89HDF"
+# The attribute by which a study is known. It holds the version of the format.
+STUDY_MARK = "krigeboard_study_version"
 # Values stay on the shelf until their size has been checked, and times are decoded by cf_times.
 _LAZY: dict[str, Any] = {
     "decode_times": False,
@@ -36,6 +38,7 @@ def open_netcdf(source: Source) -> xr.Dataset:
     with decoding(source.name, "NetCDF"):
         if source.content.startswith(CLASSIC):
             return xr.open_dataset(io.BytesIO(source.content), engine="scipy", **_LAZY)
+        _refuse_study(source)
         _refuse_links(source)
         return xr.open_dataset(
             io.BytesIO(source.content), engine="h5netcdf", phony_dims="sort", **_LAZY
@@ -56,6 +59,17 @@ def open_zarr(root: str, members: Sequence[Source]) -> xr.Dataset:
         store = MemoryStore({key: Buffer.from_bytes(content) for key, content in files.items()})
         # The summary of all metadata is not used, since it is the single files that were checked.
         return xr.open_dataset(store, engine="zarr", consolidated=False, **_LAZY)
+
+
+def _refuse_study(source: Source) -> None:
+    import h5py
+
+    with h5py.File(io.BytesIO(source.content)) as file:
+        if STUDY_MARK in file.attrs:
+            raise InputError(
+                f"{listing([source.name])} is a Krigeboard study, not a data file. Open it on its "
+                "own: in the dashboard, with 'krigeboard serve' or with engine.open_study."
+            )
 
 
 def _refuse_links(source: Source) -> None:

@@ -6,7 +6,11 @@ from dataclasses import dataclass, field
 import xarray as xr
 from pydantic import Field
 
+from engine.covariance.sample import Bins
+from engine.data.edits import Edit
 from engine.data.units import Parameter
+from engine.folds.scheme import Scheme
+from engine.io.options import ReadOptions
 from engine.models.contract import Fit, Model
 from engine.settings import Settings
 from engine.validation.results import Validation
@@ -20,6 +24,15 @@ class Story(Settings):
     hidden_slides: tuple[str, ...] = ()
     score: str = "rmse"
     limit: float | None = None
+
+
+class Origin(Settings):
+    """The arguments that the data were read with. These names are shown, and never opened."""
+
+    files: tuple[str, ...] = ()
+    sites: str | None = None
+    holdout: tuple[str, ...] = ()
+    options: ReadOptions = ReadOptions()
 
 
 @dataclass(frozen=True)
@@ -51,6 +64,9 @@ class Study:
     """`data` is what was analysed: the `source` after its edits, which `exclusions` puts in words.
 
     `models` and `estimates` go by name. `surface` is a map of predictions, over its cells as sites.
+    `edits` turn `original` into `data`. `ticked`, `scheme` and `refit` say what to validate next;
+    None means all models, and as in `validation`. `stale` is a validation from before the latest
+    change of edits.
     """
 
     data: xr.Dataset
@@ -61,3 +77,31 @@ class Study:
     validation: Validation | None = None
     surface: xr.Dataset | None = None
     story: Story = field(default_factory=Story)
+    why_no_surface: str = ""  # found out when a report is made, and never saved
+    original: xr.Dataset | None = None
+    edits: tuple[Edit, ...] = ()
+    origin: Origin = field(default_factory=Origin)
+    ticked: tuple[str, ...] | None = None
+    scheme: Scheme | None = None
+    refit: bool = True
+    bins: Bins = field(default_factory=Bins)
+    variogram_model: Model | None = None
+    stale: Validation | None = None
+
+    @property
+    def unedited(self) -> xr.Dataset:
+        """The data as they were read."""
+        return self.data if self.original is None else self.original
+
+    @property
+    def plan(self) -> tuple[Scheme, bool]:
+        """The scheme of the next validation, and whether it refits."""
+        if self.scheme is None and self.validation is not None:
+            return self.validation.setup.scheme, self.validation.refit
+        return self.scheme or Scheme(), self.refit
+
+    @property
+    def chosen(self) -> dict[str, Model]:
+        """The models of the next validation. With no list of models, those of the last one."""
+        models = self.models or (self.validation.models if self.validation else {})
+        return {n: model for n, model in models.items() if self.ticked is None or n in self.ticked}

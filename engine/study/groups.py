@@ -1,0 +1,133 @@
+"""Which part of a study goes in which group. ``docs/study-format.md`` describes the outcome."""
+
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from typing import TypeAlias
+
+import xarray as xr
+
+from engine.errors import InputError
+from engine.io.sources import decoding
+from engine.study import vocabulary as words
+from engine.study.container import Group, Record, require
+from engine.study.datasets import pack_dataset, unpack_dataset, unpack_measurements
+from engine.study.study import Origin, Study
+from engine.study.validations import pack_validation, unpack_validation
+from engine.validation.results import Validation
+from engine.validation.scores import RANKING
+
+Part: TypeAlias = xr.Dataset | Validation | Record
+
+
+def parts_of(study: Study) -> dict[str, Part]:
+    """What each group holds. Large parts are the study's own objects, so sameness is cheap."""
+    validation, stale = study.validation, study.stale
+    if validation is not None and not _same(validation.setup.data, study.data):
+        raise InputError("The validation is of other data than the study's.")
+    if study.edits and study.original is None:
+        raise InputError("A study with edits needs the original data as well.")
+    stale_data = None if stale is None else stale.setup.data
+    parts: dict[str, Part | None] = {
+        "data": study.data,
+        "original": None if study.original is study.data else study.original,
+        "validation": validation,
+        "stale_validation": stale,
+        "stale_data": None if stale_data is study.unedited else stale_data,
+        "surface": study.surface,
+    }
+    present = {name: part for name, part in parts.items() if part is not None}
+    return {"study": {**_record(study), "groups": list(present)}, **present}
+
+
+def pack(part: Part) -> Group:
+    """One of :func:`parts_of` as a group."""
+    if isinstance(part, xr.Dataset):
+        return pack_dataset(part)
+    return pack_validation(part) if isinstance(part, Validation) else Group(part)
+
+
+def study_of(groups: Mapping[str, Group], name: str) -> Study:
+    """The study in some groups. `name` is the file's, for messages."""
+    with decoding(name, "a study"):
+        try:
+            return _study(groups)
+        except KeyError as error:
+            raise ValueError(f"{error} is missing or unknown") from None
+
+
+def _record(study: Study) -> Record:
+    origin = study.origin
+    return {
+        "written_by": _release(),
+        "source": study.source,
+        "origin": {
+            "files": origin.files,
+            "sites": origin.sites,
+            "holdout": origin.holdout,
+            "options": words.READ_OPTIONS.pack(origin.options),
+        },
+        "edits": [words.pack_edit(edit) for edit in study.edits],
+        "exclusions": study.exclusions,
+        "models": {name: words.pack_settings(model) for name, model in study.models.items()},
+        "estimates": {name: words.pack_estimates(found) for name, found in study.estimates.items()},
+        "ticked": study.ticked,
+        "plan": study.scheme and {"scheme": words.SCHEME.pack(study.scheme), "refit": study.refit},
+        "variogram": {
+            "bins": words.BINS.pack(study.bins),
+            "model": words.pack_settings(study.variogram_model),
+        },
+        "story": words.STORY.pack(study.story),
+    }
+
+
+def _study(groups: Mapping[str, Group]) -> Study:
+    record = groups["study"].record
+    listed = {name: groups[name] for name in record["groups"]}
+    data = unpack_measurements(listed["data"])
+    original = unpack_measurements(listed["original"]) if "original" in listed else None
+    validation = stale = None
+    if "validation" in listed:
+        validation = unpack_validation(listed["validation"], data)
+    if "stale_validation" in listed:
+        earlier = data if original is None else original
+        earlier = unpack_measurements(listed["stale_data"]) if "stale_data" in listed else earlier
+        stale = unpack_validation(listed["stale_validation"], earlier)
+    origin, plan, variogram = record["origin"], record["plan"], record["variogram"]
+    require(record["story"]["score"] in RANKING, "its score is unknown")
+    return Study(
+        data=data,
+        source=str(record["source"]),
+        exclusions=words.texts(record["exclusions"]),
+        models={name: words.unpack_model(entry) for name, entry in record["models"].items()},
+        estimates={name: words.unpack_estimates(e) for name, e in record["estimates"].items()},
+        validation=validation,
+        surface=unpack_dataset(listed["surface"]) if "surface" in listed else None,
+        story=words.STORY.unpack(record["story"]),
+        original=original,
+        edits=tuple(map(words.unpack_edit, record["edits"])),
+        origin=Origin(
+            files=origin["files"],
+            sites=origin["sites"],
+            holdout=origin["holdout"],
+            options=words.READ_OPTIONS.unpack(origin["options"]),
+        ),
+        ticked=None if record["ticked"] is None else words.texts(record["ticked"]),
+        scheme=plan and words.SCHEME.unpack(plan["scheme"]),
+        refit=bool(plan["refit"]) if plan else True,
+        bins=words.BINS.unpack(variogram["bins"]),
+        variogram_model=variogram["model"] and words.unpack_model(variogram["model"]),
+        stale=stale,
+    )
+
+
+def _same(first: xr.Dataset, second: xr.Dataset) -> bool:
+    return first is second or first.identical(second)
+
+
+@cache
+def _release() -> str:
+    try:
+        return f"Krigeboard {version('krigeboard')}"
+    except PackageNotFoundError:
+        return "Krigeboard"
