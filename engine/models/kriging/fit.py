@@ -132,7 +132,7 @@ class KrigingFit(Fit):
                 shortfall = np.column_stack(
                     [self.columns[:, 0] - at_data[:, draw], self.columns[:, 1:]]
                 )
-                correction, _, unsolved = replace(exact, columns=shortfall)._krige(placed, terms)
+                correction, _, unsolved = replace(exact, columns=shortfall).krige(placed, terms)
                 field[:, draw] += correction
                 problems += unsolved
         else:
@@ -153,7 +153,7 @@ class KrigingFit(Fit):
     def _predict(self, targets: xr.Dataset, points: Points, leave_out: bool = False) -> Outcome:
         level, terms, problems = self.mean.at(targets, points)
         placed = replace(points, sites=self.compass.sites(targets))
-        mean, variance, unsolved = self._krige(placed, terms, leave_out)
+        mean, variance, unsolved = self.krige(placed, terms, leave_out)
         distribution = back_transformed(mean + level, variance, self.mean.transform)
         return distribution, tuple(dict.fromkeys(problems + unsolved))
 
@@ -166,21 +166,23 @@ class KrigingFit(Fit):
             return self._predict(targets, points, leave_out=True)
         level, _, problems = self.mean.at(targets, points)
         own = self.observations.points.latest_before(replace(points, step=points.step + 1e-9))
-        mean, variance = dense_left_out(self._known, own)
+        mean, variance = dense_left_out(self.known, own)
         return back_transformed(mean + level, variance, self.mean.transform), tuple(problems)
 
     @property
-    def _known(self) -> Known:
+    def known(self) -> Known:
+        """What the equations are built from."""
         columns = np.column_stack([self.columns[:, 0], self.columns[:, 1:][:, self.mean.estimated]])
         noise = self.covariance.noise * self.is_smooth
         return Known(
             self.covariance, self._warped(self._observed), np.ascontiguousarray(columns), noise
         )
 
-    def _krige(
+    def krige(
         self, points: Points, terms: Floats, leave_out: bool = False
     ) -> tuple[Floats, Floats, list[str]]:
-        known, estimated = self._known, self.mean.estimated
+        """The residual field's means and variances at points on the compass's axes."""
+        known, estimated = self.known, self.mean.estimated
         (mean, variance), problems = np.empty((2, len(points))), []
         for rows, products, unsolved in self.reach.products(known, self._warped(points), leave_out):
             mean[rows], variance[rows], invalid = solve(
@@ -190,10 +192,9 @@ class KrigingFit(Fit):
         return mean, variance, problems
 
     def _warped(self, points: Points) -> Points:
-        geometry, positions = self.covariance.geometry, points.sites.positions
-        return replace(
-            points,
-            sites=Sites(
-                points.sites.ids, geometry.warp(positions) if geometry else positions[:, :3]
-            ),
-        )
+        return replace(points, sites=self.warped(points.sites))
+
+    def warped(self, sites: Sites) -> Sites:
+        """Sites on the compass's axes, moved to those of the covariance."""
+        geometry, positions = self.covariance.geometry, sites.positions
+        return Sites(sites.ids, geometry.warp(positions) if geometry else positions[:, :3])

@@ -29,7 +29,12 @@ def local_products(
         yield near.targets, *_products(known, near, along[targets.site[near.targets.start]])
 
 
-def _products(known: Known, near: Neighbours, target_along: float) -> tuple[Floats, list[str]]:
+def distinct_systems(
+    known: Known, near: Neighbours, target_along: float
+) -> tuple[Integers, Integers, Integers, Floats, Callable[[slice], Floats]]:
+    """Each system's first target, sites, size and covariances with the target; and a function
+    that gives the lower triangles of some systems' matrices.
+    """
     site = np.where(near.found, known.points.site[near.index], -1)
     lag = np.where(near.found, near.lag, 0.0)
     is_new = np.append(True, np.any((site[1:] != site[:-1]) | (lag[1:] != lag[:-1]), axis=1))
@@ -39,9 +44,12 @@ def _products(known: Known, near: Neighbours, target_along: float) -> tuple[Floa
     distance = near.distance[is_new]
     downstream = known.along(known.points)[site] - target_along if known.drifts else None
     c = known.covariance(distance, lag, downstream) - known.noise * ((distance == 0) & (lag == 0))
-    matrices_of = _matrix_source(known, site, lag)
+    return firsts, site, sizes, c, _matrix_source(known, site, lag)
 
-    products = np.full((len(is_new), *(1 + known.columns.shape[1],) * 2), np.nan)
+
+def _products(known: Known, near: Neighbours, target_along: float) -> tuple[Floats, list[str]]:
+    firsts, site, sizes, c, matrices_of = distinct_systems(known, near, target_along)
+    products = np.full((len(near.index), *(1 + known.columns.shape[1],) * 2), np.nan)
     broke_at = np.empty(len(site), np.int64)
     batch = max(1, _BATCH_CELLS // site.shape[1] ** 2)
     for start in range(0, len(site), batch):

@@ -1,0 +1,1 @@
+"""Predictions over many places and times: grids, period averages and filled gaps."""

@@ -1,0 +1,201 @@
+"""The compiled loops of kriging at many places: the choice of neighbours, and their weights."""
+
+import numpy as np
+from numba import njit
+
+from engine.arrays import Array, Flags, Floats, Integers
+from engine.cholesky import LEAST_PIVOT
+
+# Systems are solved side by side, with the loop over them innermost, where it is vectorised.
+_LANES = 32
+
+
+@njit(cache=True, nogil=True)
+def choose_neighbours(
+    scores: Floats,
+    position: Floats,
+    nearest_first: Integers,
+    grid: Array,
+    rows: Integers,
+    count: int,
+) -> tuple[Array, Array, Integers]:
+    """For each place and each of the `rows` of `grid`: its observations, and their entries in the
+    list of (place, site, lag) that comes third. A target that needs longer lags gets -1 last.
+
+    `scores` is by (lag, knot), and `position` is each site's fractional knot, nearest first.
+    """
+    (places, sites), lags = position.shape, len(scores)
+    index = np.full((places * len(rows), count), -1, np.int32)
+    entry = np.zeros(index.shape, np.int32)
+    entries, listed = np.empty((index.size, 3), np.int64), 0
+    ranking = np.empty((lags * sites, 3), np.int64)
+    taken, heads = np.empty(lags, np.int64), np.empty(lags)
+    for place in range(places):
+        ranked, opened = 0, 1
+        taken[:] = 0
+        heads[0] = _between(scores[0], position[place, 0])
+        for time in range(len(rows)):
+            target, found, rank = place * len(rows) + time, 0, 0
+            while found < count:
+                if rank == ranked:  # the lags' lists are merged only as far as they are read
+                    lag = np.argmax(heads[:opened])
+                    if lag == lags - 1:
+                        break
+                    ranking[rank] = nearest_first[place, taken[lag]], lag, -1
+                    ranked, taken[lag], heads[lag] = ranked + 1, taken[lag] + 1, -np.inf
+                    if taken[lag] < sites:
+                        heads[lag] = _between(scores[lag], position[place, taken[lag]])
+                    if lag == opened - 1:
+                        heads[opened] = _between(scores[opened], position[place, 0])
+                        opened += 1
+                site, lag = ranking[rank, 0], ranking[rank, 1]
+                for side in range(2 if lag else 1):
+                    row = rows[time] + (2 * side - 1) * lag
+                    if found < count and 0 <= row < len(grid) and grid[row, site] >= 0:
+                        if ranking[rank, 2] < 0:
+                            entries[listed] = place, site, lag
+                            ranking[rank, 2], listed = listed, listed + 1
+                        index[target, found] = grid[row, site]
+                        entry[target, found] = ranking[rank, 2]
+                        found += 1
+                rank += 1
+    return index, entry, entries[:listed].copy()
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _between(table: Floats, position: float) -> float:
+    knot = int(position)
+    return table[knot] + (position - knot) * (table[knot + 1] - table[knot])
+
+
+@njit(cache=True, nogil=True)
+def changes(index: Array, entry: Array, row: Integers) -> Flags:
+    """Whether each target's neighbours lie otherwise, in space or time, than those before it."""
+    is_new = np.ones(len(index), np.bool_)
+    for t in range(1, len(index)):
+        same, shift = index[t - 1, -1] >= 0, row[index[t, 0]] - row[index[t - 1, 0]]
+        for i in range(index.shape[1]):
+            if entry[t, i] != entry[t - 1, i] or row[index[t, i]] - row[index[t - 1, i]] != shift:
+                same = False
+                break
+        is_new[t] = not same
+    return is_new
+
+
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+def solve_weights(
+    table: Floats,
+    site: Integers,
+    row: Integers,
+    design: Floats,
+    index: Array,
+    c: Floats,
+    terms: Floats,
+) -> tuple[Floats, Floats]:
+    """Each system's kriging weights, and what it adds to the sill; NaN if it has no solution.
+
+    `table` is by (site, site, signed lag). `site`, `row` and `design` are by observation. With
+    Σ = LLᵀ, the columns of L⁻¹F are made orthonormal, and each adds its share to L⁻¹c.
+    """
+    (systems, size), width = index.shape, 1 + design.shape[1]
+    weights, added = np.empty((systems, size)), np.empty(systems)
+    a, wanted = np.empty((size + width, size, _LANES)), np.empty((width, _LANES))
+    flat, (sites, _, span) = table.ravel(), table.shape
+    first, second = np.empty((size, _LANES), np.uint32), np.empty((size, _LANES), np.uint32)
+    total, pivots = np.empty(_LANES), np.empty((size, _LANES))
+    least, latest = LEAST_PIVOT * table[0, 0, span // 2], span // 2
+    for start in range(0, systems, _LANES):
+        lanes = min(_LANES, systems - start)
+        for s in range(lanes):
+            near = index[start + s]
+            earliest = row[near[0]]
+            for i in range(size):
+                earliest = min(earliest, row[near[i]])
+            for i in range(size):
+                first[i, s] = site[near[i]] * sites * span + row[near[i]] - earliest
+                second[i, s] = site[near[i]] * span + latest - row[near[i]] + earliest
+                a[size, i, s] = c[start + s, i]
+                for k in range(1, width):
+                    a[size + k, i, s] = design[near[i], k - 1]
+            wanted[1:, s] = terms[start + s]
+        for i in range(size + width):
+            for j in range(min(i + 1, size)):
+                if i < size:
+                    for s in range(lanes):
+                        total[s] = flat[first[i, s] + second[j, s]]
+                else:
+                    for s in range(lanes):
+                        total[s] = a[i, j, s]
+                for m in range(0, j - 3, 4):
+                    for s in range(lanes):
+                        total[s] -= (a[i, m, s] * a[j, m, s] + a[i, m + 1, s] * a[j, m + 1, s]) + (
+                            a[i, m + 2, s] * a[j, m + 2, s] + a[i, m + 3, s] * a[j, m + 3, s]
+                        )
+                for m in range(j - j % 4, j):
+                    for s in range(lanes):
+                        total[s] -= a[i, m, s] * a[j, m, s]
+                if i == j:
+                    for s in range(lanes):
+                        pivots[j, s] = 1 / np.sqrt(total[s]) if total[s] > least else np.nan
+                else:
+                    for s in range(lanes):
+                        a[i, j, s] = total[s] * pivots[j, s]
+        for s in range(lanes):
+            added[start + s] = _constrain(a[size:, :, s], wanted[:, s])
+        for i in range(size - 1, -1, -1):
+            for s in range(lanes):
+                total[s] = a[size, i, s] * pivots[i, s]
+            for m in range(i):
+                for s in range(lanes):
+                    a[size, m, s] -= a[i, m, s] * total[s]
+            for s in range(lanes):
+                weights[start + s, i] = total[s]
+    return weights, added
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _constrain(vectors: Floats, wanted: Floats) -> float:
+    """Move the first vector until its inner product with each other one is as `wanted`."""
+    added = -_inner(vectors, 0, 0)
+    for k in range(1, len(vectors)):
+        whole = _inner(vectors, k, k)
+        for m in range(1, k):
+            share = _inner(vectors, k, m)
+            wanted[k] -= share * wanted[m]
+            for i in range(vectors.shape[1]):
+                vectors[k, i] -= share * vectors[m, i]
+        left = _inner(vectors, k, k)
+        scale = 1 / np.sqrt(left) if left > 1e-9 * whole else np.nan
+        wanted[k] *= scale
+        rest = wanted[k] - _inner(vectors, k, 0) * scale
+        for i in range(vectors.shape[1]):
+            vectors[k, i] *= scale
+            vectors[0, i] += rest * vectors[k, i]
+        added += rest**2
+    return added
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _inner(vectors: Floats, first: int, second: int) -> float:
+    total = 0.0
+    for i in range(vectors.shape[1]):
+        total += vectors[first, i] * vectors[second, i]
+    return total
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+def spectral_sum(spectra: Floats, position: Floats, real: Floats, imaginary: Floats) -> float:
+    """Σ over sites a, b and frequencies of S(position[a, b]) · Re(wₐ conj(w_b)).
+
+    `spectra` is by (knot, frequency), and the two parts of w are by (site, frequency).
+    """
+    total = 0.0
+    for a in range(len(real)):
+        for b in range(a + 1):
+            knot, pair = int(position[a, b]), 0.0
+            share, low, high = position[a, b] - knot, spectra[knot], spectra[knot + 1]
+            for f in range(real.shape[1]):
+                product = real[a, f] * real[b, f] + imaginary[a, f] * imaginary[b, f]
+                pair += (low[f] + share * (high[f] - low[f])) * product
+            total += pair if a == b else 2 * pair
+    return total
