@@ -7,12 +7,32 @@ from typer.testing import CliRunner
 
 import engine
 from dashboard.cli import app
+from engine.folds.scheme import SCHEMES
+from tests.samples import long_form, simulate
 
 
 def run(*arguments, code=0):
     result = CliRunner().invoke(app, [str(argument) for argument in arguments])
     assert result.exit_code == code, result.output
     return result
+
+
+def strict(text):
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+@pytest.fixture
+def table():
+    return long_form(simulate())[["site", "x", "y", "time", "value"]].assign(
+        time=lambda t: pd.Timestamp("2020-01-01") + pd.to_timedelta(t["time"], "D"),
+        zone=lambda t: (t["x"] > 100).map({True: "east", False: "west"}),
+    )
+
+
+@pytest.fixture
+def small(table, tmp_path):
+    table.to_csv(tmp_path / "small.csv", index=False)
+    return [tmp_path / "small.csv", "--coordinate-unit", "km", "--variable", "value"]
 
 
 def test_models_lists_every_preset():
@@ -57,6 +77,65 @@ def test_cv_prints_the_engines_scores_and_writes_predictions(de_pm10, tmp_path):
     assert len(table) == 2 * 23_230
 
 
+@pytest.mark.parametrize("scheme", [name for name in SCHEMES if name != "holdout"])
+def test_cv_runs_every_scheme(small, scheme):
+    options = {
+        "blocks": ["--buffer", 20, "--folds", 4],
+        "gaps": ["--gap-length", 5],
+        "forecast": ["--horizon", 5],
+        "own": ["--groups", "zone"],
+    }.get(scheme, [])
+    models = ["--model", "mean", "--model", "nearest"]
+    printed = run("cv", *small, *models, "--scheme", scheme, *options, "--json")
+    found = strict(printed.stdout)
+    folds = {"site": 12, "blocks": 4, "gaps": 4, "forecast": 2, "own": 2}.get(scheme, 10)
+    assert (found["scheme"], found["folds"], found["refit"]) == (scheme, folds, scheme != "loo")
+    assert found["recommended"] in ("mean", "nearest")
+    assert ("flatter" in printed.stderr) == (scheme == "random")
+
+
+def test_a_model_that_does_not_apply_keeps_its_row(small):
+    models = ["--model", "site-regression", "--model", "mean", "--model", "nearest"]
+    printed = run("cv", *small, *models, "--score", "crps", "--limit", 11, "--json")
+    found = strict(printed.stdout)
+    absent, mean, _ = found["models"]
+    assert "site-regression does not apply" in printed.stderr
+    assert list(absent) == list(mean)
+    assert (absent["n"], absent["failed"], absent["rmse"], mean["excluded"]) == (0, 0, None, None)
+    assert found["comparison"]["models"][0]["score"] == pytest.approx(mean["crps"])
+    for row in found["exceedance"]["models"]:
+        assert (
+            sum(row[k] for k in ("hits", "misses", "false_alarms", "correct_rejections"))
+            == (mean["n"])
+        )
+
+
+def test_cv_prints_tables_and_the_verdict(small):
+    printed = run("cv", *small, "--model", "mean", "--model", "nearest", "--limit", 11).stdout
+    assert all(words in printed for words in ("RMSE", "Above 11", "False alarms", "The RMSE of"))
+
+
+@pytest.mark.parametrize("query", ["site < 's003'", "site == 's000'", "time >= '2020-01-20'"])
+def test_cv_predicts_a_hold_out_file(small, table, tmp_path, query):
+    hidden, file = table.eval(query), tmp_path / "hidden.csv"
+    table[~hidden].to_csv(small[0], index=False)
+    table[hidden].to_csv(file, index=False)
+    arguments = ["cv", *small, "--model", "mean", "--holdout", file]
+    (mean,) = strict(run(*arguments, "--json").stdout)["models"]
+    assert mean["n"] == hidden.sum()
+    assert mean["bias"] == pytest.approx(-table.groupby(hidden)["value"].mean().diff().iloc[1])
+    assert "input files" in run(*arguments, "--predictions", file, code=2).stderr
+
+
+def test_fit_tunes_for_the_scheme(small):
+    place, future = (
+        strict(run("fit", *small, "--model", "idw", *options, "--json").stdout)
+        for options in ([], ["--scheme", "forecast"])
+    )
+    assert place["objective"] != future["objective"]
+    assert "changes nothing" in run("fit", *small, "--model", "mean", "--scheme", "gaps").stderr
+
+
 def test_site_names_do_not_become_spreadsheet_formulas(tmp_path):
     rows = [
         f"{name},{7 + i},50,2020-01-0{day},{i * day}"
@@ -80,6 +159,13 @@ def test_site_names_do_not_become_spreadsheet_formulas(tmp_path):
         ("inspect de-pm10 --crs nonsense", "not a known coordinate system"),
         ("fit de-pm10 --model krig", "no model 'krig'"),
         ("cv de-pm10 --model idw --scheme sight", "no scheme 'sight'"),
+        ("cv de-pm10 --model site-regression", "does not apply"),
+        ("cv de-pm10 --model idw --score r2", "cannot be ranked by 'r2'"),
+        ("cv de-pm10 --model idw --limit nan", "finite number"),
+        ("cv de-pm10 --model idw --horizon 2", "no use for the setting 'horizon'"),
+        ("cv de-pm10 --model idw --scheme gaps --holdout x.csv", "cannot go with 'gaps'"),
+        ("cv de-pm10 --model idw --holdout x.csv", "no file or folder 'x.csv'"),
+        ("fit de-pm10 --model idw --scheme sight", "no scheme 'sight'"),
         ("variogram de-pm10 --width 0", "'width'"),
     ],
 )

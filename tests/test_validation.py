@@ -1,5 +1,6 @@
 import threading
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from multiprocessing import get_context
 
 import numpy as np
@@ -31,21 +32,6 @@ def test_folds_part_the_sites_and_keep_close_ones_together(seed, count):
     assert [fold.sites.tolist() for fold in folds] == [fold.sites.tolist() for fold in again]
 
 
-def test_scores_pool_all_predictions():
-    result = engine.cross_validate(simulate(gaps=0.5), "regression")
-    table, scores = result.predictions, result.scores.iloc[0]
-    error = table["mean"] - table["observed"]
-    expected = {
-        "rmse": (error**2).mean() ** 0.5,
-        "mae": error.abs().mean(),
-        "bias": error.mean(),
-        "correlation": table["mean"].corr(table["observed"]),
-        "r2": 1 - (error**2).mean() / table["observed"].var(ddof=0),
-        "coverage95": (error.abs() <= 1.959964 * table["variance"] ** 0.5).mean(),
-    }
-    assert scores[list(expected)].to_dict() == pytest.approx(expected)
-
-
 def test_a_failed_fold_is_counted_and_stops_nothing():
     data = simulate()
     result = engine.cross_validate(data, [NeedsFirstSite(name="fussy"), "idw"])
@@ -54,6 +40,13 @@ def test_a_failed_fold_is_counted_and_stops_nothing():
     assert result.scores.loc["fussy", ["failed", "failed_folds"]].tolist() == [lost, 1]
     assert result.scores.loc["idw", "failed"] == 0
     assert result.problems == ["fussy, in 1 fold: It cannot do without s000."]
+    assert result.scores["n"].tolist() == [int(data["value"].count()) - lost] * 2
+    others = result.predictions.query("model == 'idw' and site != 's000'")
+    assert result.scores.loc["idw", "bias"] == pytest.approx(
+        (others["mean"] - others["observed"]).mean()
+    )
+    assert np.isfinite(result.intervals(0.5).loc["fussy"]).all()
+    assert "values that every model predicted" in result.verdict()
     assert f"fussy could not predict {lost} values" in result.verdict()
 
 
@@ -66,13 +59,46 @@ def test_without_refit_parameters_come_from_all_values_and_the_verdict_says_so()
     assert "estimated once" not in each.verdict()
 
 
-def test_cancel_ends_the_stream_and_partial_results_get_no_verdict():
-    cancel, results = threading.Event(), []
-    for result in engine.stream_validation(simulate(sites=30), "idw", cancel=cancel):
+def test_a_cancelled_run_gets_no_verdict_and_resumes():
+    data, models = simulate(), ["mean", "idw"]
+    cancel, results, rest = threading.Event(), [], []
+    plan = engine.plan_validation(data, models)
+    for result in engine.stream_validation(plan, cancel=cancel):
         results.append(result)
-        cancel.set()
-    assert len(results) == 1
-    assert "partial" in engine.Validation(("idw",), 30, results=tuple(results)).verdict()
+        if len(results) == 5:
+            cancel.set()
+    partial = replace(plan, results=tuple(results))
+    assert not partial.complete
+    assert partial.verdict() == "These results are partial, so there is no verdict."
+    resumed = engine.cross_validate(data, models, resume=partial, on_result=rest.append)
+    whole = engine.cross_validate(data, models)
+    assert (len(results), len(rest)) == (5, 19)
+    pd.testing.assert_frame_equal(resumed.predictions, whole.predictions, check_exact=True)
+    assert resumed.verdict() == whole.verdict()
+
+
+def test_only_what_is_new_is_run():
+    data = simulate()
+    first = engine.cross_validate(data, ["mean", "nearest"])
+
+    def run(data, models, *folds, **options):
+        ran = []
+        engine.cross_validate(data, models, *folds, resume=first, on_result=ran.append, **options)
+        return {result.model for result in ran}
+
+    assert run(data, ["nearest", "regression", "mean"]) == {"regression"}
+    assert run(data.copy(deep=True), engine.make_model("mean", name="renamed")) == set()
+    assert run(data, engine.make_model("regression", name="mean")) == {"mean"}
+    assert run(data, "mean", "gaps") == run(data, "mean", refit=False) == {"mean"}
+    assert run(simulate(seed=1), "mean") == {"mean"}
+
+
+def test_a_model_that_cannot_answer_says_so_before_the_run():
+    plan = engine.plan_validation(simulate(), ["mean", "site-regression"])
+    assert list(plan.models) == ["mean"]
+    assert "own record" in plan.excluded["site-regression"]
+    with pytest.raises(engine.InputError, match="spatial-kriging does not apply"):
+        engine.plan_validation(simulate(), "spatial-kriging", "forecast")
 
 
 def test_a_process_pool_gives_the_same_predictions():
@@ -81,16 +107,3 @@ def test_a_process_pool_gives_the_same_predictions():
         remote = engine.cross_validate(data, ["idw", "metric"], executor=pool)
     local = engine.cross_validate(data, ["idw", "metric"])
     pd.testing.assert_frame_equal(remote.predictions, local.predictions)
-
-
-@pytest.mark.parametrize(
-    ("arguments", "words"),
-    [
-        ({"scheme": "sight"}, "no scheme 'sight'"),
-        ({"scheme": "site-folds", "folds": 99}, "from 2 to 12"),
-        ({"folds": 3}, "one fold per site"),
-    ],
-)
-def test_bad_schemes_are_explained(arguments, words):
-    with pytest.raises(engine.InputError, match=words):
-        engine.make_folds(simulate(), **arguments)

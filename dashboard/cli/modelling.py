@@ -1,7 +1,9 @@
 """The commands that fit and cross-validate models."""
 
+import math
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -18,22 +20,34 @@ from dashboard.cli.common import (
 )
 
 if TYPE_CHECKING:
-    from engine import Model
+    import xarray as xr
+
+    from engine import Model, Validation
 
 _MODEL_HELP = "A preset (see 'krigeboard models') or a TOML file of settings."
+_COUNTS = ("n", "failed", "folds", "failed_folds", "seconds")
+_SCHEME_HELP = (
+    "A place with no monitor: site (default), site-folds, blocks. Gaps in a record: gaps, times, "
+    "loo. The future: forecast. Also random, holdout and own."
+)
 
 
 @reads_data()
 def fit(
     request: Request,
     model: Annotated[str, typer.Option(metavar="PRESET|FILE", help=_MODEL_HELP)],
+    scheme: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="What a model that tunes itself is for; as in cv."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Fit one model to all of the data and print its parameters."""
     from dashboard.wording import parameter_rows
     from engine.validation.tasks import fit_once
 
-    chosen, data = _model(model), request.load()
+    chosen = _model(model) if scheme is None else _aimed(_model(model), scheme)
+    data = request.load()
     with progress_bar("Fitting", None):
         result, seconds = fit_once(chosen, data)
     warn(result.notes, "Note")
@@ -62,17 +76,38 @@ def cv(
     model: Annotated[
         list[str], typer.Option(metavar="PRESET|FILE", help=f"{_MODEL_HELP} Repeatable.")
     ],
-    scheme: Annotated[str, typer.Option(metavar="NAME", help="site or site-folds.")] = "site",
+    scheme: Annotated[str | None, typer.Option(metavar="NAME", help=_SCHEME_HELP)] = None,
     folds: Annotated[
-        int | None, typer.Option(metavar="K", help="For site-folds. Default: 10.")
+        int | None, typer.Option(metavar="K", help="Default: 10, or 20 forecast origins.")
     ] = None,
     refit: Annotated[bool, typer.Option(help="Estimate parameters again in each fold.")] = True,
     seed: Annotated[int, typer.Option(metavar="N", help="For the random folds.")] = 0,
     min_separation: Annotated[
         float | None, typer.Option(metavar="KM", help="Closer sites share a fold. Default: 0.1.")
     ] = None,
+    buffer: Annotated[
+        float | None, typer.Option(metavar="KM", help="Also hide sites this near a held-out one.")
+    ] = None,
+    gap_length: Annotated[
+        int | None, typer.Option(metavar="STEPS", help="For gaps: the length of each.")
+    ] = None,
+    horizon: Annotated[
+        int | None, typer.Option(metavar="STEPS", help="For forecast: how far ahead.")
+    ] = None,
     groups: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A site attribute that gives the folds.")
+        str | None, typer.Option(metavar="NAME", help="A column that gives the folds.")
+    ] = None,
+    holdout: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Values to predict, read as DATA is.")
+    ] = None,
+    score: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="For the verdict: rmse, mae, crps, interval_score or log_score."
+        ),
+    ] = "rmse",
+    limit: Annotated[
+        float | None, typer.Option(metavar="VALUE", help="Score the warnings of values above this.")
     ] = None,
     as_json: Json = False,
     predictions: Annotated[
@@ -81,42 +116,138 @@ def cv(
 ) -> None:
     """Cross-validate models on the same folds and rank them."""
     import engine
-    from dashboard.wording import leaderboard_rows
+    from engine.folds.making import make_scheme
     from engine.io.export import check_writable, write_csv
+    from engine.validation.verdict import FLATTERS
 
-    chosen, data = [_model(entry) for entry in model], request.load()
-    split = engine.make_folds(
-        data, scheme, folds=folds, seed=seed, min_separation=min_separation, groups=groups
+    chosen = [_model(entry) for entry in model]
+    asked = make_scheme(
+        scheme or ("holdout" if holdout else "site"),
+        folds=folds,
+        seed=seed,
+        min_separation=min_separation,
+        buffer=buffer,
+        gap_length=gap_length,
+        horizon=horizon,
+        groups=groups,
     )
+    if holdout and asked.name != "holdout":
+        fail(f"--holdout is a scheme of its own, so it cannot go with '{asked.name}'.")
+    _check_scoring(score, limit)
     if predictions is not None:
-        check_writable(predictions, inputs=[*request.data, request.options.get("sites", "")])
-    with progress_bar("Validating", len(split) * len(chosen)) as advance:
+        inputs = [*request.data, request.options.get("sites", ""), str(holdout or "")]
+        check_writable(predictions, inputs=inputs)
+    data = request.load()
+    if holdout:
+        data = engine.add_holdout(data, _read_holdout(holdout, request))
+    plan = engine.plan_validation(data, chosen, asked, refit=refit)
+    warn(f"{name} does not apply. {why}" for name, why in plan.excluded.items())
+    warn([FLATTERS] * (asked.name == "random"))
+    with progress_bar("Validating", plan.n_folds * len(plan.models)) as advance:
         result = engine.cross_validate(
-            data, chosen, split, refit=refit, on_result=lambda _: advance()
+            data, chosen, plan.setup.folds, refit=refit, on_result=lambda _: advance()
         )
     warn(result.problems)
     warn(result.notes, "Note")
-    unit = data["value"].attrs["units"]
     if as_json:
-        scores = result.scores.loc[list(result.models)].reset_index().to_dict("records")
-        run = {
-            "scheme": "site-folds" if groups else scheme,
-            "folds": len(split),
-            "refit": refit,
-            "seed": seed,
-            "units": unit,
-        }
-        print_json(
-            {"models": scores, "verdict": result.verdict(unit), **run, "problems": result.problems}
-        )
+        print_json(_record(result, chosen, score, limit))
     else:
-        rows = leaderboard_rows(result, unit)
-        print_table(rows, right=range(1, len(rows[0])))
-        print("\n" + printable(result.verdict(unit)))
+        _print_results(result, score, limit)
     if predictions is not None:
         write_csv(result.predictions, predictions)
     if not result.scores["n"].any():
-        fail("No model could predict any value; the warnings above give the cause.")
+        fail("There is no value that the models predicted; the warnings above give the cause.")
+
+
+def _check_scoring(score: str, limit: float | None) -> None:
+    from engine.errors import listing
+    from engine.validation.scores import RANKING
+
+    if score not in RANKING:
+        fail(f"Models cannot be ranked by {listing([score])}. Choose from {listing(RANKING)}.")
+    if limit is not None and not math.isfinite(limit):
+        fail("--limit must be a finite number.")
+
+
+def _read_holdout(path: Path, request: Request) -> "xr.Dataset":
+    """Unlike DATA, it may hold a single site or a single time."""
+    from engine.io.assemble import assemble
+    from engine.io.load import Reading
+
+    reading = Reading.of(path, **request.options)
+    holdout = assemble(reading.contents, reading.options)
+    warn(f"In the hold-out file: {warning}" for warning in holdout.attrs["warnings"])
+    return holdout
+
+
+def _record(
+    result: "Validation", chosen: list["Model"], score: str, limit: float | None
+) -> dict[str, Any]:
+    """A row for every model asked for, in that order, whether or not it was run."""
+    from engine import InputError
+    from engine.models.contract import name_models
+
+    scored, scheme = result.scores.to_dict("index"), result.setup.scheme
+    not_run = dict.fromkeys(result.scores) | dict.fromkeys(_COUNTS, 0)
+    record = {
+        "models": [
+            {"name": name, **scored.get(name, not_run), "excluded": result.excluded.get(name)}
+            for name in name_models(chosen)
+        ],
+        "verdict": result.verdict(score),
+        "recommended": None,
+        "comparison": None,
+        "scheme": scheme.name,
+        "folds": result.n_folds,
+        "refit": result.refit,
+        "seed": scheme.seed,
+        "units": result.setup.data["value"].attrs["units"],
+        "problems": result.problems,
+    }
+    with suppress(InputError):  # the verdict says why there is no comparison
+        found = result.compare(score)
+        record["recommended"] = found.recommended
+        record["comparison"] = {
+            "score": score,
+            "level": found.level,
+            "winner": found.winner,
+            "resampled": found.resampled,
+            "models": found.table.reset_index().to_dict("records"),
+        }
+    if limit is not None:
+        rows = result.exceedance(limit).reset_index().to_dict("records")
+        record["exceedance"] = {"limit": limit, "models": rows}
+    return record
+
+
+def _print_results(result: "Validation", score: str, limit: float | None) -> None:
+    from dashboard.wording import leaderboard_rows
+    from engine.data.units import format_number
+
+    rows = leaderboard_rows(result)
+    print_table(rows, right=range(1, len(rows[0])))
+    if limit is not None:
+        print()
+        header = [f"Above {limit:g}", "Hits", "Misses", "False alarms", "Rightly quiet", "Brier"]
+        rows = [
+            [name, *(f"{count:,}" for count in counts), format_number(brier)]
+            for name, *counts, brier in result.exceedance(limit).itertuples()
+        ]
+        print_table([header, *rows], right=range(1, len(header)))
+    print("\n" + printable(result.verdict(score)))
+
+
+def _aimed(model: "Model", name: str) -> "Model":
+    from engine.folds.making import make_scheme
+    from engine.models.contract import TunedModel
+
+    scheme = make_scheme(name)
+    aimed = (
+        model.replace(scheme=scheme) if isinstance(model, TunedModel) else model.aimed_at(scheme)
+    )
+    if aimed == model and not isinstance(model, TunedModel):
+        warn([f"{model.label} does not tune itself, so --scheme changes nothing."], "Note")
+    return aimed
 
 
 def _model(entry: str) -> "Model":

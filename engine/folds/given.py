@@ -1,5 +1,7 @@
 """Folds that the user gives: by a column, or as a second data set."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -45,6 +47,22 @@ def holdout_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
     if not 0 < cells.sum() < observed.sum():
         raise InputError("Either the hold-out file or the rest of the data has no value left.")
     return [Fold.of_cells(1, cells)]
+
+
+def resembled(data: xr.Dataset, folds: Sequence[Fold]) -> list[Scheme]:
+    """The schemes that given folds amount to, if most of their values lie at hidden sites or at
+    hidden times.
+    """
+    if folds[0].scheme.name not in ("holdout", "own"):
+        return []
+    total = new_sites = new_times = 0
+    for fold in folds:
+        held_out, seen = fold.held_out(data), fold.seen(data)
+        total += int(held_out.sum())
+        new_sites += int(held_out[:, ~seen.any(axis=0)].sum())
+        new_times += int(held_out[~seen.any(axis=1)].sum())
+    counts = {Scheme(name="site-folds"): new_sites, Scheme(name="times"): new_times}
+    return [scheme for scheme, count in counts.items() if 2 * count > total]
 
 
 def add_holdout(data: xr.Dataset, holdout: xr.Dataset) -> xr.Dataset:

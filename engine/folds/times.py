@@ -50,7 +50,8 @@ def gap_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
 def time_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
     """Whole times, dealt at random."""
     observed = ~np.isnan(values_of(data))
-    return labelled_folds(data, _dealt(np.sum(observed, axis=1) > 0, scheme, "time")[:, None] * observed)
+    label = _dealt(np.sum(observed, axis=1) > 0, scheme, "time")
+    return labelled_folds(data, label[:, None] * observed)
 
 
 def random_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:

@@ -1,15 +1,18 @@
 """Paired differences between models, with intervals that hold for all pairs at once.
 
-Errors are alike within a site and within a spell of time, so whole units of those are resampled.
-Each resample gives every pair's studentised difference, and the largest of these sets the reach of
-the intervals (the bootstrap max-t). Where two kinds of unit apply, the wider interval counts.
+Errors are alike within a site, a region and a spell of time, so whole units of those are resampled.
+What is resampled is the relative gap (b - a) / (b + a) between two scores: an episode that inflates
+the errors of all models cancels in it. The jackknife over units gives its standard error, and a
+multiplier bootstrap of the largest standardised gap allows for the number of pairs. The variances
+from two kinds of unit add up, less that of their intersections, which both count.
 """
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+from scipy.special import ndtr, stdtrit
 
 from engine.arrays import Floats, Integers
 from engine.data.geometry import Sites
@@ -17,7 +20,7 @@ from engine.folds.sites import regions
 from engine.validation.setup import Setup
 
 FEWEST_UNITS = 5
-_RESAMPLES, _MOST_UNITS, _TIME_BLOCKS = 2_000, 200, 20
+_RESAMPLES, _MOST_SITES, _REGIONS, _TIME_BLOCKS = 4_000, 200, 12, 20
 
 
 @dataclass(frozen=True)
@@ -53,26 +56,25 @@ def compare(
     simplest_first: list[str],
 ) -> Comparison:
     """`losses` has a column for each model. Each entry of `units` labels the rows."""
-    is_root = score == "rmse"
-    scores = (losses.mean() ** (0.5 if is_root else 1)).sort_values(kind="stable")
-    table, reaches = losses[scores.index].to_numpy(), {}
-    for name, label in units.items():
-        unit = np.unique(label, return_inverse=True)[1]
-        if unit.max() + 1 >= FEWEST_UNITS:
-            sums = np.column_stack([np.bincount(unit, column) for column in table.T])
-            reaches[name] = _reach(sums, np.bincount(unit), is_root, level)
-    reach = np.max(list(reaches.values()), axis=0) if reaches else np.nan
-    difference = scores - scores.iloc[0]
+    table = losses.to_numpy()
+    order = np.argsort(table.mean(axis=0), kind="stable")
+    names, table = pd.Index(losses.columns[order], name="name"), table[:, order]
+    scores = _scores(table.mean(axis=0), score)
+    units = {name: pd.factorize(label)[0] for name, label in units.items()}
+    units = {name: unit for name, unit in units.items() if unit.max() + 1 >= FEWEST_UNITS}
+    difference, reach = scores - scores[0], np.full(len(scores), np.nan)
+    if units:
+        reach = _reach(table, list(units.values()), score, level) * _scale(scores[0], scores, score)
+    tied = ~(difference - reach > 1e-9 * abs(scores[0]))
     columns = {
         "score": scores,
         "difference": difference,
         "lower": difference - reach,
         "upper": difference + reach,
+        "tied": tied,
     }
-    found = pd.DataFrame(columns).assign(tied=lambda t: ~(t["lower"] > 1e-9 * abs(scores.iloc[0])))
-    tied = [name for name in simplest_first if name in found.index[found["tied"]]]
-    recommended = tied[0] if reaches else str(found.index[0])
-    return Comparison(score, level, found.rename_axis("name"), tuple(reaches), recommended)
+    recommended = min(names[tied], key=simplest_first.index) if units else names[0]
+    return Comparison(score, level, pd.DataFrame(columns, names), tuple(units), str(recommended))
 
 
 def units_of(setup: Setup) -> dict[str, Integers]:
@@ -80,42 +82,60 @@ def units_of(setup: Setup) -> dict[str, Integers]:
     values, name = setup.values, setup.scheme.name
     if name == "forecast":
         return {"forecast origins": values["fold"].to_numpy()}
-    rank = np.unique(values["row"], return_inverse=True)[1]
-    blocks = min(_TIME_BLOCKS, (rank.max() + 1) // 2)
-    units = {"blocks of time": rank * blocks // (rank.max() + 1)}
     sites, site = np.unique(values["column"], return_inverse=True)
-    if name == "blocks" and len(setup.folds) >= FEWEST_UNITS:
-        places = {"regions": values["fold"].to_numpy()}
-    elif len(sites) > _MOST_UNITS:  # a dense network's neighbours share their errors
+    if setup.scheme.question == "place" and len(sites) < FEWEST_UNITS:
+        return {}
+    units: dict[str, Integers] = {"sites": site} if len(sites) <= _MOST_SITES else {}
+    if name == "blocks" and FEWEST_UNITS <= len(setup.folds) <= _REGIONS:
+        units["regions"] = values["fold"].to_numpy()
+    elif len(sites) > _REGIONS:  # neighbours share their errors
         positions = Sites.of(setup.data).positions[sites]
-        places = {
-            "groups of sites": regions(positions, _MOST_UNITS // 4, np.random.default_rng(0))[site]
-        }
-    else:
-        places = {"sites": site}
-    is_about_places = setup.scheme.question == "place"
-    return {} if is_about_places and len(sites) < FEWEST_UNITS else places | units
+        units["regions"] = regions(positions, _REGIONS, np.random.default_rng(0))[site]
+    rows, rank = np.unique(values["row"], return_inverse=True)
+    blocks = min(int(np.clip(len(rows) ** 0.5, FEWEST_UNITS, _TIME_BLOCKS)), len(rows) // 2)
+    return units | {"blocks of time": rank * blocks // len(rows)}
 
 
-def _reach(sums: Floats, counts: Integers, is_root: bool, level: float) -> Floats:
-    """Half the width of the interval of each model's difference from the first."""
-    size, random = len(counts), np.random.default_rng(0)
-    weights = np.vstack(
-        [np.ones(size), random.multinomial(size, np.full(size, 1 / size), _RESAMPLES)]
-    )
-    total = weights @ counts
-    means = weights @ sums / total[:, None]
-    scores = np.sqrt(means) if is_root else means
-    slopes = 1 / np.maximum(2 * scores, 1e-100) if is_root else np.ones_like(means)
-    largest, errors = np.zeros(_RESAMPLES), np.zeros(sums.shape[1])
-    for first, second in zip(*np.triu_indices(sums.shape[1], 1), strict=True):
-        a, b = ((sums[:, m] - means[:, [m]] * counts) * slopes[:, [m]] for m in (first, second))
-        error = np.sqrt(np.sum(weights * (a - b) ** 2, axis=1) * size / (size - 1)) / total
-        difference = scores[:, second] - scores[:, first]
-        if error[0] > 1e-12 * abs(scores[0, first]):
-            largest = np.maximum(
-                largest,
-                np.abs(difference[1:] - difference[0]) / np.maximum(error[1:], 1e-3 * error[0]),
-            )
-        errors[second] = error[0] if first == 0 else errors[second]
-    return np.asarray(errors * max(np.quantile(largest, level), stdtrit(size - 1, (1 + level) / 2)))
+def _scores(mean_losses: Floats, score: str) -> Floats:
+    return np.sqrt(np.maximum(mean_losses, 0)) if score == "rmse" else mean_losses
+
+
+def _scale(first: Floats, second: Floats, score: str) -> Floats:
+    """What a gap is relative to. A gap in log scores is a ratio already."""
+    return np.ones_like(second) if score == "log_score" else np.maximum(first + second, 1e-300)
+
+
+def _reach(losses: Floats, units: list[Integers], score: str, level: float) -> Floats:
+    """Half the width of the interval of each model's relative gap from the first."""
+    count = losses.shape[1]
+
+    def variance(influences: Floats) -> Floats:
+        return np.r_[0.0, np.sum(influences[:, : count - 1] ** 2, axis=0)]
+
+    influences = [_influences(losses, unit, score) for unit in units]
+    factors = [_critical_value(own, level) for own in influences]
+    squares = [factor**2 * variance(own) for factor, own in zip(factors, influences, strict=True)]
+    for a, b in combinations(range(len(units)), 2):
+        cells = pd.factorize(units[a] * (units[b].max() + 1) + units[b])[0]
+        twice = min(factors[a], factors[b]) ** 2 * variance(_influences(losses, cells, score))
+        squares.append(squares[a] + squares[b] - twice)
+    return np.asarray(np.sqrt(np.max(squares, axis=0)))
+
+
+def _influences(losses: Floats, unit: Integers, score: str) -> Floats:
+    """How leaving out each unit moves each pair's gap; the squares add up to its variance."""
+    sums, counts = np.column_stack([np.bincount(unit, own) for own in losses.T]), np.bincount(unit)
+    scores = _scores((sums.sum(axis=0) - sums) / (len(unit) - counts)[:, None], score)
+    first, second = (scores[:, index] for index in np.triu_indices(losses.shape[1], 1))
+    gaps = (second - first) / _scale(first, second, score)
+    return np.asarray((gaps - gaps.mean(axis=0)) * np.sqrt(1 - 1 / len(counts)))
+
+
+def _critical_value(influences: Floats, level: float) -> float:
+    """Student's t, at the level for one pair that gives `level` for all of them."""
+    errors, single = np.linalg.norm(influences, axis=0), (1 + level) / 2
+    if (varies := errors > 1e-12).sum() > 1:
+        weights = np.random.default_rng(0).standard_normal((_RESAMPLES, len(influences)))
+        largest = np.abs(weights @ (influences[:, varies] / errors[varies])).max(axis=1)
+        single = max(single, ndtr(np.quantile(largest, level)))
+    return float(stdtrit(len(influences) - 1, single))

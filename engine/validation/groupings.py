@@ -1,5 +1,7 @@
 """The ways to split held-out values into groups."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -54,5 +56,5 @@ def groups_of(setup: Setup, name: str) -> pd.Series:
         d for d in range(3, 18) if len({format_number(e, d) for e in edges}) == len(edges)
     )
     texts = [format_number(edge, digits) for edge in edges]
-    labels = [f"{low} to {high}" for low, high in zip(texts, texts[1:], strict=False)]
+    labels = [f"{low} to {high}" for low, high in pairwise(texts)]
     return pd.cut(entries, edges, labels=labels, include_lowest=True) if labels else entries

@@ -104,7 +104,7 @@ class Validation:
         return self._stacked(lambda name, table: scores.scores_by(table, groups[table.index]))
 
     def intervals(self, level: float) -> pd.DataFrame:
-        """The ``coverage``, ``width`` and ``interval_score`` of central intervals at any level."""
+        """The ``coverage``, ``width`` and ``interval_score`` of central intervals."""
         if not 0 < level < 1:
             raise InputError(f"A level lies between 0 and 1, which {level:g} does not.")
 
@@ -116,7 +116,7 @@ class Validation:
         return self._by_name(of)
 
     def exceedance(self, limit: float) -> pd.DataFrame:
-        """``hits``, ``misses``, ``false_alarms``, ``correct_rejections`` and the ``brier`` score."""
+        """``hits``, ``misses``, ``false_alarms``, ``correct_rejections`` and ``brier``."""
         if not np.isfinite(limit):
             raise InputError("The limit must be a number.")
 
@@ -131,7 +131,7 @@ class Validation:
         return self._by_name(of)
 
     def long_term_averages(self) -> pd.DataFrame:
-        """By model and site, the ``observed`` and predicted ``mean`` over the `n` observed times."""
+        """By model and site, the ``observed`` and predicted ``mean`` over `n` observed times."""
 
         def of(name: str, table: pd.DataFrame) -> pd.DataFrame:
             sites = table.groupby("site")
@@ -163,7 +163,7 @@ class Validation:
         return pd.DataFrame(rows, pd.Index([result.fold for result in results], name="fold"))
 
     def compare(self, score: str = "rmse", level: float = 0.95) -> Comparison:
-        """Which differences in a score are beyond chance. Models without that score take no part."""
+        """Which differences in a score are beyond chance. Models that lack it take no part."""
         if score not in scores.RANKING or not 0 < level < 1:
             raise InputError(
                 f"Give a level between 0 and 1, and a score of {listing(scores.RANKING)}."
@@ -213,9 +213,8 @@ class Validation:
 
     def _table(self, model: str) -> pd.DataFrame:
         if model not in self.predictions_by_model:
-            raise InputError(
-                f"There are no predictions of {listing([model])}, only of {listing(self._by_model)}."
-            )
+            others = listing(self._by_model)
+            raise InputError(f"There are no predictions of {listing([model])}, only of {others}.")
         return self.predictions_by_model[model]
 
     def _complexity(self, name: str) -> tuple[int, int]:

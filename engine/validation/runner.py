@@ -12,6 +12,7 @@ import xarray as xr
 
 from engine.errors import InputError
 from engine.folds.fold import Fold
+from engine.folds.given import resembled
 from engine.folds.making import make_folds
 from engine.folds.scheme import Scheme
 from engine.models.contract import Fit, Model, Models, name_models
@@ -61,8 +62,11 @@ def plan_validation(
     if len({fold.number for fold in folds}) < max(len(folds), 1):
         raise InputError("Give at least one fold, and each a number of its own.")
     named, scheme = name_models(models), folds[0].scheme
+    asked = [scheme, *resembled(data, folds)]
     excluded = {
-        name: why for name, model in named.items() if (why := objection(model, data, scheme))
+        name: why
+        for name, model in named.items()
+        if (why := next(filter(None, (objection(model, data, own) for own in asked)), None))
     }
     if len(excluded) == len(named):
         raise InputError(

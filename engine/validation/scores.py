@@ -10,7 +10,7 @@ from engine.models.distributions import LogNormal
 
 
 class Meaning(NamedTuple):
-    """A score's name in tables; its `kind`, which is "unit", "share" or "plain"; and its meaning."""
+    """A score's name in tables; its `kind`: "unit", "share" or "plain"; and its meaning."""
 
     label: str
     kind: str

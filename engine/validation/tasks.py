@@ -22,8 +22,8 @@ COLUMNS = ("mean", "variance", "lower95", "upper95", "crps", "log_score", "pit")
 class FoldResult:
     """One model's predictions for one fold, by site and then by time, NaN where they failed.
 
-    `columns` holds an array for each of :data:`COLUMNS`. `problems` are the reasons for failure, and
-    `notes` and `parameters` are those of the fold's fit.
+    `columns` holds an array for each of :data:`COLUMNS`. `problems` are the reasons for failure,
+    and `notes` and `parameters` are those of the fold's fit.
     """
 
     model: str

@@ -1,6 +1,8 @@
 """A comparison of models in plain words, written from their held-out predictions."""
 
+from collections.abc import Callable
 from dataclasses import astuple, dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -41,7 +43,9 @@ class Verdict:
         except InputError as error:
             if score not in MEANINGS:
                 raise
-            return cls(str(error), caveats=" ".join(_caveats(validation)) * validation.complete)
+            return cls(
+                str(error), caveats=" ".join(_caveats(validation) if validation.complete else ())
+            )
         name, unit = comparison.recommended, validation.setup.data["value"].attrs["units"]
         absent = [other for other in validation.compared if other not in comparison.table.index]
         lacks = f"{_joined(absent)} took no part, having no finite {_label(score)}."
@@ -123,8 +127,11 @@ def _intervals(name: str, table: pd.DataFrame) -> str:
 def _weaknesses(validation: Validation, name: str, unit: str) -> list[str]:
     table, setup = validation.compared[name], validation.setup
     rmse, sentences = validation.scores.loc[name, "rmse"], []
-    phrases = {"site": "at site {}".format, "season": "in {}".format}
-    phrases["horizon"] = lambda steps: f"{step_of(setup.data).times(steps)} ahead"
+    phrases: dict[str, Callable[[Any], str]] = {
+        "site": "at site {}".format,
+        "season": "in {}".format,
+        "horizon": lambda steps: f"{step_of(setup.data).times(steps)} ahead",
+    }
     places = []
     for grouping in (key for key in phrases if key in grouping_names(setup)):
         groups = scores_by(table, groups_of(setup, grouping)[table.index])
