@@ -28,6 +28,8 @@ class Background:
         self._was_connected = False
         if self._document is not None:
             self._document.on_session_destroyed(lambda _: self._destroyed.set())
+            server = self._document.session_context.server_context
+            self._on_loop = server.application_context.io_loop.add_callback
 
     @property
     def tab_is_closed(self) -> bool:
@@ -54,9 +56,13 @@ class Background:
                 stack.callback(frozen.__exit__, None, None, None)
                 callback()
 
-        if not self.tab_is_closed:
+        def enqueue() -> None:
             with suppress(AttributeError):  # the session ended in between
                 document.add_next_tick_callback(in_tab)
+
+        # Added from another thread while the document's events are held, a callback can get lost.
+        if not self.tab_is_closed:
+            self._on_loop(enqueue)
 
     def run(
         self,
