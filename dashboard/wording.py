@@ -14,8 +14,15 @@ from engine.data.units import Units, format_number
 from engine.errors import counted
 from engine.models.glm.families import LABELS as FAMILY_LABELS
 from engine.models.glm.fit import Dispersion
+from engine.study.study import Estimates
 from engine.validation.scores import MEANINGS
 
+EXCEEDANCE_LABELS = {
+    "hits": "Hits",
+    "misses": "Misses",
+    "false_alarms": "False alarms",
+    "brier": "Brier score",
+}
 LEADING_SCORES = ("rmse", "mae", "bias", "correlation", "r2", "crps", "coverage95")
 _KINDS = {
     "coverage": "share",
@@ -94,7 +101,7 @@ def estimate_rows(table: pd.DataFrame, folds: pd.DataFrame) -> list[list[str]]:
     return rows
 
 
-def parameter_rows(fit: Fit) -> list[tuple[str, str, str]]:
+def parameter_rows(fit: Fit | Estimates) -> list[tuple[str, str, str]]:
     """The label, value ± standard error and unit of each parameter, then the fit's objective."""
     rows = [
         (

@@ -1,3 +1,4 @@
+import html
 import io
 import json
 
@@ -15,6 +16,18 @@ def run(*arguments, code=0):
     result = CliRunner().invoke(app, [str(argument) for argument in arguments])
     assert result.exit_code == code, result.output
     return result
+
+
+def test_cv_saves_a_study_whose_report_is_the_same_as_its_own(tmp_path):
+    study, first, second = (tmp_path / name for name in ("study.nc", "first.html", "second.html"))
+    models = ("--model", "mean", "--model", "nearest")
+    run("cv", "synthetic-counts", *models, "--scheme", "blocks", "--save", study, "--report", first)
+    run("report", study, "-o", second)
+    saved = engine.open_study(study)
+    assert saved.estimates["mean"].parameters[0].value == pytest.approx(saved.data["value"].mean())
+    for report in (first, second):
+        assert html.escape(saved.validation.verdict()) in report.read_text(encoding="utf-8")
+    assert "one of the input files" in run("report", study, "-o", study, code=2).output
 
 
 def strict(text):

@@ -26,6 +26,7 @@ export function render({model}) {
     const {header, rows, numbers} = model.content
     const align = (column) => (numbers.includes(column) ? "number" : "")
     box.replaceChildren()
+    add(box, "button", {className: "csv", title: "Download this table", textContent: "CSV"})
     const table = add(box, "table", {className: "picks"})
     const head = add(add(table, "thead"), "tr")
     header.forEach((text, column) => {

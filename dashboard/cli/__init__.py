@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from dashboard.cli import describe, modelling, serve
+from dashboard.cli import describe, modelling, predict, report, serve
 
 app = typer.Typer(
     help="Explore measurements in space and time, and find the model that predicts them best.",
@@ -21,6 +21,8 @@ for command in (
     describe.variogram,
     modelling.fit,
     modelling.cv,
+    predict.predict,
+    report.report,
 ):
     app.command()(command)
 

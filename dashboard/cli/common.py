@@ -6,7 +6,8 @@ import json
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,6 +17,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON for scripts.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler that does the work.")
+]
 
 
 def _option(help_text: str, metavar: str) -> Any:
@@ -81,7 +85,7 @@ class Request:
 def reads_data(*, required: bool = True) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command DATA and the reading options. It receives them as its first argument."""
     shared = inspect.signature(_reading_options).parameters
-    argument = typer.Argument(help="Files, a folder, or de-pm10, irish-wind or midwest-ozone.")
+    argument = typer.Argument(help="Files, a folder, or an example such as de-pm10.")
     data = inspect.Parameter(
         "data",
         inspect.Parameter.KEYWORD_ONLY,
@@ -113,6 +117,13 @@ def _plain_errors() -> Iterator[None]:
         yield
     except KrigeboardError as error:
         fail(str(error))
+
+
+def cluster_at(address: str | None) -> AbstractContextManager[Executor | None]:
+    """The cluster of ``--scheduler``, or nothing."""
+    from engine import Cluster
+
+    return Cluster(address) if address else nullcontext()
 
 
 def fail(message: str) -> None:

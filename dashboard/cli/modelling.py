@@ -3,29 +3,31 @@
 import math
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from dashboard.cli.common import (
     Json,
     Request,
+    Scheduler,
+    cluster_at,
     fail,
     print_json,
     print_table,
-    printable,
     progress_bar,
     reads_data,
     warn,
 )
+from dashboard.cli.report import write_report
+from dashboard.cli.results import print_results, results_record
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from engine import Model, Validation
+    from engine import Model, Study, Validation
 
 _MODEL_HELP = "A preset (see 'krigeboard models') or a TOML file of settings."
-_COUNTS = ("n", "failed", "folds", "failed_folds", "seconds")
 _SCHEME_HELP = (
     "A place with no monitor: site (default), site-folds, blocks. Gaps in a record: gaps, times, "
     "loo. The future: forecast. Also random, holdout and own."
@@ -113,6 +115,13 @@ def cv(
     predictions: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write the held-out predictions.")
     ] = None,
+    save: Annotated[
+        Path | None, typer.Option(metavar="STUDY.nc", help="Write the study, to reopen or report.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write the report.")
+    ] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Cross-validate models on the same folds and rank them."""
     import engine
@@ -134,29 +143,64 @@ def cv(
     if holdout and asked.name != "holdout":
         fail(f"--holdout is a scheme of its own, so it cannot go with '{asked.name}'.")
     _check_scoring(score, limit)
-    if predictions is not None:
-        inputs = [*request.data, request.options.get("sites", ""), str(holdout or "")]
-        check_writable(predictions, inputs=inputs)
+    outputs = [path for path in (predictions, save, report) if path is not None]
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        fail("Give each output a file of its own.")
+    for path in outputs:
+        check_writable(
+            path, [*request.data, *model, request.options.get("sites", ""), str(holdout or "")]
+        )
     data = request.load()
     if holdout:
         data = engine.add_holdout(data, _read_holdout(holdout, request))
     plan = engine.plan_validation(data, chosen, asked, refit=refit)
     warn(f"{name} does not apply. {why}" for name, why in plan.excluded.items())
     warn([FLATTERS] * (asked.name == "random"))
-    with progress_bar("Validating", plan.n_folds * len(plan.models)) as advance:
+    with (
+        cluster_at(scheduler) as pool,
+        progress_bar("Validating", plan.n_folds * len(plan.models)) as advance,
+    ):
         result = engine.cross_validate(
-            data, chosen, plan.setup.folds, refit=refit, on_result=lambda _: advance()
+            data,
+            chosen,
+            plan.setup.folds,
+            refit=refit,
+            executor=pool,
+            on_result=lambda _: advance(),
         )
     warn(result.problems)
     warn(result.notes, "Note")
     if as_json:
-        print_json(_record(result, chosen, score, limit))
+        print_json(results_record(result, chosen, score, limit))
     else:
-        _print_results(result, score, limit)
+        print_results(result, score, limit)
     if predictions is not None:
         write_csv(result.predictions, predictions)
+    if save or report:
+        study = _study(result, request, score, limit)
+        if save:
+            engine.save_study(study, save)
+        if report:
+            write_report(study, report)
     if not result.scores["n"].any():
         fail("There is no value that the models predicted; the warnings above give the cause.")
+
+
+def _study(result: "Validation", request: Request, score: str, limit: float | None) -> "Study":
+    """With each model's estimates from all of the data."""
+    from engine import KrigeboardError, Study
+    from engine.study.study import Estimates, Story
+
+    data, estimates = result.setup.data, {}
+    with progress_bar("Fitting to all values", len(result.models)) as advance:
+        for name, model in result.models.items():
+            with suppress(KrigeboardError):  # its folds have reported the cause
+                estimates[name] = Estimates.of(model.aimed_at(result.setup.scheme).fit(data))
+            advance()
+    source = ", ".join(Path(item).name for item in request.data)
+    return Study(
+        data, source, (), result.models, estimates, result, story=Story(score=score, limit=limit)
+    )
 
 
 def _check_scoring(score: str, limit: float | None) -> None:
@@ -178,63 +222,6 @@ def _read_holdout(path: Path, request: Request) -> "xr.Dataset":
     holdout = assemble(reading.contents, reading.options)
     warn(f"In the hold-out file: {warning}" for warning in holdout.attrs["warnings"])
     return holdout
-
-
-def _record(
-    result: "Validation", chosen: list["Model"], score: str, limit: float | None
-) -> dict[str, Any]:
-    """A row for every model asked for, in that order, whether or not it was run."""
-    from engine import InputError
-    from engine.models.contract import name_models
-
-    scored, scheme = result.scores.to_dict("index"), result.setup.scheme
-    not_run = dict.fromkeys(result.scores) | dict.fromkeys(_COUNTS, 0)
-    record = {
-        "models": [
-            {"name": name, **scored.get(name, not_run), "excluded": result.excluded.get(name)}
-            for name in name_models(chosen)
-        ],
-        "verdict": result.verdict(score),
-        "recommended": None,
-        "comparison": None,
-        "scheme": scheme.name,
-        "folds": result.n_folds,
-        "refit": result.refit,
-        "seed": scheme.seed,
-        "units": result.setup.data["value"].attrs["units"],
-        "problems": result.problems,
-    }
-    with suppress(InputError):  # the verdict says why there is no comparison
-        found = result.compare(score)
-        record["recommended"] = found.recommended
-        record["comparison"] = {
-            "score": score,
-            "level": found.level,
-            "winner": found.winner,
-            "resampled": found.resampled,
-            "models": found.table.reset_index().to_dict("records"),
-        }
-    if limit is not None:
-        rows = result.exceedance(limit).reset_index().to_dict("records")
-        record["exceedance"] = {"limit": limit, "models": rows}
-    return record
-
-
-def _print_results(result: "Validation", score: str, limit: float | None) -> None:
-    from dashboard.wording import leaderboard_rows
-    from engine.data.units import format_number
-
-    rows = leaderboard_rows(result)
-    print_table(rows, right=range(1, len(rows[0])))
-    if limit is not None:
-        print()
-        header = [f"Above {limit:g}", "Hits", "Misses", "False alarms", "Rightly quiet", "Brier"]
-        rows = [
-            [name, *(f"{count:,}" for count in counts), format_number(brier)]
-            for name, *counts, brier in result.exceedance(limit).itertuples()
-        ]
-        print_table([header, *rows], right=range(1, len(header)))
-    print("\n" + printable(result.verdict(score)))
 
 
 def _aimed(model: "Model", name: str) -> "Model":

@@ -8,7 +8,7 @@ import pandas as pd
 
 from dashboard.plots.colours import GREY, Scale
 from dashboard.plots.frame import frame, legend, named_ticks, tooltip
-from dashboard.plots.lines import lines
+from dashboard.plots.lines import error_bars, lines
 from dashboard.plots.site_map import SiteMap, keep_shape
 from dashboard.plots.time_axis import date_ticks, positions
 from engine import Comparison, Validation
@@ -55,6 +55,39 @@ def differences(comparison: Comparison | None, colours: Colours, label: str) -> 
     ]
     names = {int(height): name[:30] for height, name in zip(heights, table.index, strict=True)}
     return frame(layers, label, "", hooks=[named_ticks(names or {0: ""}, "y")])
+
+
+def ranking(comparison: Comparison, colours: Colours, label: str) -> hv.Overlay:
+    """A bar for each model's score, with the interval of its difference from the lowest."""
+    table, heights = comparison.table, -np.arange(len(comparison.table), dtype=float)
+    scores, lowest = table["score"].to_numpy(), table["score"].iloc[0]
+    texts = [f"{name}: {format_number(score)}" for name, score in table["score"].items()]
+    boxes = (
+        0 * scores,
+        heights - 0.32,
+        scores,
+        heights + 0.32,
+        [colours[n] for n in table.index],
+        texts,
+    )
+    layers = [
+        hv.Rectangles(boxes, ["x", "y", "x1", "y1"], ["colour", "text"]).opts(
+            fill_color="colour", line_alpha=0, hooks=[tooltip([("", "@text")])]
+        ),
+        error_bars(
+            scores, heights, (table["upper"] - table["difference"]).to_numpy(), 0, "#555c62"
+        ).opts(alpha=1, line_width=2.5),
+        hv.VLine(lowest).opts(color=GREY, line_width=1.5, line_dash="dashed"),
+    ]
+    names = {int(height): name[:30] for height, name in zip(heights, table.index, strict=True)}
+    return frame(
+        layers,
+        label,
+        "",
+        y=(0.3 - len(table), 0.7),
+        show_grid=False,
+        hooks=[named_ticks(names, "y")],
+    )
 
 
 def winners(

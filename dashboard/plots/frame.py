@@ -17,6 +17,7 @@ from bokeh.models import (
     LegendItem,
     NoOverlap,
     Range1d,
+    SaveTool,
 )
 
 # HoloViews calls a hook with its plot and element, at first and after every update.
@@ -71,6 +72,7 @@ def frame(
         if from_zero:
             figure.y_range.start = 0
         figure.toolbar.update(logo=None, autohide=True)
+        figure.select(SaveTool).filename = "plot"
         figure.axis.axis_label_text_font_style = "normal"
         figure.axis.minor_tick_line_color = None
         figure.axis.major_label_standoff = 2

@@ -15,7 +15,6 @@ def download(label: str, filename: str, content: Callable[[], bytes]) -> pmui.Fi
         callback=lambda: BytesIO(content()),
         filename=filename,
         label=label,
-        variant="outlined",
         size="small",
         margin=(4, 0),
     )

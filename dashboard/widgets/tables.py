@@ -45,6 +45,12 @@ class PickTable(JSComponent):
         self.param.update(content=content, picked=[])
 
 
+class TableDownloads(JSComponent):
+    """Unseen. Once on a page, it lets every table there be downloaded as CSV."""
+
+    _esm = script("table_csv") + "export function render() {}"
+
+
 class RoleTable(JSComponent):
     """Previews of files. Calls `assigned` with a column's name and the role chosen for it."""
 

@@ -9,6 +9,9 @@ import panel as pn
 
 from engine.resources import resource
 
+# The script table_csv gives this its effect.
+_CSV = '<button class="csv" title="Download this table">CSV</button>'
+
 
 @cache
 def stylesheet() -> str:
@@ -29,6 +32,11 @@ def paragraph(text: str, kind: str = "") -> str:
 def paragraphs(texts: Iterable[str], kind: str = "") -> str:
     """A paragraph for each text."""
     return "".join(paragraph(text, kind) for text in texts)
+
+
+def code(source: str) -> str:
+    """Lines of a program or a settings file, as they stand."""
+    return f"<pre>{escape(source)}</pre>"
 
 
 def disclosure(title: str, texts: Sequence[str]) -> str:
@@ -72,7 +80,8 @@ def table(
         + "</tr>"
         for row in rows
     )
-    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    return f'<div class="table">{_CSV}{table}</div>'
 
 
 class _Markup(pn.pane.HTML):

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -49,6 +51,48 @@ def test_tick_three_models_and_watch_them_stream_in(tab, de_pm10):
 
     tab.tick("Overall mean")
     tab.sees("These results are stale")
+    tab.press("Run")
+    tab.sees("207 were kept from before")
+
+
+def test_a_forecast_from_its_folds_to_its_verdict(tab):
+    tab.press("Examples")
+    tab.page.get_by_role("menuitem", name=re.compile("ynthetic.*grid|grid.*ynthetic")).click()
+    tab.go("Validate")
+    tab.choose("What should the model predict", "The future")
+    tab.sees("Grey: never held out")
+    tab.tick("Overall mean", "Nearest site", "Spatial kriging")
+    tab.sees("Spatial kriging will not be run")
+    tab.press("Run")
+    tab.sees("Finished")
+    tab.page.mouse.click(*tab.pixel("Observed against", "0", "0"))
+    tab.lasso(*tab.pixel("Observed against", "data(0).x[99]", "data(0).y[99]"), 12)
+    marked = tab.until(lambda: tab.plot("Observed against", "data(1).x.length"))
+    tab.go("Errors")
+    tab.until(lambda: 0 < (tab.plot("Errors", "data(1).x.length") or 0) <= 50 * marked)
+    tab.go("Verdict")
+    tab.sees("from resampling")
+    assert tab.until(lambda: tab.plot("Differences", "data(1).x.length")) == 2
+    tab.go("Scores")
+    tab.enter("Limit", "0.5")
+    assert len(tab.until(lambda: tab.rows("exceedance"))) == 2
+    assert {row[0]: float(row[-1]) for row in tab.rows("skill")}["Nearest site"] == 0
+    tab.go("Breakdown")
+    assert tab.until(lambda: tab.plot("Scores by group", "Math.max(...data(1).x)")) == 6
+
+
+def test_find_the_best_model(tab):
+    tab.press("Examples")
+    tab.page.get_by_role("menuitem", name=re.compile("ynthetic.*counts|counts.*ynthetic")).click()
+    tab.go("Validate")
+    tab.press("Find the best model")
+    tab.sees("Models tried")
+    tab.press("Find the best model")
+    tab.sees("Searching:")
+    tab.sees("The best found")
+    assert any("forest" in row[0] and row[2] for row in tab.rows("search"))
+    tab.press("Add its members as candidates")
+    tab.sees("Diagnostics")
 
 
 def test_cancel_while_a_second_tab_is_in_use(open_tab):
@@ -76,9 +120,9 @@ def test_settings_reach_the_fit_and_a_failure_is_explained(tab):
     tab.enter("Name", "<img src=x onerror=alert(1)>")
     tab.go("Validate")
     tab.tick("Nearest site")
+    tab.sees("<img src=x onerror=alert(1)> will not be run. Kriging from all")
     tab.press("Run")
-    tab.sees("Finished 138 folds")
-    nearest, failed = tab.rows("leaderboard")
-    assert (nearest[0], nearest[-1]) == ("Nearest site", "0")
-    assert (failed[0], failed[-1]) == ("<img src=x onerror=alert(1)>", "23,230")
+    tab.sees("Finished 69 folds")
+    ((name, *_, failed),) = tab.rows("leaderboard")
+    assert (name, failed) == ("Nearest site", "0")
     tab.sees("Set a number of neighbours")

@@ -11,18 +11,12 @@ from dashboard.pages.validate.results import Results
 from dashboard.widgets import text
 from dashboard.widgets.downloads import table_download
 from dashboard.widgets.layout import card, choice, row
-from dashboard.wording import score_rows
+from dashboard.wording import EXCEEDANCE_LABELS, score_rows
 from engine import Validation
 from engine.validation.references import REFERENCES
 from engine.validation.scores import MEANINGS, SCORES
 
 _LEVELS = (0.5, 0.68, 0.8, 0.9, 0.95, 0.99)
-_EXCEEDANCE = {
-    "hits": "Hits",
-    "misses": "Misses",
-    "false_alarms": "False alarms",
-    "brier": "Brier score",
-}
 
 
 class Scores(Results):
@@ -46,7 +40,7 @@ class Scores(Results):
             lambda found: (
                 pd.DataFrame() if self.store.limit is None else found.exceedance(self.store.limit)
             ),
-            _EXCEEDANCE,
+            EXCEEDANCE_LABELS,
             "limit",
             control=self.limit_entry(),
         )

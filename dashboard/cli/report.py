@@ -1,0 +1,40 @@
+"""The command that writes a saved study's report."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dashboard.cli.common import fail, progress_bar
+
+if TYPE_CHECKING:
+    from engine import Study
+
+
+def report(
+    study: Annotated[
+        Path, typer.Argument(metavar="STUDY.nc", help="From 'cv --save' or the dashboard.")
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE.html", help="The file to write.")
+    ],
+) -> None:
+    """Write a study's slides and technical appendix as one HTML file."""
+    import engine
+    from engine.io.export import check_writable
+
+    try:
+        check_writable(output, inputs=[study])
+        write_report(engine.open_study(study), output)
+    except engine.KrigeboardError as error:
+        fail(str(error))
+
+
+def write_report(study: "Study", path: Path) -> None:
+    """Make the map, if the study has none, and write the file."""
+    from dashboard.report.completion import completed
+    from dashboard.report.document import report_html
+    from engine.io.export import replacing
+
+    with progress_bar("Writing the report", None), replacing(path) as draft:
+        draft.write_text(report_html(completed(study)), encoding="utf-8")

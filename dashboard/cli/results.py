@@ -1,0 +1,69 @@
+"""A validation's results, for people and for scripts."""
+
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from dashboard.cli.common import print_table, printable
+
+if TYPE_CHECKING:
+    from engine import Model, Validation
+
+_COUNTS = ("n", "failed", "folds", "failed_folds", "seconds")
+
+
+def results_record(
+    result: "Validation", chosen: list["Model"], score: str, limit: float | None
+) -> dict[str, Any]:
+    """A row for every model asked for, in that order, whether or not it was run."""
+    from engine import InputError
+    from engine.models.contract import name_models
+
+    scored, scheme = result.scores.to_dict("index"), result.setup.scheme
+    not_run = dict.fromkeys(result.scores) | dict.fromkeys(_COUNTS, 0)
+    record = {
+        "models": [
+            {"name": name, **scored.get(name, not_run), "excluded": result.excluded.get(name)}
+            for name in name_models(chosen)
+        ],
+        "verdict": result.verdict(score),
+        "recommended": None,
+        "comparison": None,
+        "scheme": scheme.name,
+        "folds": result.n_folds,
+        "refit": result.refit,
+        "seed": scheme.seed,
+        "units": result.setup.data["value"].attrs["units"],
+        "problems": result.problems,
+    }
+    with suppress(InputError):  # the verdict says why there is no comparison
+        found = result.compare(score)
+        record["recommended"] = found.recommended
+        record["comparison"] = {
+            "score": score,
+            "level": found.level,
+            "winner": found.winner,
+            "resampled": found.resampled,
+            "models": found.table.reset_index().to_dict("records"),
+        }
+    if limit is not None:
+        rows = result.exceedance(limit).reset_index().to_dict("records")
+        record["exceedance"] = {"limit": limit, "models": rows}
+    return record
+
+
+def print_results(result: "Validation", score: str, limit: float | None) -> None:
+    """The leaderboard, any exceedances, and the verdict."""
+    from dashboard.wording import leaderboard_rows
+    from engine.data.units import format_number
+
+    rows = leaderboard_rows(result)
+    print_table(rows, right=range(1, len(rows[0])))
+    if limit is not None:
+        print()
+        header = [f"Above {limit:g}", "Hits", "Misses", "False alarms", "Rightly quiet", "Brier"]
+        rows = [
+            [name, *(f"{count:,}" for count in counts), format_number(brier)]
+            for name, *counts, brier in result.exceedance(limit).itertuples()
+        ]
+        print_table([header, *rows], right=range(1, len(header)))
+    print("\n" + printable(result.verdict(score)))

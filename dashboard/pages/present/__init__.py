@@ -1,0 +1,1 @@
+"""The Present pages: what do I tell the stakeholders?"""

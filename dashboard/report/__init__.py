@@ -1,0 +1,1 @@
+"""The story of a study, as slides and as one HTML file."""

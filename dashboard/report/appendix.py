@@ -1,0 +1,145 @@
+"""The report's technical appendix."""
+
+import json
+from collections.abc import Iterator
+from importlib.metadata import version
+from platform import python_version
+
+from dashboard.widgets import text
+from dashboard.wording import (
+    EXCEEDANCE_LABELS,
+    leaderboard_rows,
+    parameter_rows,
+    score_rows,
+    summary_rows,
+)
+from engine import Comparison, Model, Validation, summarise
+from engine.data.fingerprint import fingerprint
+from engine.data.units import format_number
+from engine.folds.scheme import QUESTIONS, SCHEMES, SETTINGS
+from engine.study.study import Study
+from engine.validation.references import REFERENCES
+from engine.validation.scores import MEANINGS, SCORES
+
+_PACKAGES = (
+    "krigeboard",
+    "numpy",
+    "scipy",
+    "pandas",
+    "xarray",
+    "numba",
+    "statsmodels",
+    "scikit-learn",
+)
+_LONGEST_SETTING, _SCORES_IN_A_TABLE = 400, 4
+
+
+def appendix(study: Study, comparison: Comparison | None) -> Iterator[tuple[str, str]]:
+    """Each section's title and markup."""
+    remarks = [*study.exclusions, *study.data.attrs["warnings"]] or ["Nothing was excluded."]
+    rows = [("Source", study.source or "–"), *summary_rows(summarise(study.data))]
+    yield "Data", text.table(rows) + text.paragraphs(remarks)
+    if (validation := study.validation) is not None:
+        yield (
+            "Validation",
+            _scheme(validation) + text.paragraph(validation.verdict(study.story.score)),
+        )
+        yield "Scores", _scores(validation, comparison, study.story.limit)
+    for name, model in (study.models if validation is None else validation.models).items():
+        yield f"Model: {name}", _model(study, name, model)
+    rows = [("python", python_version()), *((name, version(name)) for name in _PACKAGES)]
+    yield (
+        "Software and fingerprint",
+        text.table([*rows, ("SHA-256 of the data", fingerprint(study.data))]),
+    )
+
+
+def _scheme(validation: Validation) -> str:
+    scheme = validation.setup.scheme
+    settings = [(name, getattr(scheme, name)) for name in SETTINGS[scheme.name] if name != "seed"]
+    return text.table(
+        [
+            ("Question", QUESTIONS[scheme.question][0]),
+            ("Left out", f"{SCHEMES[scheme.name]} ({scheme.name})"),
+            ("Number of folds", f"{validation.n_folds:,}"),
+            ("Refitted in each fold", "yes" if validation.refit else "no"),
+            ("Seed", str(scheme.seed)),
+            *(
+                (type(scheme).model_fields[name].title or name, str(value))
+                for name, value in settings
+                if value is not None
+            ),
+        ]
+    )
+
+
+def _scores(validation: Validation, comparison: Comparison | None, limit: float | None) -> str:
+    unit, labels = (
+        validation.setup.data["value"].attrs["units"],
+        {n: m.label for n, m in MEANINGS.items()},
+    )
+    parts = [
+        list(SCORES[at : at + _SCORES_IN_A_TABLE])
+        for at in range(0, len(SCORES), _SCORES_IN_A_TABLE)
+    ]
+    tables = [_table("", [[row[0], *row[-3:]] for row in leaderboard_rows(validation)])]
+    tables += [_table("", score_rows(validation.scores[part], labels, unit)) for part in parts]
+    if comparison is not None and len(comparison.table) > 1:
+        rows = [
+            [str(name), *(format_number(value, 3) for value in row.iloc[1:4])]
+            for name, row in comparison.table.iterrows()
+        ]
+        title = f"Excess over the lowest {labels[comparison.score]}, with its 95% interval"
+        tables.append(_table(title, [["Model", "Excess", "From", "To"], *rows]))
+    if validation.compared:
+        skill = validation.skill().dropna(axis=1, how="all")
+        tables.append(_table("Skill against simple rules", score_rows(skill, REFERENCES, unit)))
+    if validation.compared and limit is not None:
+        table = validation.exceedance(limit).drop(columns="correct_rejections")
+        tables.append(
+            _table(f"Exceedance of {limit:g} {unit}", score_rows(table, EXCEEDANCE_LABELS, unit))
+        )
+    meanings = (f"{meaning.label}. {meaning.words}" for meaning in MEANINGS.values())
+    return "".join(tables) + text.paragraphs([*validation.problems[:20], *meanings], "hint")
+
+
+def _table(title: str, rows: list[list[str]]) -> str:
+    header, *body = rows
+    return text.paragraph(title, "caption") + text.table(
+        body, header=header, numbers=range(1, len(header))
+    )
+
+
+def _model(study: Study, name: str, model: Model) -> str:
+    entries = (
+        (key, json.dumps(value, ensure_ascii=False))
+        for key, value in model.to_settings().items()
+        if key != "name"
+    )
+    settings = "; ".join(
+        f"{key} = {entry[:_LONGEST_SETTING]}{'…' * (len(entry) > _LONGEST_SETTING)}"
+        for key, entry in entries
+    )
+    top = text.paragraph(model.description) + text.paragraph(settings, "settings")
+    if name in study.estimates and study.models.get(name) == model:
+        found = study.estimates[name]
+        table = text.table(
+            parameter_rows(found), header=["Fitted to all values", "", ""], numbers=[1]
+        )
+        return top + table * bool(found.parameters) + text.paragraphs(found.notes, "hint")
+    results = [r for r in study.validation.results if r.model == name] if study.validation else []
+    rows = {row.name: row for result in results for row in result.parameters}
+    if not rows or study.validation is None:
+        return top
+    folds, lines = study.validation.estimates(name), []
+    for key, row in rows.items():
+        values = folds[key].dropna()
+        is_text = isinstance(row.value, str)
+        usual = str(values.mode().iloc[0]) if is_text else format_number(values.median())
+        spread = (
+            ""
+            if is_text
+            else f"{format_number(values.min(), 3)} to {format_number(values.max(), 3)}"
+        )
+        lines.append([row.label, usual, spread, row.unit])
+    return top + text.table(lines, header=["Over the folds", "Median", "Range", ""], numbers=[1, 2])
