@@ -1,5 +1,6 @@
 """Krigeboard's statistics. The names listed here are the public API; see ``docs/python.md``."""
 
+from engine.cluster import Cluster
 from engine.covariance.anisotropy import linear_anisotropy
 from engine.covariance.classes import Gneiting, IacoCesare, Porcu
 from engine.covariance.comparisons import anisotropy_estimates, shape_table
@@ -23,7 +24,7 @@ from engine.data.edits import Aggregate, Exclude, Subset
 from engine.data.summary import extreme_values, summarise, summarise_sites
 from engine.data.targets import make_targets
 from engine.data.transforms import Transform
-from engine.errors import AmbiguityError, FitError, InputError, KrigeboardError
+from engine.errors import AmbiguityError, ClusterError, FitError, InputError, KrigeboardError
 from engine.explore.autocorrelation import autocorrelation
 from engine.explore.dependence import Dependence, dependence_tests
 from engine.explore.eofs import eofs
@@ -32,7 +33,13 @@ from engine.folds.fold import Fold
 from engine.folds.given import add_holdout
 from engine.folds.making import make_folds
 from engine.folds.scheme import Scheme
-from engine.io.load import load
+from engine.io.geojson import read_region
+from engine.io.load import load, load_holdout
+from engine.io.predictions import write_predictions
+from engine.io.target_files import with_covariates
+from engine.mapping.gaps import fill_gaps
+from engine.mapping.grids import make_grid
+from engine.mapping.predictor import predict
 from engine.models.basis.fit import BasisFit
 from engine.models.basis.mcmc import Chains
 from engine.models.contract import Fit, Model
@@ -46,6 +53,7 @@ from engine.models.regression.by_site import SiteRegressionFit
 from engine.models.regression.fit import RegressionFit
 from engine.models.state_space.fit import StateSpaceFit
 from engine.study.files import open_study, save_study
+from engine.study.script import as_code
 from engine.study.study import Study
 from engine.trend.site_regressions import compare_basis_sizes
 from engine.validation.comparison import Comparison
@@ -58,6 +66,8 @@ from engine.validation.verdict import Verdict
 
 __all__ = [
     "MODELS",
+    "Cluster",
+    "ClusterError",
     "Aggregate",
     "AmbiguityError",
     "BasisFit",
@@ -105,6 +115,7 @@ __all__ = [
     "add_holdout",
     "anisotropy_estimates",
     "anomalies",
+    "as_code",
     "autocorrelation",
     "compare_basis_sizes",
     "cross_correlations",
@@ -113,16 +124,21 @@ __all__ = [
     "dependence_tests",
     "eofs",
     "extreme_values",
+    "fill_gaps",
     "fit_variogram",
     "linear_anisotropy",
     "load",
+    "load_holdout",
     "make_dataset",
     "make_folds",
+    "make_grid",
     "make_model",
     "make_targets",
     "open_study",
     "plan_validation",
+    "predict",
     "read_model",
+    "read_region",
     "residuals",
     "sample_variogram",
     "save_study",
@@ -134,4 +150,6 @@ __all__ = [
     "variogram_cloud",
     "variogram_map",
     "weighted_mse",
+    "with_covariates",
+    "write_predictions",
 ]

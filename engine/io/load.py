@@ -32,6 +32,19 @@ def load(*data: Input, sites: Input | None = None, **options: Any) -> xr.Dataset
     return Reading.of(*data, sites=sites, **options).dataset()
 
 
+def load_holdout(
+    data: xr.Dataset, *files: Input, sites: Input | None = None, **options: Any
+) -> xr.Dataset:
+    """Read values for ``add_holdout``, in the variable and coordinate system of `data`.
+
+    They may come from one site or one time, and their columns' roles are guessed afresh.
+    """
+    options |= {"variable": data["value"].attrs["long_name"], "columns": None}
+    options |= {"crs": data.attrs["crs"] or None} if "x" in data else {}
+    reading = Reading.of(*files, sites=sites, **options)
+    return assemble(reading.contents, reading.options)
+
+
 @dataclass(frozen=True)
 class Reading:
     """Opened inputs with a role for each column: the point at which a preview can be shown."""

@@ -132,7 +132,7 @@ def _write(
     variable.attrs["crc32"] = np.uint32(zlib.crc32(array.tobytes()))
     for key, text in labels.items():
         if text:
-            variable.attrs[key] = np.bytes_(text.encode("utf-8", "replace")[:1_000])
+            variable.attrs[key] = "".join(filter(str.isprintable, text[:1_000]))
 
 
 def _members(group: Any) -> dict[str, Any]:

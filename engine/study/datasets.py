@@ -37,7 +37,7 @@ def pack_dataset(data: xr.Dataset) -> Group:
     """Every variable and attribute, exactly."""
     group = Group()
     axes = {
-        name: str(name) if is_plain(str(name)) else f"axis_{at}"
+        name: str(name) if is_plain(str(name)) else f"axis.{at}"
         for at, name in enumerate(data.dims)
     }
     variables = []
@@ -126,7 +126,7 @@ def _pack_attributes(attributes: Mapping[Hashable, Any], group: Group) -> Record
         if isinstance(value, np.ndarray | np.datetime64):
             array, entry, _ = _pack_values(np.asarray(value))
             stem = f"attribute_{len(group.arrays)}"
-            axes = tuple(f"{stem}_axis_{at}" for at in range(array.ndim))
+            axes = tuple(f"{stem}.{at}" for at in range(array.ndim))
             packed[str(name)] = {"array": group.add(stem, array, axes), **entry}
         else:
             packed[str(name)] = {"value": value}

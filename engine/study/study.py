@@ -66,7 +66,7 @@ class Study:
     `models` and `estimates` go by name. `surface` is a map of predictions, over its cells as sites.
     `edits` turn `original` into `data`. `ticked`, `scheme` and `refit` say what to validate next;
     None means all models, and as in `validation`. `stale` is a validation from before the latest
-    change of edits.
+    change to the data.
     """
 
     data: xr.Dataset
