@@ -27,6 +27,11 @@ from dashboard.pages.models.candidates import Candidates
 from dashboard.pages.models.dependence import DependencePage
 from dashboard.pages.models.diagnostics import Diagnostics
 from dashboard.pages.page import Page
+from dashboard.pages.predict.gaps import Gaps
+from dashboard.pages.predict.map_page import MapPage
+from dashboard.pages.present.report import Report
+from dashboard.pages.present.slides import Slides
+from dashboard.pages.study import StudyPage
 from dashboard.pages.validate.breakdown import Breakdown
 from dashboard.pages.validate.calibration import Calibration
 from dashboard.pages.validate.errors import Errors
@@ -37,23 +42,28 @@ from dashboard.pages.validate.verdict import VerdictPage
 from dashboard.pages.variogram.compare import Compare
 from dashboard.pages.variogram.directions import Directions
 from dashboard.pages.variogram.fitting import Fitting
+from dashboard.state.autosave import Autosave
 from dashboard.state.files import Files
 from dashboard.state.opening import open_example, open_upload
-from dashboard.state.store import Store
+from dashboard.state.store import FIRST_EXAMPLE, Store, example
 from dashboard.widgets import text
+from dashboard.widgets.address import Address, requested
 from dashboard.widgets.drop_zone import DropZone
 from dashboard.widgets.layout import button, choice, row
+from dashboard.widgets.tables import TableDownloads
 from engine.explore.patterns import cycles_of
 from engine.io.examples import EXAMPLES
 from engine.resources import resource
 
 SECTIONS: dict[str, list[type[Page]]] = {
-    "Data": [FilesPage, SubsetPage],
+    "Data": [FilesPage, SubsetPage, StudyPage],
     "Explore": [Overview, Coverage, Maps, Patterns, Distribution, Autocorrelation, Eofs],
     "Variogram": [Fitting, Compare, Directions],
     "Models": [Candidates, Diagnostics, DependencePage],
     "Basis": [Functions, Sites, Fields, Estimates, Predictions, Mcmc],
     "Validate": [Leaderboard, VerdictPage, Scores, Breakdown, Calibration, Errors, Search],
+    "Predict": [MapPage, Gaps],
+    "Present": [Slides, Report],
 }
 _PLACES = {page.title: (name, page) for name, pages in SECTIONS.items() for page in pages}
 _BASELINES = {
@@ -76,8 +86,17 @@ _ON_BAR = {
 
 
 def create_app(files: Files | None = None) -> pmui.Page:
-    """The dashboard for one browser tab, on `files` or else on the first example."""
-    return Shell(Store(files)).view
+    """One tab's dashboard: on what its address names, on `files`, or on the first example."""
+    first, name, key = files or example(FIRST_EXAMPLE), requested("example"), requested("study")
+    store = Store(example(name) if name in EXAMPLES else first)
+    store.restoring = bool(key)
+    if requested("page") in _PLACES:
+        store.page = requested("page")
+    autosave, view = Autosave(store), Shell(store).view
+    view.header = [*view.header, Address(store, first.lineage)]
+    if key:
+        pn.state.onload(partial(autosave.restore, key))
+    return view
 
 
 class Shell:
@@ -126,7 +145,7 @@ class Shell:
             lambda event: setattr(store, "baseline", None if event.new == "none" else event.new),
             "value",
         )
-        store.param.watch(self._rebuild, ["data", "baseline"])
+        store.param.watch(self._rebuild, ["data", "baseline", "restoring"])
         store.param.watch(self._show_notice, "notice")
         self._rebuild()
 
@@ -136,6 +155,10 @@ class Shell:
         self.store.page = pages[self.subtabs[section].active if pages[1:] else 0].title
 
     def _turn(self, *_: Any) -> None:
+        if self.store.restoring:
+            self._bar.visible = False
+            self._body.objects = [text.pane(text.paragraph("Restoring your work…", "empty"))]
+            return
         section, wanted = _PLACES[self.store.page]
         with pn.io.hold():
             with batch_call_watchers(self.tabs):
@@ -202,4 +225,4 @@ class Shell:
             lambda event: setattr(title, "object", text.paragraph(event.new.title, "title")),
             "files",
         )
-        return [title, examples, upload]
+        return [title, examples, upload, TableDownloads(width=0, margin=0)]

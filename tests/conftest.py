@@ -24,6 +24,14 @@ def unavailable(reason):
     (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_home(tmp_path_factory):
+    """No test, and no server that a test starts, autosaves to the user's folder."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("KRIGEBOARD_HOME", str(tmp_path_factory.mktemp("home")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared():
     folder = ROOT.parent / "shared"

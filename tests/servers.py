@@ -1,5 +1,6 @@
 """A dashboard in a process of its own, on a free port of the loopback interface."""
 
+import os
 import socket
 import subprocess
 import time
@@ -15,12 +16,22 @@ def free_port():
 
 
 @contextmanager
-def serving(command, log, cwd):
-    """Run `command` with ``--port`` added, and yield the process and its address."""
-    port = free_port()
+def serving(command, log, cwd, port=None):
+    """Run `command` with ``--port`` added, and yield the process and its address.
+
+    It autosaves to the folder ``home`` beside the log.
+    """
+    port, environment = (
+        port or free_port(),
+        {**os.environ, "KRIGEBOARD_HOME": str(log.parent / "home")},
+    )
     with log.open("w") as output:
         process = subprocess.Popen(
-            [*map(str, command), "--port", str(port)], stdout=output, stderr=output, cwd=cwd
+            [*map(str, command), "--port", str(port)],
+            stdout=output,
+            stderr=output,
+            cwd=cwd,
+            env=environment,
         )
     try:
         deadline = time.monotonic() + 120

@@ -1,11 +1,12 @@
 """The command that starts the dashboard."""
 
 import errno
+import secrets
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dashboard.cli.common import Request, fail, reads_data, warn
+from dashboard.cli.common import Request, Scheduler, cluster_at, fail, reads_data, warn
 
 if TYPE_CHECKING:
     from dashboard.state.files import Files
@@ -17,29 +18,56 @@ def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")] = 5006,
     address: Annotated[str, typer.Option(help="The interface to listen on.")] = "127.0.0.1",
     show: Annotated[bool, typer.Option(help="Open the dashboard in a browser.")] = False,
+    password: Annotated[
+        str | None,
+        typer.Option(
+            envvar="KRIGEBOARD_PASSWORD",
+            metavar="TEXT|FILE",
+            help="Ask for this password, or for one of a JSON file's accounts.",
+        ),
+    ] = None,
+    origin: Annotated[
+        list[str] | None,
+        typer.Option(metavar="HOST", help="The host in visitors' address bar, behind a proxy."),
+    ] = None,
+    scheduler: Scheduler = None,
 ) -> None:
-    """Start the dashboard, on the given data or on the German PM10 example."""
+    """Start the dashboard, on the given data or study, or else on the German PM10 example."""
     files = _read(request) if request.data else None
-    if address not in ("127.0.0.1", "localhost", "::1"):
-        warn([f"Anyone who can reach {address} can use this dashboard and see its data."])
+    if not password and (origin or address not in ("127.0.0.1", "localhost", "::1")):
+        warn(["Without --password, anyone who can reach this server can use it and see its data."])
 
     import panel as pn
 
     from dashboard.shell import create_app
+    from dashboard.state.background import WORKERS
     from dashboard.warm_up import warm_up
+    from engine.resources import resource
 
     warm_up()
     origins = {f"{host}:{port}" for host in ("localhost", "127.0.0.1", address) if ":" not in host}
+    # Without a port, Bokeh would admit a host only on port 80.
+    origins |= {
+        f"{host}{ending}" for host in origin or () for ending in ("", *[":443"] * (":" not in host))
+    }
+    sign_in = {
+        "basic_auth": password,
+        "cookie_secret": secrets.token_urlsafe(32),
+        "login_template": str(resource("assets/login.html")),
+    }
     try:
-        pn.serve(
-            {"/": lambda: create_app(files)},
-            address=address,
-            port=port,
-            show=show,
-            title="Krigeboard",
-            websocket_origin=sorted(origins),
-            check_unused_sessions_milliseconds=2_000,
-        )
+        with cluster_at(scheduler) as cluster:
+            WORKERS.pool = cluster or WORKERS.pool
+            pn.serve(
+                {"/": lambda: create_app(files)},
+                address=address,
+                port=port,
+                show=show,
+                title="Krigeboard",
+                websocket_origin=sorted(origins),
+                check_unused_sessions_milliseconds=2_000,
+                **sign_in if password else {},
+            )
     except OSError as error:
         remedy = " Choose another with --port." * (error.errno == errno.EADDRINUSE)
         fail(f"Cannot listen on {address}, port {port}: {error.strerror}.{remedy}")
@@ -54,5 +82,7 @@ def _read(request: Request) -> "Files":
     )
     if files.error is not None:
         raise files.error
+    if files.study is not None and request.options:
+        fail("A study's data have been read already, so it takes no reading options.")
     warn(files.data.attrs["warnings"] if files.data else ())
     return files

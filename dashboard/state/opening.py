@@ -7,9 +7,9 @@ from typing import Any
 
 import xarray as xr
 
-from dashboard.state.files import Files
-from dashboard.state.store import Notice, Store, example, variogram_of
-from engine import AmbiguityError, InputError, SampleVariogram
+from dashboard.state.files import WITHOUT_FILES, Files
+from dashboard.state.store import Notice, Store, example, opened
+from engine import AmbiguityError, InputError, SampleVariogram, sample_variogram
 from engine.data.edits import Edit
 from engine.errors import counted
 from engine.io.sources import Source
@@ -29,7 +29,8 @@ def open_upload(store: Store, sources: Sequence[Source]) -> None:
 
     def read() -> Files:
         alone = Files(title, tuple(sources)).read()
-        if alone.error is None or earlier.error is None or isinstance(alone.error, AmbiguityError):
+        is_failed = earlier.error is not None and earlier.inputs
+        if alone.error is None or not is_failed or isinstance(alone.error, AmbiguityError):
             return alone
         together = _joined(earlier, sources).read()
         return (
@@ -41,6 +42,8 @@ def open_upload(store: Store, sources: Sequence[Source]) -> None:
 
 def add_upload(store: Store, sources: Sequence[Source]) -> None:
     """Read uploaded files together with the open ones, such as a sites table or a covariate."""
+    if store.draft.study is not None and not store.draft.inputs:
+        raise InputError(WITHOUT_FILES)
     files = _joined(store.draft, sources)
     if files.data is not None and files.options.variable is None:
         files = replace(
@@ -72,7 +75,7 @@ def set_edits(store: Store, edits: Sequence[Edit]) -> None:
 
     def work() -> tuple[xr.Dataset, SampleVariogram]:
         data = edits[-1].apply(current) if is_one_more else _edited(files, edits)
-        return data, variogram_of(data)
+        return data, sample_variogram(data)
 
     store.background.run(
         "open", work, lambda result: store.show(*result, edits=tuple(edits)), store.complain
@@ -102,6 +105,9 @@ def _open(store: Store, title: str, read: Callable[[], Files], edits: Sequence[E
         files = read()
         if files.data is None:
             return lambda: store.param.update(draft=files, notice=_question(store, files))
+        if files.study is not None and files.lineage is not store.files.lineage:
+            notice = Notice(f"Opened the study of {files.title}.", "info")
+            return partial(store.show, **opened(files), notice=notice)
         remarks, kept = list(files.data.attrs["warnings"]), tuple(edits)
         try:
             data = _edited(files, kept)
@@ -109,7 +115,7 @@ def _open(store: Store, title: str, read: Callable[[], Files], edits: Sequence[E
             remarks.insert(0, f"The subsets and exclusions were undone: {error}")
             data, kept = files.data, ()
         changes = {"files": files, "draft": files, "edits": kept, "notice": _remarks(remarks)}
-        return partial(store.show, data, variogram_of(data), **changes)
+        return partial(store.show, data, sample_variogram(data), **changes)
 
     store.notice = Notice(f"Reading {title}…", "info")
     store.background.run("open", work, lambda show: show(), store.complain)

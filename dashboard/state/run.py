@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 import xarray as xr
 from pydantic import Field
 
-from dashboard.state.background import FOLDS, Background
+from dashboard.state.background import WORKERS, Background
 from dashboard.wording import duration
-from engine import Model, Validation, plan_validation, stream_validation
+from engine import FoldResult, Model, Validation, plan_validation, stream_validation
 from engine.errors import counted, explain
 from engine.folds.scheme import Scheme
 from engine.settings import Settings
@@ -30,11 +30,20 @@ class Plan(Settings):
     )
 
 
+@dataclass(eq=False)
+class Feed:
+    """The results up to this moment. The run's thread calls `listener` after each."""
+
+    results: list[FoldResult] = field(default_factory=list)
+    listener: Callable[[], None] = lambda: None
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A snapshot. All snapshots of one run share its `cancel` event.
+    """A snapshot. All snapshots of one run share its `cancel` event and its `feed`.
 
-    `kept` counts the results that were taken over from an earlier run.
+    `kept` counts the results that were taken over from an earlier run. A run `is_restored` if it
+    came from a study.
     """
 
     data: xr.Dataset
@@ -46,6 +55,8 @@ class Run:
     running: bool = True
     error: str = ""
     cancel: threading.Event = field(default_factory=threading.Event)
+    feed: Feed = field(default_factory=Feed)
+    is_restored: bool = False
 
     @property
     def total(self) -> int:
@@ -73,7 +84,9 @@ def start(
     `show` is called on the event loop with each newer snapshot.
     """
     resume = earlier.validation if earlier and earlier.data is data else None
-    validation = plan_validation(data, models, plan.scheme, refit=plan.refit, resume=resume)
+    # A study's folds are those it stored, which the scheme may no longer give.
+    folds = resume.setup.folds if resume and resume.setup.scheme == plan.scheme else plan.scheme
+    validation = plan_validation(data, models, folds, refit=plan.refit, resume=resume)
     run = Run(data, models, plan, validation, kept=len(validation.results))
     threading.Thread(target=_Driver(run, background, show).drive, name="run", daemon=True).start()
     return run
@@ -84,14 +97,15 @@ class _Driver:
 
     def __init__(self, run: Run, background: Background, show: Callable[[Run], None]) -> None:
         self.run, self.background, self.show = run, background, show
-        self.results = list(run.validation.results)
+        self.results = run.feed.results = list(run.validation.results)
         self.began = self.ready_at = time.monotonic()
 
     def drive(self) -> None:
         run, error = self.run, ""
         try:
-            for result in stream_validation(run.validation, executor=FOLDS, cancel=run.cancel):
+            for result in stream_validation(run.validation, executor=WORKERS.pool, cancel=run.cancel):
                 self.results.append(result)
+                run.feed.listener()
                 if self.background.tab_is_closed:
                     run.cancel.set()
                 elif time.monotonic() >= self.ready_at:
@@ -131,6 +145,8 @@ def run_status(run: Run | None) -> str:
     if run.running:
         left = run.seconds_left
         return count + ("" if left is None else f", about {duration(left)} left")
+    if run.is_restored:
+        return f"Restored {count}." + " Run goes on from there." * (not run.validation.complete)
     if run.validation.complete:
         kept = f" {run.kept:,} were kept from before." * bool(run.kept)
         return f"Finished {counted(run.total, 'fold')} in {duration(run.seconds)}.{kept}"

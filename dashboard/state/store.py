@@ -9,11 +9,11 @@ import numpy as np
 import param
 import xarray as xr
 
-import engine
 from dashboard.state.background import Background
 from dashboard.state.files import Files
 from dashboard.state.run import Plan, Run, start
-from engine import Fit, Model, SampleVariogram
+from dashboard.state.saver import SaveState
+from engine import Fit, Model, SampleVariogram, sample_variogram
 from engine.covariance.sample import Bins
 from engine.data.edits import Edit
 from engine.data.units import Units
@@ -25,7 +25,6 @@ from engine.models.kriging.presets import SumMetricKriging
 from engine.study.study import Estimates, Story, Study
 
 FIRST_EXAMPLE = "de-pm10"
-MOST_VARIOGRAM_SITES = 3_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +40,6 @@ class Notice:
 def example(name: str) -> Files:
     """A bundled example. Data sets are never changed in place, so all tabs share one copy."""
     return Files(EXAMPLES[name].title, (name,)).read()
-
-
-def variogram_of(data: xr.Dataset, **bins: Any) -> SampleVariogram:
-    """The sample variogram for display: of a fixed random choice of sites, if there are many."""
-    if (count := data.sizes["site"]) > MOST_VARIOGRAM_SITES:
-        some = np.random.default_rng(0).choice(count, MOST_VARIOGRAM_SITES, replace=False)
-        data = data.isel(site=np.sort(some))
-    return engine.sample_variogram(data, **bins)
 
 
 class Store(param.Parameterized):
@@ -67,12 +58,14 @@ class Store(param.Parameterized):
     candidates: dict[str, Model] = param.Parameter({})
     ticked: tuple[str, ...] = param.Parameter((), doc="The candidates to validate.")
     fits: dict[Model, Fit | str] = param.Parameter({}, doc="A fit, or why there is none.")
+    estimates: dict[Model, Estimates] = param.Parameter({}, doc="Those that a study brought.")
     page: str = param.String("Overview", doc="The title of the page in view.")
     focus: str = param.String(doc="The candidate that pages about one model show.")
     basis_name: str = param.String(doc="The candidate that the Basis pages work on.")
     exponentiate: bool = param.Boolean(doc="Whether those pages undo a logarithm.")
     plan: Plan = param.Parameter(Plan())
     run: Run | None = param.Parameter()
+    run_lineage: object = param.Parameter(doc="That of the files whose data were validated.")
     score: str = param.String("rmse", doc="What the verdict ranks by.")
     shown: str = param.String(doc="The validated model that plots show; by default the leader.")
     picked: tuple[int, ...] = param.Parameter((), doc="The marked rows of the held-out values.")
@@ -80,14 +73,14 @@ class Store(param.Parameterized):
     surface: xr.Dataset | None = param.Parameter(doc="The map that the presentation shows.")
     story: Story = param.Parameter(Story(), doc="Its `score` and `limit` are those above.")
     notice: Notice | None = param.Parameter()
+    saved: SaveState = param.Parameter(SaveState(), doc="How far the autosave has come.")
+    restoring: bool = param.Boolean(doc="Whether autosaved work is on its way.")
 
     def __init__(self, files: Files | None = None) -> None:
         super().__init__()
         self.background = Background()
         self._colour_places: dict[str, int] = {}
-        files = files or example(FIRST_EXAMPLE)
-        assert files.data is not None
-        self.show(files.data, variogram_of(files.data), files=files, draft=files)
+        self.show(**opened(files or example(FIRST_EXAMPLE)))
 
     def show(self, data: xr.Dataset, sample: SampleVariogram, **others: Any) -> None:
         """Switch to other data. Results of the earlier data stay, and are stale."""
@@ -102,6 +95,7 @@ class Store(param.Parameterized):
             "time": fullest,
             "bins": Bins(),
             "fits": {},
+            "estimates": {},
             "notice": None,
             "baseline": None,
         }
@@ -110,6 +104,8 @@ class Store(param.Parameterized):
             changes["working"] = type(self.working)()
         if self.plan.scheme.name == "own" and self.plan.scheme.groups not in data:
             changes["plan"] = Plan()
+        if "candidates" in others:
+            self._colour_places = {name: at for at, name in enumerate(others["candidates"])}
         self.param.update(data=data, sample=sample, **{**changes, **others})
 
     def _is_same_variable(self, data: xr.Dataset) -> bool:
@@ -133,7 +129,7 @@ class Store(param.Parameterized):
         data = self.data
         self.background.run(
             "bins",
-            lambda: variogram_of(data, **dict(bins)),
+            lambda: sample_variogram(data, **dict(bins)),
             lambda sample: self.param.update(bins=bins, sample=sample, notice=None),
             self.complain,
         )
@@ -184,6 +180,13 @@ class Store(param.Parameterized):
         """The model's fit, tuned for the plan's question; or why there is none; or None as yet."""
         return self.fits.get(model.aimed_at(self.plan.scheme))
 
+    def estimates_of(self, model: Model) -> Estimates | str | None:
+        """As :meth:`fit_of`, for what can be shown without the means to predict."""
+        fit = self.fit_of(model)
+        if isinstance(fit, Fit):
+            return Estimates.of(fit)
+        return fit or self.estimates.get(model.aimed_at(self.plan.scheme))
+
     def request_fit(self, model: Model, key: object) -> None:
         """Have `fits` gain the model's fit. A newer request with the same `key` replaces this."""
         data, model = self.data, model.aimed_at(self.plan.scheme)
@@ -212,18 +215,30 @@ class Store(param.Parameterized):
         )
 
     def study(self) -> Study:
-        """The work so far, without any results of other data."""
-        fits = {name: self.fit_of(model) for name, model in self.candidates.items()}
-        run = self.run
+        """The work so far. Results from before a change to the data are set apart as stale."""
+        found = {name: self.estimates_of(model) for name, model in self.candidates.items()}
+        run, files = self.run, self.files
+        is_current = run is not None and run.data is self.data
+        is_stale = not is_current and self.run_lineage is files.lineage
+        earlier = files.study.exclusions if files.study and not files.study.edits else ()
         return Study(
-            self.data,
-            self.files.title,
-            tuple(map(str, self.edits)),
-            self.candidates,
-            {name: Estimates.of(fit) for name, fit in fits.items() if isinstance(fit, Fit)},
-            run.validation if run is not None and run.data is self.data else None,
-            self.surface,
-            self.story.replace(score=self.score, limit=self.limit),
+            data=self.data,
+            source=files.title,
+            exclusions=(*earlier, *map(str, self.edits)),
+            models=self.candidates,
+            estimates={name: own for name, own in found.items() if isinstance(own, Estimates)},
+            validation=run.validation if run is not None and is_current else None,
+            surface=self.surface,
+            story=self.story.replace(score=self.score, limit=self.limit),
+            original=files.data if self.edits else None,
+            edits=self.edits,
+            origin=files.origin,
+            ticked=self.ticked,
+            scheme=self.plan.scheme,
+            refit=self.plan.refit,
+            bins=self.bins,
+            variogram_model=self.working,
+            stale=run.validation if run is not None and is_stale else None,
         )
 
     def validate(self) -> None:
@@ -241,7 +256,7 @@ class Store(param.Parameterized):
             self.complain(error)
         else:
             self.cancel()
-            self.param.update(run=run, notice=None, picked=())
+            self.param.update(run=run, run_lineage=self.files.lineage, notice=None, picked=())
 
     def cancel(self) -> None:
         """Stop the run, and keep the folds that it finished."""

@@ -3,9 +3,10 @@
 from dashboard.widgets import text
 from dashboard.wording import parameter_rows
 from engine import Fit
+from engine.study.study import Estimates
 
 
-def fit_summary(fit: Fit | str | None) -> str:
+def fit_summary(fit: Fit | Estimates | str | None) -> str:
     """The parameters and notes of a fit, the reason that it failed, or that it is under way."""
     if fit is None:
         return text.paragraph("Fitting…", "hint")

@@ -7,6 +7,7 @@ import panel as pn
 from panel.viewable import Viewable
 
 from dashboard.pages.page import Page
+from dashboard.state.files import WITHOUT_FILES
 from dashboard.state.opening import add_upload, open_upload, reread
 from dashboard.widgets import text
 from dashboard.widgets.drop_zone import DropZone
@@ -51,7 +52,7 @@ class FilesPage(Page):
     def _status(self) -> str:
         draft = self.store.draft
         if draft.error is None:
-            return ""
+            return text.paragraph(WITHOUT_FILES * bool(draft.study and not draft.inputs), "info")
         words = (
             f"These files are not in use yet; the other pages still show {self.store.files.title}."
         )

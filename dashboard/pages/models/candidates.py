@@ -57,7 +57,8 @@ class Candidates(Page):
         if views != self.list.objects or not views:
             self.list.objects = views or [text.pane(text.paragraph(_EMPTY, "empty"))]
         for name, model in candidates.items():
-            self.store.request_fit(model, self.cards[name])
+            if self.store.estimates_of(model) is None:
+                self.store.request_fit(model, self.cards[name])
         self._show_fits()
 
     def _show_fits(self) -> None:
@@ -88,7 +89,7 @@ class _Candidate:
         self.heading.object = text.heading(
             self.name, model.description, self.page.colour(self.name)
         )
-        self.fit.object = fit_summary(self.page.store.fit_of(model))
+        self.fit.object = fit_summary(self.page.store.estimates_of(model))
 
     def _others(self) -> dict[str, Model]:
         return {n: model for n, model in self.page.store.candidates.items() if n != self.name}
