@@ -9,7 +9,7 @@ import xarray as xr
 from bokeh.models import DataRange1d
 from scipy.ndimage import binary_erosion
 
-from dashboard.plots.colours import GREY, MARK, Scale
+from dashboard.plots.colours import ACCENT, GREY, MARK, Scale
 from dashboard.plots.frame import frame, named, once, tooltip, with_unit
 from dashboard.plots.site_map import SiteMap, keep_shape
 from engine.arrays import Flags, Floats
@@ -34,6 +34,36 @@ def surface_map(surface: xr.Dataset, data: xr.Dataset, variable: str = "mean") -
     return SurfaceMap(surface, data, surface["extrapolated"].values).draw(values, scale)
 
 
+def stations_map(data: xr.Dataset, marked: tuple[float, float] | None) -> hv.Overlay:
+    """The sites alone, with a marked point."""
+    sites = SiteMap(data)
+    dots = hv.Points((sites.x, sites.y)).opts(
+        color=ACCENT, size=sites.size * 0.65, hooks=[named(_EXTENT)]
+    )
+    return _framed([sites.outlines, dots, _mark(marked)], sites.on_globe, None)
+
+
+def _mark(marked: tuple[float, float] | None) -> hv.Points:
+    return hv.Points([marked] if marked else []).opts(
+        marker="x", size=13, color=MARK, line_width=3, apply_ranges=False
+    )
+
+
+def _framed(layers: list[hv.Element], on_globe: bool, ranges: Ranges | None) -> hv.Overlay:
+    def set_up(plot: Any, _: Any) -> None:
+        figure = plot.state
+        figure.toolbar_inner = True
+        figure.x_range, figure.y_range = ranges or (DataRange1d(), DataRange1d())
+        for axis in (figure.x_range, figure.y_range):
+            axis.update(
+                renderers=[*axis.renderers, *figure.select(name=_EXTENT)], range_padding=0.06
+            )
+
+    options: dict[str, Any] = {"xaxis": None, "yaxis": None} if on_globe else {}
+    labels = ("", "") if on_globe else ("x (km)", "y (km)")
+    return frame(layers, *labels, hooks=[once(set_up), keep_shape], show_grid=False, **options)
+
+
 class SurfaceMap:
     """The parts that all maps of the same places share."""
 
@@ -54,38 +84,16 @@ class SurfaceMap:
         marked: tuple[float, float] | None = None,
         ranges: Ranges | None = None,
     ) -> hv.Overlay:
-        """Stations take the colour of what they `measured`. Maps that share `ranges` zoom as one."""
-        places, on_globe = self.places, self.places.on_globe
+        """Stations are coloured by what they `measured`. Maps that share `ranges` zoom as one."""
+        places = self.places
         if places.raster is None:
             layer = self._dots(places, values, scale, "Place").opts(
                 marker="square", size=places.size, line_color=GREY, line_width=0.5
             )
         else:
             layer = scale.image(places.raster.picture(values), places.raster.bounds)
-        mark = hv.Points([marked] if marked else []).opts(
-            marker="x", size=13, color=MARK, line_width=3, apply_ranges=False
-        )
-
-        def set_up(plot: Any, _: Any) -> None:
-            figure = plot.state
-            figure.x_range, figure.y_range = ranges or (DataRange1d(), DataRange1d())
-            for axis in (figure.x_range, figure.y_range):
-                axis.update(renderers=list(figure.select(name=_EXTENT)), range_padding=0.06)
-
-        return frame(
-            [
-                layer,
-                self._hatching,
-                places.outlines,
-                self._stations(measured, scale),
-                mark,
-                self._box,
-            ],
-            *(("", "") if on_globe else ("x (km)", "y (km)")),
-            hooks=[once(set_up), keep_shape],
-            show_grid=False,
-            **({"xaxis": None, "yaxis": None} if on_globe else {}),
-        )
+        over = [self._hatching, places.outlines, self._stations(measured, scale), _mark(marked)]
+        return _framed([layer, *over, self._box], places.on_globe, ranges)
 
     def _stations(self, measured: Floats | None, scale: Scale) -> hv.Points:
         stations = self.stations

@@ -183,6 +183,16 @@ def _inner(vectors: Floats, first: int, second: int) -> float:
     return total
 
 
+@njit(cache=True, nogil=True)
+def add_weights(
+    totals: Floats, place: Integers, index: Array, values: Floats, scale: Floats
+) -> None:
+    """Add each target's scaled weights to the totals by (place, observation)."""
+    for target in range(len(index)):
+        for i in range(index.shape[1]):
+            totals[place[target], index[target, i]] += scale[target] * values[target, i]
+
+
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
 def spectral_sum(spectra: Floats, position: Floats, real: Floats, imaginary: Floats) -> float:
     """Σ over sites a, b and frequencies of S(position[a, b]) · Re(wₐ conj(w_b)).

@@ -15,7 +15,7 @@ from scipy.fft import next_fast_len, rfft
 from engine.arrays import Floats
 from engine.data.geometry import Sites
 from engine.data.points import Points
-from engine.mapping.compiled import spectral_sum
+from engine.mapping.compiled import add_weights, spectral_sum
 from engine.mapping.weights import Knots, Weigher, Weights, tabulate
 from engine.models.contract import Outcome
 from engine.models.distributions import back_transformed
@@ -65,8 +65,7 @@ class Kriged:
             is_sure = ~(part.variance > 1e-12 * self.weigher.sill)
             ratio = spread[part.targets] / np.sqrt(np.where(is_sure, np.inf, part.variance))
             scale[part.targets] = ratio = np.nan_to_num(ratio)
-            cell = points.site[part.targets, None] * weights.shape[1] + np.maximum(part.index, 0)
-            np.add.at(weights.ravel(), cell.ravel(), (part.values * ratio[:, None]).ravel())
+            add_weights(weights, points.site[part.targets], part.index, part.values, ratio)
 
         for part in parts:
             add(part)

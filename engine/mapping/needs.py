@@ -44,6 +44,12 @@ def check_covariates(needed: list[str], data: xr.Dataset, targets: xr.Dataset) -
         )
 
 
+def with_remedy(problem: str) -> str:
+    """A fit's reason for having no prediction, with how to supply a covariate that it lacks."""
+    remedy = " Supply it for these places and times in a NetCDF grid or a table (--covariates)."
+    return problem + remedy * problem.endswith("missing at some targets.")
+
+
 def extrapolated(needed: list[str], data: xr.Dataset, targets: xr.Dataset) -> Flags:
     """The places outside the sites' convex hull, or outside their range of a needed covariate."""
     names = ("x", "y") if is_projected(data) else ("lon", "lat")

@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 
 from engine.arrays import Floats
-from engine.data.dataset import COORDINATES, step_of, values_of
+from engine.data.dataset import COORDINATES, step_of
 from engine.data.geometry import Sites
 from engine.data.steps import format_times
 from engine.errors import InputError, counted
 from engine.mapping.kriged import Kriged
-from engine.mapping.needs import check_covariates, extrapolated, needed_covariates
+from engine.mapping.needs import check_covariates, extrapolated, needed_covariates, with_remedy
 from engine.mapping.persistence import Persistence
 from engine.models.contract import Fit
 from engine.models.distributions import Distribution, LogNormal, MeanOnly, Normal
@@ -70,7 +70,7 @@ class Predictor:
     def __init__(self, fit: Fit, data: xr.Dataset, targets: xr.Dataset) -> None:
         if not (targets.sizes.get("time") and targets.sizes.get("site")):
             raise InputError("Targets need at least one time and one site; see make_grid.")
-        if values_of(data).shape[1] != len(fit.observations.points.sites):
+        if not set(fit.observations.points.sites.ids) <= set(data["site"].values):
             raise InputError("Give the data that the model was fitted to.")
         self.fit, self.data, frame = fit, data, fit.observations.frame
         targets = targets.drop_vars("value", errors="ignore")
@@ -108,7 +108,7 @@ class Predictor:
                     places = slice(start := starts.popleft(), min(start + size, count))
                     waiting.append(pool.submit(self._chunk, places, average))
                 chunk = waiting.popleft().result()
-                self._problems |= dict.fromkeys(chunk.problems)
+                self._problems |= dict.fromkeys(with_remedy(words) for words in chunk.problems)
                 self.has_uncertainty = not isinstance(chunk.each, MeanOnly)
                 self.failed += int(np.isnan(chunk.each.mean).sum())
                 if progress:

@@ -6,7 +6,7 @@ between distances; the equations hold exact covariances.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -100,12 +100,13 @@ class Weigher:
                 rest = terms[rows].T - self.design.T @ to_c
                 shares = np.linalg.solve(self.design.T @ to_design, rest)
                 variance = self.sill - np.sum(c * to_c, axis=0) + np.sum(rest * shares, axis=0)
-                index = np.broadcast_to(np.arange(len(c)), c.T.shape)
-                yield Weights(targets[rows], index, (to_c + to_design @ shares).T, variance)
+                index = np.tile(np.arange(len(c), dtype=np.int32), (c.shape[1], 1))
+                yield Weights(targets[rows], index, (to_c + to_design @ shares).T.copy(), variance)
             return
-        kind, count = ("correlated", _STAND_INS) if reach.kind == "tapered" else (reach.kind, 0)
-        count, along = count or reach.count or _STAND_INS, known.along(points)
-        for near in neighbours_of(known, points, kind, count, reach.times_per_site):  # type: ignore[arg-type]
+        if reach.kind == "tapered":
+            reach = replace(reach, kind="correlated", count=None)
+        count, along = reach.count or _STAND_INS, known.along(points)
+        for near in neighbours_of(known, points, reach.kind, count, reach.times_per_site):
             own = along[points.site[near.targets.start]]
             firsts, _, _, c, matrices_of = distinct_systems(known, near, own)
             system = np.repeat(np.arange(len(c)), np.diff(firsts))
@@ -117,7 +118,7 @@ class Weigher:
                 values, added = _bordered(
                     lower, c[system[some]] * found, self.design[index], terms[at], found
                 )
-                yield Weights(targets[at], index, values, self.sill + added)
+                yield Weights(targets[at], index.astype(np.int32), values.copy(), self.sill + added)
 
     @cached_property
     def _factor(self) -> Floats:

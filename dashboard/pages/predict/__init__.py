@@ -1,0 +1,1 @@
+"""The Predict pages: what is the value where and when nobody measured?"""

@@ -1,0 +1,120 @@
+"""Gaps: what did the sites miss?"""
+
+import holoviews as hv
+import numpy as np
+import panel as pn
+import param
+import xarray as xr
+from panel.viewable import Viewable
+
+from dashboard.pages.predict.predicting import Predicting
+from dashboard.plots.colours import Scale
+from dashboard.plots.predicted import filled_series
+from dashboard.plots.site_map import SiteMap
+from dashboard.plots.time_axis import TimeAxis
+from dashboard.widgets import text
+from dashboard.widgets.clicks import on_pick
+from dashboard.widgets.layout import button, card, column, row, sidebar
+from engine import Model, fill_gaps
+from engine.errors import counted
+from engine.io.filled import write_filled
+from engine.mapping.places import every_step
+
+_STALE = "These values are stale: the model has changed. Press Fill gaps again."
+_MEANING = "Each site's missing values are predicted from all others. Measured values stay."
+
+
+class _State(param.Parameterized):
+    filled: xr.Dataset | None = param.Parameter()
+    model: Model | None = param.Parameter()
+
+
+class Gaps(Predicting):
+    """The share that is missing at each site, and one site's series with its gaps filled."""
+
+    title = "Gaps"
+
+    def build(self) -> Viewable:
+        self.set_up()
+        state = self.state = _State()
+        self.whole = self.data[["value"]].reindex(time=every_step(self.data))
+        self.missing = self.whole["value"].isnull().sum("time").values
+        self._shelf = pn.Column(sizing_mode="stretch_width")
+        self._save = button("Export CSV", self._export, disabled=True)
+        sources = (state.param.filled, self.task.param.error, self.model.param.value, "candidates")
+        settings = sidebar(
+            self.model,
+            self.run_controls("Fill gaps", self._fill),
+            self.live_text(self._status, *sources),
+            self._save,
+            self._shelf,
+            width=280,
+        )
+        return row(settings, column(self._map(), self._series()))
+
+    @property
+    def site(self) -> int:
+        """The selected site, or else the one with the most gaps."""
+        return self.store.sites[0] if self.store.sites else int(np.argmax(self.missing))
+
+    def _status(self) -> str:
+        filled, error = self.state.filled, text.paragraph(self.task.error, "error")
+        if filled is None:
+            gaps = counted(int(self.missing.sum()), "gap")
+            return error + text.paragraph(f"The data have {gaps}. {_MEANING}", "hint")
+        is_stale = self.state.model != self.models.get(self.model.value)
+        return (
+            error
+            + text.paragraph(_STALE * is_stale, "warning")
+            + text.paragraph(f"Filled {counted(int(filled['filled'].sum()), 'value')}.")
+            + text.paragraph(filled.attrs["notes"], "warning")
+        )
+
+    def _map(self) -> Viewable:
+        site_map, share = SiteMap(self.data), 100 * self.missing / self.whole.sizes["time"]
+        scale = Scale("Missing (%)", 0, float(share.max()) or 1)
+        plot = self.live_plot(
+            lambda: on_pick(site_map.draw(share, scale, [self.site]), self.store.select), "sites"
+        )
+        return card("Gaps by site", plot, hint="Click a site to see its series.", share=4)
+
+    def _series(self) -> Viewable:
+        axis = TimeAxis.of(self.whole)
+        blank = np.full(len(axis.positions), np.nan)
+
+        def draw() -> hv.Overlay:
+            if self.state.filled is None:
+                values, flags = self.whole["value"].values[:, self.site], np.isfinite(blank)
+                return filled_series(axis, values, flags, (blank, blank), self.value_label)
+            own = {name: a.values[:, self.site] for name, a in self.state.filled.data_vars.items()}
+            interval = own["lower95"], own["upper95"]
+            return filled_series(axis, own["value"], own["filled"], interval, self.value_label)
+
+        def heading() -> str:
+            name, gaps = self.data["site"].values[self.site], int(self.missing[self.site])
+            return text.heading(f"Series at {name}", f"It has {counted(gaps, 'gap')}.")
+
+        plot = self.live_plot(draw, "sites", self.state.param.filled)
+        return card(self.live_text(heading, "sites"), plot, share=3)
+
+    def _fill(self) -> None:
+        model = self.models[self.model.value]
+        fits = self.fitter((model,))
+
+        def done(filled: xr.Dataset) -> None:
+            self._save.disabled, self._shelf.objects = False, []
+            self.state.model = model
+            self.state.filled = filled
+
+        self.task.start(
+            "Filling", lambda report: fill_gaps(*fits(), self.data, progress=report), done
+        )
+
+    def _export(self) -> None:
+        filled = self.state.filled
+        assert filled is not None
+        self.export(
+            "filled.csv",
+            lambda path, report: write_filled(filled, self.data, path, report),
+            self._shelf,
+        )

@@ -1,0 +1,116 @@
+"""What the Predict pages share: the choice of model, its fit, and a task with its progress."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from dashboard.pages.page import Page
+from dashboard.state.mapping import Task
+from dashboard.widgets import text
+from dashboard.widgets.downloads import download
+from dashboard.widgets.layout import button, choice, row
+from engine import Fit, FitError, InputError, Model, make_model
+from engine.mapping.predictor import Progress
+
+# Offered while there is no candidate, so that a map is one click away.
+_USUAL = ("sum-metric", "spatial-kriging", "idw")
+
+
+class Predicting(Page):
+    """Subclasses call :meth:`set_up` first."""
+
+    def set_up(self) -> None:
+        """Make the task and the list of models. Until that is touched, it follows the verdict."""
+        self.task, self.model = Task(self.store.background), choice("Model", [""])
+        self._offered = ""
+        self._offer()
+        self.follow(self._offer, "candidates", "run", "score")
+
+    @property
+    def models(self) -> dict[str, Model]:
+        """Those to choose from, by name."""
+        usual = (make_model(preset) for preset in _USUAL)
+        return self.store.candidates or {m.title: m.replace(name=m.title) for m in usual}
+
+    @property
+    def recommended(self) -> str:
+        """The name of the model that a finished validation of these data recommends, if any."""
+        run = self.store.run
+        if run is None or run.data is not self.data or run.running:
+            return ""
+        try:
+            name = run.validation.compare(self.store.score).recommended
+        except InputError:
+            return ""
+        return name if self.store.candidates.get(name) in run.models else ""
+
+    def _offer(self) -> None:
+        names, best = list(self.models), self.recommended
+        is_own = self.model.value in names and self.model.value != self._offered
+        self._offered = best or (self.store.focused or names[0])
+        self.model.param.update(
+            options={name + " (recommended)" * (name == best): name for name in names},
+            value=self.model.value if is_own else self._offered,
+        )
+
+    def fitter(self, models: tuple[Model, ...]) -> Callable[[], list[Fit]]:
+        """A function for a thread that gives the fits, and shares new ones with the other pages."""
+        store, aimed = self.store, [model.aimed_at(self.store.plan.scheme) for model in models]
+
+        def keep(model: Model, fit: Fit) -> None:
+            if store.data is self.data:
+                store.fits = {**store.fits, model: fit}
+
+        def fit_one(model: Model) -> Fit:
+            if isinstance(known := store.fits.get(model), str) and store.data is self.data:
+                raise FitError(known)
+            if isinstance(known, Fit) and store.data is self.data:
+                return known
+            fit = model.fit(self.data)
+            store.background.post(lambda: keep(model, fit))
+            return fit
+
+        return lambda: [fit_one(model) for model in aimed]
+
+    def run_controls(self, label: str, action: Callable[[], None]) -> pn.Column:
+        """The main button and Cancel, above the task's progress."""
+        task, wide = self.task, {"sizing_mode": "stretch_width"}
+        go, cancel = (
+            button(label, action, variant="contained", **wide),
+            button("Cancel", task.cancel),
+        )
+        bar, words = pmui.LinearProgress(value=0, margin=0, **wide), text.pane()
+
+        def show() -> None:
+            go.disabled, cancel.disabled = bool(task.doing), not task.doing
+            kind = "determinate" if task.share else "indeterminate"
+            bar.param.update(value=100 * task.share, variant=kind, visible=bool(task.doing))
+            share = f" {task.share:.0%}" * bool(task.share)
+            words.object = text.paragraph(task.doing and f"{task.doing}…{share}", "hint")
+
+        show()
+        self.follow(show, task.param.doing, task.param.share)
+        return pn.Column(row(go, cancel, share=None), bar, words, **wide)
+
+    def export(self, name: str, write: Callable[[Path, Progress], Any], shelf: pn.Column) -> None:
+        """Write a file as the task, and put a button to save it on the `shelf`."""
+
+        def work(report: Progress) -> bytes:
+            with tempfile.TemporaryDirectory() as folder:
+                write(path := Path(folder) / name, report)
+                return path.read_bytes()
+
+        def done(content: bytes) -> None:
+            size = f"{max(len(content) / 1e6, 0.1):,.1f} MB"
+            shelf.objects = [download(f"Save {name} ({size})", name, lambda: content)]
+
+        shelf.objects = []
+        self.task.start(f"Writing {name}", work, done)
+
+    def close(self) -> None:
+        super().close()
+        self.task.cancel()

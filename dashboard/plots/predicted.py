@@ -1,0 +1,60 @@
+"""Predicted series with their bands."""
+
+from collections.abc import Sequence
+
+import holoviews as hv
+import numpy as np
+
+from dashboard.plots.colours import GREY, MARK
+from dashboard.plots.frame import frame, legend
+from dashboard.plots.hovmoller import time_marker
+from dashboard.plots.lines import error_bars, lines, record
+from dashboard.plots.series import band
+from dashboard.plots.time_axis import TimeAxis
+from engine.arrays import Floats
+
+
+def predicted_series(
+    axis: TimeAxis,
+    means: Sequence[tuple[str, Floats, str]],
+    interval: tuple[Floats, Floats],
+    label: str,
+    time: int | None,
+    limit: float | None,
+) -> hv.Overlay:
+    """`means` each have a name and a colour, and `interval` is the first one's."""
+    x, colour = axis.positions, means[0][2] if means else GREY
+    names = [name for name, _, _ in means]
+    series = [(*record(x, mean), own) for _, mean, own in means]
+    if names and np.isfinite(interval[0]).any():
+        names[0] += ", with 95% band"
+    if means and limit is not None:
+        series.append((np.array(axis.limits), np.full(2, limit), GREY))
+        names.append("Limit")
+    lower, upper = (end[: len(x) == 1] for end in interval)  # a band needs two times
+    lone = error_bars(x[: len(lower)], (lower + upper) / 2, 0, (upper - lower) / 2, colour)
+    return frame(
+        [band(x, *interval, colour), lines(series), lone, time_marker(axis, time)],
+        "" if axis.has_dates else axis.label,
+        label,
+        hooks=[axis.ticks(aligned=False), legend(names)],
+    )
+
+
+def filled_series(
+    axis: TimeAxis, values: Floats, filled: np.ndarray, interval: tuple[Floats, Floats], label: str
+) -> hv.Overlay:
+    """A site's measured values as a line, and the filled ones as dots with their intervals."""
+    x, (lower, upper) = axis.positions, interval
+    measured = (*record(x, np.where(filled, np.nan, values)), GREY)
+    nothing = (np.full(2, np.nan), np.full(2, np.nan), MARK)
+    ranges = error_bars(x, (lower + upper) / 2, 0, (upper - lower) / 2, MARK)
+    dots = hv.Points((x[filled], values[filled])).opts(color=MARK, size=5)
+    words = "Filled" + ", with 95% interval" * bool(np.isfinite(lower).any())
+    return frame(
+        [lines([measured, nothing]), ranges, dots],
+        axis.label,
+        label,
+        x=axis.limits,
+        hooks=[axis.ticks(aligned=False), legend(["Measured", words])],
+    )

@@ -1,0 +1,94 @@
+"""What the writers of predictions are told."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from pyproj import CRS
+
+from engine.arrays import Array, Floats
+from engine.data.coordinates import native_km
+from engine.data.units import Units
+from engine.mapping.grids import Layout
+from engine.mapping.predictor import Predictor
+
+# Some of the times, and each variable by (time, place).
+Block = tuple[slice, dict[str, Floats]]
+
+
+@dataclass(frozen=True)
+class Product:
+    """The `variables` of the `model` with this name, at each time or as their `average`."""
+
+    predictor: Predictor
+    variables: tuple[str, ...]
+    limit: float | None
+    average: bool
+    model: str
+    notes: tuple[str, ...]
+
+    @property
+    def data(self) -> xr.Dataset:
+        """What the model was fitted to."""
+        return self.predictor.data
+
+    @property
+    def targets(self) -> xr.Dataset:
+        """The places and times."""
+        return self.predictor.targets
+
+    @cached_property
+    def layout(self) -> Layout | None:
+        """The grid, if the places are one."""
+        return Layout.of(self.targets)
+
+    @cached_property
+    def crs(self) -> CRS | None:
+        """The system of x and y if that is known, else of the degrees; None without either."""
+        if self.data.attrs["crs"]:
+            return CRS.from_user_input(self.data.attrs["crs"])
+        return CRS.from_epsg(4326) if "lon" in self.targets.coords else None
+
+    @property
+    def km_per_unit(self) -> float:
+        """Files hold x and y in the unit of their system, or else in that of the data's file."""
+        crs = self.data.attrs["crs"]
+        return native_km(crs) if crs else float(self.data.attrs["km_per_unit"])
+
+    @property
+    def coordinates(self) -> dict[str, Floats]:
+        """Those of each place, with longitudes from -180 to 180."""
+        own = self.targets.coords
+        flat = {
+            name: (own[name].values / self.km_per_unit).round(6) for name in "xy" if name in own
+        }
+        if "lon" not in own:
+            return flat
+        lon, lat = own["lon"].values, own["lat"].values
+        return {**flat, "lon": (lon - 360 * np.round(lon / 360)).round(7), "lat": lat.round(7)}
+
+    @property
+    def axes(self) -> tuple[Floats, Floats, Floats]:
+        """The grid's two coordinates and its spacing, in the file's unit."""
+        layout = self.layout
+        assert layout is not None
+        unit = self.km_per_unit if layout.names[0] == "x" else 1
+        return layout.across / unit, layout.up / unit, layout.spacing / unit
+
+    def on_grid(self, values: Array, blank: float = np.nan) -> Array:
+        """Values by (..., place) as (..., row, column), the southernmost row first."""
+        layout = self.layout
+        assert layout is not None
+        kind = np.float32 if np.isnan(blank) else np.int8
+        grid = np.full((*values.shape[:-1], len(layout.up), len(layout.across)), blank, kind)
+        grid[..., layout.row, layout.column] = values
+        return grid
+
+    def describe(self, variable: str) -> tuple[str, str]:
+        """A variable's long name and units."""
+        name, unit = Units.of(self.data).variable, self.data["value"].attrs["units"]
+        what = f"the period average of {name}" if self.average else name
+        if variable == "exceedance":
+            return f"probability that {what} exceeds {self.limit:g} {unit}".strip(), "1"
+        return f"{'prediction' if variable == 'mean' else 'standard error'} of {what}", unit
