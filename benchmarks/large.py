@@ -1,7 +1,6 @@
 """Reading large files, and clicking in the dashboard with 500 sites and 3,650 times."""
 
 import statistics
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -9,25 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
-from playwright.sync_api import sync_playwright
 
 import engine
+from benchmarks.browser import click_delay, dashboard
 from benchmarks.timing import report
-from tests.browser import chromium
 from tests.browser.tab import Tab
-from tests.servers import serving
-
-# Resolves once the server's answer to the next click has been painted in the time series.
-_WATCH = """window.painted = new Promise((resolve) => {
-  let start
-  addEventListener("pointerup", () => (start = performance.now()), {once: true, capture: true})
-  const source = view.model.renderers[1].data_source
-  const changed = () => {
-    source.properties.data.change.disconnect(changed)
-    requestAnimationFrame(() => requestAnimationFrame(() => resolve(performance.now() - start)))
-  }
-  source.properties.data.change.connect(changed)
-}), null"""
 
 
 def write_network(path: Path) -> None:
@@ -51,26 +36,13 @@ def write_grid(path: Path) -> None:
 
 def time_dashboard(path: Path) -> None:
     """Upload the file, then click in the Hovmöller diagram."""
-    command = [sys.executable, "-m", "panel", "serve", "dashboard/app.py", "--address", "127.0.0.1"]
-    with (
-        serving(command, path.with_name("log"), Path.cwd()) as (_, address),
-        sync_playwright() as driver,
-    ):
-        tab = Tab(
-            driver.chromium.launch(executable_path=chromium.find(driver), args=chromium.FLAGS),
-            address,
-        )
+    with dashboard() as (browser, address):
+        tab = Tab(browser, address)
         start = time.perf_counter()
         tab.upload(path)
         tab.until(lambda: tab.plot("ozone, ", "view.has_finished()"))
         print(f"| The CSV, from upload to map | {time.perf_counter() - start:.3g} s |")
-        delays = []
-        for click in range(10):
-            pixel = tab.pixel("Hovmöller", f"Date.UTC(201{click}, 6, 1)", 20 + 45 * click)
-            tab.plot("Time series", _WATCH)
-            tab.page.mouse.click(*pixel)
-            delays.append(tab.page.evaluate("window.painted") / 1000)
-            tab.page.wait_for_timeout(1_000)
+        delays = [click_delay(tab, f"Date.UTC(201{n}, 6, 1)", 20 + 45 * n) for n in range(10)]
         print(f"| Click in its Hovmöller diagram to repaint | {statistics.median(delays):.2g} s |")
 
 

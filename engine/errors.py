@@ -30,6 +30,10 @@ class FitError(KrigeboardError):
     """A model cannot be estimated from, or solved for, these data."""
 
 
+class ClusterError(KrigeboardError):
+    """A cluster cannot be reached or used."""
+
+
 def explain(error: BaseException) -> str:
     """A sentence for any error. One that the user cannot have caused is also logged in full."""
     if isinstance(error, KrigeboardError):

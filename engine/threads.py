@@ -3,6 +3,7 @@
 import os
 import threading
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 
 from threadpoolctl import threadpool_limits
@@ -16,6 +17,11 @@ def worker_count() -> int:
     """The cores that this process may use, up to the eight that threads can keep busy."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, 8)
+
+
+def capacity(pool: Executor) -> int:
+    """How many tasks a pool runs at once: what it says, or else as many as there are cores."""
+    return int(getattr(pool, "capacity", None) or worker_count())
 
 
 @contextmanager

@@ -5,6 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import engine
+from engine.data.neighbours import find_neighbours
+from engine.data.points import Observations
 from tests.samples import FIELD, PAPER, REFERENCE, long_form, part, separations, simulate
 
 KINDS = {
@@ -132,3 +134,19 @@ def test_a_singular_system_names_its_site():
     fit = engine.make_model("metric", covariance=smooth, neighbours="all").fit(data)
     with pytest.raises(engine.FitError, match=r"s001.*nugget"):
         fit.predict(data)
+
+
+@pytest.mark.parametrize("anisotropy", [0.5, 30, 1e4])
+@pytest.mark.parametrize("gaps", [0.1, 0.97])
+def test_neighbours_among_many_sites_are_the_most_similar(anisotropy, gaps):
+    random = np.random.default_rng(1)
+    values = np.where(random.random((12, 900)) < gaps, np.nan, 1.0)
+    sites = pd.DataFrame(random.uniform(0, 500, (900, 2)), columns=["x", "y"])
+    data = engine.make_dataset(values, np.arange(12), sites, coordinate_unit="km")
+    known = Observations.of(data).points
+    targets = known.take(slice(0, None, len(known) // 25))
+    for near in find_neighbours(known, targets, lambda h, u: -np.hypot(h, anisotropy * u), 40):
+        for target, index in zip(range(len(targets))[near.targets], near.index, strict=True):
+            h = known.sites.distances(known.sites.take([targets.site[target]]))[known.site, 0]
+            d = np.hypot(h, anisotropy * (known.step - targets.step[target]))
+            np.testing.assert_allclose(d[index], np.sort(d)[:40])

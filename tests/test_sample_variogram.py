@@ -62,3 +62,12 @@ def test_a_large_offset_costs_no_precision():
 def test_bad_bins_are_named(bins, words):
     with pytest.raises(engine.InputError, match=words):
         engine.sample_variogram(simulate(), **bins)
+
+
+def test_many_sites_are_sampled_in_the_bins_of_all():
+    data = simulate(sites=60, times=30)
+    whole, part = engine.sample_variogram(data), engine.sample_variogram(data, most_sites=40)
+    np.testing.assert_array_equal(whole.edges, part.edges)
+    assert part.pairs.sum() / whole.pairs.sum() == pytest.approx(4 / 9, rel=0.15)
+    assert np.nanmean(part.gamma) == pytest.approx(np.nanmean(whole.gamma), rel=0.1)
+    assert "40 sites" in engine.make_model("metric", bins={"most_sites": 40}).fit(data).notes[0]

@@ -1,15 +1,20 @@
+import threading
 import time
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 from bokeh.document import Document
 from panel.io.state import set_curdoc
 
 import engine
+from dashboard.state import opening
 from dashboard.state.background import Background
 from dashboard.state.files import Files
 from dashboard.state.run import Plan, start
 from dashboard.state.store import Store
+from engine.models.regression.model import Mean
+from tests.reading.files import csv, network
 from tests.samples import simulate
 
 
@@ -38,6 +43,18 @@ def test_results_go_stale_with_any_change_and_recover_when_it_is_undone():
     assert store.run_is_stale
 
 
+def test_a_hold_out_file_joins_the_data_and_is_the_one_fold():
+    table, store = network(sites=6, times=8), Store()
+    is_new = table["lon"] == table["lon"].max()
+    opening.open_upload(store, [csv(table[~is_new])])
+    opening.open_holdout(store, [csv(table[is_new])])
+    store.plan = Plan(scheme=engine.Scheme(name="holdout"))
+    store.add(engine.make_model("nearest"))
+    finish(store)
+    assert store.data.sizes["site"] == 6
+    assert store.run.validation.scores["n"].item() == is_new.sum() == 8
+
+
 def test_candidates_keep_distinct_names_and_their_colours():
     store = Store(Files("Simulated", data=simulate()))
     first, second = (store.add(engine.make_model("mean")) for _ in range(2))
@@ -52,7 +69,7 @@ def test_candidates_keep_distinct_names_and_their_colours():
 
 def test_closing_the_tab_stops_its_run():
     session, document, posted = SimpleNamespace(connection_count=1), Document(), []
-    document._session_context = lambda: SimpleNamespace(session=session)
+    document._session_context = lambda: Mock(session=session)
     with set_curdoc(document):
         background = Background()
 
@@ -65,3 +82,23 @@ def test_closing_the_tab_stops_its_run():
     while not posted or posted[-1].running:
         time.sleep(0.02)
     assert len(posted[-1].validation.results) == 2
+
+
+def test_five_runs_take_turns_in_the_one_pool():
+    data, order, gate = simulate(sites=40), [], threading.Event()
+
+    class Noted(Mean):
+        def fit(self, data):
+            gate.wait()
+            order.append(self.name)
+            return super().fit(data)
+
+    stores = [Store(Files("Simulated", data=data)) for _ in range(5)]
+    for number, store in enumerate(stores):
+        store.add(Noted(name=str(number)))
+        store.validate()
+    gate.set()
+    while any(store.run.running for store in stores):
+        time.sleep(0.02)
+    assert len(order) == 200
+    assert set(order[:100]) == set(order[100:]) == set("01234")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from dashboard.cli.common import Json, Request, print_json, print_table, reads_data
+from dashboard.cli.common import Json, Request, print_json, print_table, reads_data, warn
 
 
 def models() -> None:
@@ -52,9 +52,10 @@ def variogram(
 ) -> None:
     """Print the sample space-time variogram as CSV."""
     from engine import sample_variogram
+    from engine.covariance.sample import Bins
 
     sample = sample_variogram(
-        request.load(),
+        data := request.load(),
         width=width,
         cutoff=cutoff,
         max_lag=max_lag,
@@ -63,4 +64,5 @@ def variogram(
         robust=robust,
         direction=direction,
     )
+    warn(Bins().notes(data), "Note")
     sample.to_frame().to_csv(sys.stdout, index=False, lineterminator="\n")

@@ -12,7 +12,7 @@ from pydantic import FiniteFloat, TypeAdapter, ValidationError
 from dashboard.plots.colours import distinct
 from dashboard.plots.frame import with_unit
 from dashboard.state.run import Plan
-from dashboard.state.store import MOST_VARIOGRAM_SITES, Store
+from dashboard.state.store import Store
 from dashboard.widgets import layout, text
 from dashboard.widgets.plan_form import plan_form
 from engine.data.units import Units
@@ -119,8 +119,7 @@ class Page:
     @property
     def thinning(self) -> str:
         """A sentence for a variogram's hint, if it is of only some of the sites."""
-        is_thinned = self.data.sizes["site"] > MOST_VARIOGRAM_SITES
-        return f" From {MOST_VARIOGRAM_SITES:,} sites, chosen at random." * is_thinned
+        return "".join(f" {note}" for note in self.store.bins.notes(self.data))
 
     def colour(self, model: str) -> str:
         """The colour that a model has everywhere."""

@@ -2,8 +2,9 @@
 
 import threading
 from collections.abc import Callable, Hashable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from typing import TypeVar
 
 import panel as pn
@@ -12,8 +13,17 @@ from panel.io.state import set_curdoc
 from engine.threads import worker_count
 
 Result = TypeVar("Result")
-# All tabs share these. Folds have a pool of their own, so that a click never queues behind them.
-FOLDS = ThreadPoolExecutor(worker_count(), "fold")
+
+
+@dataclass
+class Workers:
+    """Where all tabs' folds and prediction chunks run. Only the command line changes it."""
+
+    pool: Executor
+
+
+WORKERS = Workers(ThreadPoolExecutor(worker_count(), "fold"))
+# Other work has a pool of its own, so that a click never queues behind folds.
 _TASKS = ThreadPoolExecutor(2 * worker_count(), "task")
 
 

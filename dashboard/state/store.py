@@ -11,6 +11,7 @@ import xarray as xr
 
 from dashboard.state.background import Background
 from dashboard.state.files import Files
+from dashboard.state.restoring import restored
 from dashboard.state.run import Plan, Run, start
 from dashboard.state.saver import SaveState
 from engine import Fit, Model, SampleVariogram, sample_variogram
@@ -40,6 +41,16 @@ class Notice:
 def example(name: str) -> Files:
     """A bundled example. Data sets are never changed in place, so all tabs share one copy."""
     return Files(EXAMPLES[name].title, (name,)).read()
+
+
+def opened(files: Files) -> dict[str, Any]:
+    """The arguments of :meth:`Store.show` for files that were read, with a study's work if any."""
+    study = files.study
+    data = files.data if study is None else study.data
+    assert data is not None
+    work = {} if study is None else restored(study)
+    sample = work.get("bins", Bins()).sample(data)
+    return {"data": data, "sample": sample, "files": files, "draft": files, **work}
 
 
 class Store(param.Parameterized):

@@ -1,6 +1,7 @@
 """The sample space-time variogram: sums by pairs of sites, added up in bins of distance."""
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -60,6 +61,11 @@ class Bins(Settings):
         default=None, description="Only pairs along this line, in degrees clockwise from north."
     )
     tolerance: float = Field(default=22.5, gt=0, le=90, description="To either side, in degrees.")
+    most_sites: int = Field(
+        default=2_500,
+        ge=2,
+        description="Of more, a seeded sample is used: pairs grow as the square.",
+    )
 
     @field_validator("edges", "lag_edges")
     @classmethod
@@ -70,30 +76,42 @@ class Bins(Settings):
 
     def sample(self, data: xr.Dataset) -> "SampleVariogram":
         """The variogram of a data set in these bins."""
-        tables, sites, edges = (
-            PairTables(data, self.robust),
-            Sites.of(data),
-            self._distance_edges(data),
-        )
+        edges, size = self._distance_edges(data), data.sizes["site"]
+        if size > self.most_sites:
+            data = data.isel(
+                site=np.sort(np.random.default_rng(0).permutation(size)[: self.most_sites])
+            )
+        tables, sites = PairTables(data, self.robust), Sites.of(data)
+
+        @cache
+        def binned(start: int, stop: int) -> tuple[Floats, Integers]:
+            distance = sites.take(block := slice(start, stop)).distances(sites)
+            index = np.searchsorted(edges * (1 + 1e-12), distance)
+            if self.direction is not None:
+                index[(distance > 0) & ~self._in_sector(data, block)] = len(edges)
+            return distance, index
+
         count = min(self.max_lag, int(np.ceil(np.ptp(tables.steps) - 0.5))) + 1
         lag_edges = np.array(self.lag_edges or np.arange(count) + 0.5)
         totals = np.zeros((4, len(lag_edges), len(edges) + 1))
         for row, window in enumerate(pairwise([-1, *lag_edges])):
             for block, sums in tables.by_block(*window):
-                distance = sites.take(block).distances(sites)
-                index = np.searchsorted(edges * (1 + 1e-12), distance)
-                if self.direction is not None:
-                    index[(distance > 0) & ~self._in_sector(data, block)] = len(edges)
+                distance, index = binned(block.start, block.stop)
                 for total, table in zip(totals, [*sums, sums[0] * distance], strict=True):
                     total[row] += np.bincount(index.ravel(), table.ravel(), len(edges) + 1)
         pairs = np.rint(totals[0, :, :-1]).astype(np.int64)
         count_or_nan = np.where(pairs > 0, pairs, np.nan)
-        size, lag, distance = totals[1:, :, :-1] / count_or_nan
-        twice = size**4 / (0.457 + 0.494 / count_or_nan) if self.robust else np.maximum(size, 0)
+        spread, lag, distance = totals[1:, :, :-1] / count_or_nan
+        twice = spread**4 / (0.457 + 0.494 / count_or_nan) if self.robust else np.maximum(spread, 0)
         label = data.variables["value"].attrs.get("long_name", "value")
         return SampleVariogram(
             edges, pairs, distance, lag, twice / 2, lag_edges, sites.positions.shape[1], label
         )
+
+    def notes(self, data: xr.Dataset) -> list[str]:
+        """A remark, if the variogram is of only some of the sites."""
+        is_thinned = data.sizes["site"] > self.most_sites
+        return [f"The variogram is of {self.most_sites:,} sites, chosen at random."] * is_thinned
 
     def _in_sector(self, data: xr.Dataset, block: slice) -> np.ndarray:
         positions = Compass.of(data).sites(data).positions
@@ -163,7 +181,7 @@ def sample_variogram(data: xr.Dataset, **bins: Any) -> SampleVariogram:
     """Half the mean squared difference of all pairs of values, by distance and time lag.
 
     `bins` are the settings of :class:`Bins`: ``width``, ``cutoff`` and ``max_lag``, or own
-    ``edges`` and ``lag_edges``; ``robust``; ``direction`` and ``tolerance``. Every pair counts
-    once. Irregular times go to the nearest whole lag, halves downwards.
+    ``edges`` and ``lag_edges``; ``robust``; ``direction`` and ``tolerance``; ``most_sites``.
+    Every pair counts once. Irregular times go to the nearest whole lag, halves downwards.
     """
     return Bins.from_settings(bins).sample(data)

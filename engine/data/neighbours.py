@@ -23,6 +23,7 @@ from engine.data.steps import are_whole
 Similarity = Callable[[Floats, Floats], Floats]
 # Bounds on the (lag, site) ranking, the (step, site) index and one batch of the search, in cells.
 _MOST_RANKED, _MOST_INDEXED, _MOST_SEARCHED = 500_000, 200_000_000, 1_000_000
+_FEWEST_RANKED = 160
 
 
 @dataclass(frozen=True)
@@ -134,20 +135,19 @@ def _walk_ranking(
     scope: Scope,
     index: Integers,
 ) -> Flags:
-    """Fill `index` from rankings over ever more lags. Returns which targets are complete."""
+    """Fill `index` from rankings over ever more lags and sites. Returns which are complete."""
     nearest_first = np.argsort(distance, kind="stable")
     rows = step.astype(np.int64)
     furthest = max(rows.max(), len(grid) - 1 - rows.min())
-    done, reach = np.zeros(len(step), bool), 4
-    while not done.all() and reach * len(distance) <= _MOST_RANKED:
+    done, reach, width = np.zeros(len(step), bool), 4, max(_FEWEST_RANKED, 3 * index.shape[1])
+    while not done.all() and reach * len(sites := nearest_first[:width]) <= _MOST_RANKED:
         lags = np.arange(reach + 2.0)[:, None]
-        score = np.broadcast_to(
-            similarity(distance[nearest_first], lags), (reach + 2, len(distance))
-        ).copy()
-        score[0, ~np.asarray(scope.now)[nearest_first]] = -np.inf
-        # A longer lag can outrank anything that scores below the best of the first lag left out.
-        bound = score[-1].max() if reach < furthest else -np.inf
-        lag, rank = np.nonzero((score[:-1] >= bound) & (score[:-1] > -np.inf))
+        score = np.broadcast_to(similarity(distance[sites], lags), (reach + 2, len(sites))).copy()
+        # Whatever is left out can outrank anything that scores below the best of it.
+        later = score[-1].max() if reach < furthest else -np.inf
+        further = score[0, -1] if width < len(distance) else -np.inf
+        score[0, ~np.asarray(scope.now)[sites]] = -np.inf
+        lag, rank = np.nonzero((score[:-1] >= later) & (score[:-1] > further))
         order = np.argsort(-score[lag, rank], kind="stable")
         _walk(
             grid,
@@ -159,8 +159,8 @@ def _walk_ranking(
             index,
             done,
         )
-        done |= bound == -np.inf
-        reach *= 4
+        done |= max(later, further) == -np.inf
+        reach, width = (reach * 4, width) if later > further else (reach, width * 4)
     return done
 
 

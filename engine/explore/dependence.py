@@ -16,7 +16,7 @@ from engine.errors import InputError, listing
 from engine.explore.serial_dependence import serial_tests
 from engine.explore.spatial_dependence import moran_and_geary
 
-_MOST_SITES, _MOST_JOINT_VALUES, _MOST_PAIRS = 3_000, 4_500, 30_000
+_MOST_SITES, _MOST_JOINT_VALUES, _MOST_PAIRS = 2_500, 4_500, 30_000
 
 
 @dataclass(frozen=True)

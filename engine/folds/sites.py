@@ -14,7 +14,7 @@ from engine.errors import InputError, counted
 from engine.folds.fold import Fold
 from engine.folds.scheme import Scheme
 
-DEFAULT_FOLDS = 10
+DEFAULT_FOLDS, _MOST_WORK = 10, 1.5e9
 
 
 def site_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
@@ -23,6 +23,12 @@ def site_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
     groups = _close_groups(data, positions, scheme.min_separation)
     if len(groups) < 2:
         raise InputError("Leaving sites out needs at least two sites at separate locations.")
+    if scheme.name == "site" and len(groups) * data["value"].size > _MOST_WORK:
+        raise InputError(
+            f"Leaving out each of {len(groups):,} sites means {len(groups):,} passes over "
+            f"{data['value'].size:,} values, which would take hours. Leave out groups of sites "
+            "(site-folds) instead."
+        )
     if scheme.name != "site":
         count = fold_count(scheme, len(groups), "separate site")
         random = np.random.default_rng(scheme.seed)

@@ -10,13 +10,13 @@ from typing import Any, TypeVar
 
 import xarray as xr
 
-from engine.errors import InputError
+from engine.errors import ClusterError, InputError
 from engine.folds.fold import Fold
 from engine.folds.given import resembled
 from engine.folds.making import make_folds
 from engine.folds.scheme import Scheme
 from engine.models.contract import Fit, Model, Models, name_models
-from engine.threads import one_blas_thread, worker_count
+from engine.threads import capacity, one_blas_thread, worker_count
 from engine.validation.results import Validation
 from engine.validation.setup import Setup
 from engine.validation.tasks import FoldResult, failed_fold, fit_once, run_fold
@@ -153,12 +153,12 @@ def _as_finished(
     pool: Executor, jobs: Iterable[Job[Key]], cancel: threading.Event
 ) -> Iterator[tuple[Key, Future[Any]]]:
     """Hand over only a few jobs at a time, so that Cancel is prompt and a pool can be shared."""
-    waiting = iter(jobs)
+    waiting, most = iter(jobs), capacity(pool)
     running: dict[Future[Any], Key] = {}
     finished: SimpleQueue[Future[Any]] = SimpleQueue()
     try:
         while not cancel.is_set():
-            while len(running) <= worker_count() and (job := next(waiting, None)):
+            while len(running) <= most and (job := next(waiting, None)):
                 key, function, arguments = job
                 future = pool.submit(function, *arguments)
                 running[future] = key
@@ -169,6 +169,8 @@ def _as_finished(
                 future = finished.get(timeout=0.1)
             except Empty:
                 continue
+            if not future.cancelled() and isinstance(lost := future.exception(), ClusterError):
+                raise lost  # no fault of the fold, which a resumed run should try again
             yield running.pop(future), future
     finally:
         for future in running:

@@ -8,11 +8,10 @@ from panel.viewable import Viewable
 from dashboard.pages.explore.exploring import PICK_HINT, Exploring
 from dashboard.plots import series, variogram
 from dashboard.plots.hovmoller import ORDERS, Hovmoller, Rows
-from dashboard.state.store import variogram_of
 from dashboard.widgets import text
 from dashboard.widgets.layout import card, choice, column, row
 from dashboard.widgets.player import time_player
-from engine import SampleVariogram
+from engine import SampleVariogram, sample_variogram
 from engine.arrays import mean_along
 
 
@@ -94,7 +93,7 @@ class Overview(Exploring):
             bins = {**dict(store.bins), "edges": edges.tolist()}
             store.background.run(
                 "subset variogram",
-                lambda: variogram_of(self.data.isel(site=sites), **bins) if sites else None,
+                lambda: sample_variogram(self.data.isel(site=sites), **bins) if sites else None,
                 lambda sample: setattr(subset, "sample", sample),
                 store.complain,
                 delay=0.3,

@@ -12,12 +12,11 @@ from dashboard.plots import diagnostics, variogram
 from dashboard.plots.correlogram import correlogram
 from dashboard.plots.frame import with_unit
 from dashboard.plots.time_axis import TimeAxis
-from dashboard.state.store import variogram_of
 from dashboard.widgets import text
 from dashboard.widgets.layout import at_least, card, choice, column, row
 from dashboard.widgets.tables import PickTable
 from dashboard.wording import grouping_label
-from engine import SampleVariogram, Validation, autocorrelation
+from engine import SampleVariogram, Validation, autocorrelation, sample_variogram
 from engine.data.units import format_number
 from engine.errors import explain
 from engine.validation.groupings import entries_of, grouping_names
@@ -114,7 +113,7 @@ class Errors(Results):
 
         def compute(validation: Validation, model: str) -> dict[str, Any]:
             errors = validation.errors(model)
-            return {"acf": autocorrelation(errors, _LAGS), "sample": variogram_of(errors)}
+            return {"acf": autocorrelation(errors, _LAGS), "sample": sample_variogram(errors)}
 
         def acf() -> hv.Overlay:
             found, sites = latest["acf"], self.store.sites

@@ -16,7 +16,7 @@ from engine.models.basis.terms import Terms
 
 # Limits on functions × sites, for prediction and for the search; and on the search's sum, over
 # patterns of observed sites, of their size cubed.
-_MOST_WEIGHTS, _MOST_SEARCHED_WEIGHTS, _MOST_SEARCHED_WORK = 8_000, 900, 6e8
+MOST_WEIGHTS, _MOST_SEARCHED_WEIGHTS, _MOST_SEARCHED_WORK = 8_000, 900, 6e8
 
 
 def modelled(model: BasisSettings, data: xr.Dataset) -> xr.Dataset:
@@ -38,10 +38,10 @@ def arrange(terms: Terms, covariances: Covariances, data: xr.Dataset) -> Likelih
     layout = terms.layout(data, observed := ~np.isnan(values))
     if layout.problems:
         raise FitError(" ".join(layout.problems).replace("some targets", "some observations"))
-    if (weights := len(terms.fields) * len(layout.sites)) > _MOST_WEIGHTS:
+    if (weights := len(terms.fields) * len(layout.sites)) > MOST_WEIGHTS:
         raise FitError(
             f"{counted(len(terms.fields), 'temporal function')} at {len(layout.sites):,} sites "
-            f"make {weights:,} weights, and the limit is {_MOST_WEIGHTS:,}. Use fewer of either."
+            f"make {weights:,} weights, and the limit is {MOST_WEIGHTS:,}. Use fewer of either."
         )
     design = layout.design()[observed]
     if len(design) <= design.shape[1] + 1:

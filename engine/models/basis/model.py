@@ -7,6 +7,7 @@ from engine.data.points import Observations
 from engine.data.steps import is_numeric
 from engine.data.units import Units
 from engine.errors import InputError
+from engine.folds.scheme import Scheme
 from engine.models.basis import conditioning, reporting
 from engine.models.basis.covariances import Covariances
 from engine.models.basis.empirical import autocorrelation_notes, empirical_fields
@@ -32,6 +33,15 @@ class BasisModel(BasisSettings):
     title = "Basis functions"
     description = "Each site mixes a few shared time trends; land use and neighbours give the mix."
     complexity = 8
+
+    def objection(self, data: xr.Dataset, scheme: Scheme) -> str | None:
+        weights = len(self.function_names) * data.sizes["site"]
+        if weights <= conditioning.MOST_WEIGHTS:
+            return None
+        return (
+            f"Its {weights:,} weights need matrices of {8 * weights**2 / 1e9:.1f} GB each, and the "
+            f"limit is {conditioning.MOST_WEIGHTS:,} weights. Use kriging with neighbours instead."
+        )
 
     def empirical_fields(self, data: xr.Dataset) -> xr.Dataset:
         """Each site's own regression on the temporal functions; see ``docs/basis.md``."""

@@ -14,6 +14,7 @@ from engine.arrays import Floats
 from engine.data.neighbours import find_neighbours
 from engine.data.points import Observations, Points
 from engine.data.units import Parameter, Units
+from engine.folds.scheme import Scheme
 from engine.models.contract import Fit, Outcome, TunedModel
 from engine.models.distributions import MeanOnly
 from engine.models.kernels.tuning import Trials
@@ -24,7 +25,7 @@ _COMPACT = {
     "bisquare": lambda squares: (1 - squares) ** 2,
     "epanechnikov": lambda squares: 1 - squares,
 }
-_MOST_TUNED_NEIGHBOURS, _MOST_PAIRS_AT_ONCE = 100, 1_000_000
+_MOST_TUNED_NEIGHBOURS, _MOST_PAIRS_AT_ONCE, _MOST_VALUES_FOR_ALL = 100, 1_000_000, 200_000
 
 
 class _Weighted(TunedModel):
@@ -48,6 +49,17 @@ class _Weighted(TunedModel):
 
     @abstractmethod
     def _candidates(self, usual_distance: float) -> Floats: ...
+
+    def objection(self, data: xr.Dataset, scheme: Scheme) -> str | None:
+        if (
+            self.neighbours == "all"
+            and (count := int(data["value"].count())) > _MOST_VALUES_FOR_ALL
+        ):
+            return (
+                f"Weighing all {count:,} values for each of them takes {count**2:.0e} weights. Set "
+                "a number of neighbours, such as 50."
+            )
+        return None
 
     def average(self, d: Floats, values: Floats, smoothing: float) -> Floats:
         """The weighted mean of each row. A place without a neighbour has an infinite distance."""

@@ -147,7 +147,7 @@ class Kriging(Estimation, TrendSettings, Model):
             objective_name=estimate.objective_name,
             criteria=estimate.criteria,
             converged=estimate.converged,
-            notes=(*notes, *trend.notes, *estimate.notes),
+            notes=(*notes, *trend.notes, *self.bins.notes(data), *estimate.notes),
             estimate=estimate,
             sample=problem.sample,
             units=units,
