@@ -1,7 +1,7 @@
 """The automatic search for a model."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,20 +11,19 @@ from pydantic import Field
 
 from engine.arrays import Floats
 from engine.data.dataset import covariate_names
-from engine.data.points import Frame
 from engine.errors import InputError, KrigeboardError, listing
 from engine.folds.scheme import Scheme
 from engine.models.contract import Model, TunedModel
 from engine.models.ensembles.contest import Contest, Entry
-from engine.models.ensembles.proposals import Proposals, changed
+from engine.models.ensembles.proposals import MOST_COVARIATES, Change, Proposals, kind_of
 from engine.models.ensembles.stack import NO_SINGLE_VALUES, StackFit, blend
 from engine.settings import CovariateNames
 from engine.threads import one_blas_thread
 from engine.trend.choice import safe_covariates
 
-# After this share of the values, a model whose RMSE is this many times the leader's is dropped.
-_HOPELESS = ((0.15, 1.6), (0.35, 1.25))
-_REFINED, _BLENDED, _LEAST_GAIN = 3, 6, 0.003
+# After this share of the values, a model whose RMSE is this many times its rival's is dropped.
+_HOPELESS = ((0.15, 1.6), (0.35, 1.25), (0.65, 1.15))
+_REFINED, _BLENDED, _LEAST_GAIN, _LEAST_PREDICTED = 3, 6, 0.003, 0.98
 _CUT_SHORT = "The time ran out before the search was complete, so another run may choose otherwise."
 Listener = Callable[[pd.DataFrame], object]
 
@@ -55,26 +54,18 @@ class Auto(TunedModel):
     def fit(self, data: xr.Dataset, on_progress: Listener | None = None) -> StackFit:
         """`on_progress` is given the leaderboard after each model. It may raise, to stop."""
         names = safe_covariates(data) if self.covariates is None else list(self.covariates)
-        numeric = [name for name in covariate_names(data) if data[name].dtype != object]
-        if unknown := [name for name in names if name not in numeric]:
+        known = covariate_names(data)
+        if unknown := [name for name in names if name not in known]:
             raise InputError(
-                f"{listing(unknown)} is not among the numeric covariates, {listing(numeric)}."
+                f"There is no covariate {listing(unknown)}. The data have {listing(known)}."
             )
         with one_blas_thread():
-            contest = Contest.of(data, self.scheme)
-            search = _Search(contest, time.thread_time() + self.budget, on_progress)
-            proposals = Proposals.of(data, contest.data, contest.scheme, names, _horizon(contest))
-            for model in proposals.first():
-                search.tried(model.replace(name=model.name or model.title))
-            starts = search.ranked()
-            refinable = [entry for entry in starts if any(proposals.changes(entry.model))]
-            finalists = [search.refined(entry, proposals) for entry in refinable[:_REFINED]]
-            finalists += [
-                entry for entry in starts if not any(entry is e for e in refinable[:_REFINED])
-            ]
-            finalists = sorted(finalists, key=search.rmse)[:_BLENDED]
-            failures = [] if finalists else [row.status for row in search.rows]
-            fit = blend(data, contest, finalists, [*failures, *[_CUT_SHORT] * search.is_cut_short])
+            deadline, contest = time.thread_time() + self.budget, Contest.of(data, self.scheme)
+            most = MOST_COVARIATES if self.covariates is None else len(names)
+            search = _Search(contest, Proposals.of(contest, names, most), deadline, on_progress)
+            finalists = search.finalists()
+            failures = [] if finalists else list(dict.fromkeys(row.status for row in search.rows))
+            fit = blend(contest, finalists, [*failures, *[_CUT_SHORT] * search.is_cut_short])
         return replace(fit, leaderboard=search.leaderboard().join(fit.leaderboard["weight"]))
 
 
@@ -86,73 +77,81 @@ class _Row:
 
 
 class _Search:
-    """The entries that went through all rounds, and a row for everything that was tried."""
+    """A row for everything that was tried, and whether each shared change helped."""
 
-    def __init__(self, contest: Contest, deadline: float, listener: Listener | None) -> None:
-        self.contest, self.deadline, self.listener = contest, deadline, listener
-        self.observed, self.is_cut_short = contest.observed, False
-        self.entries: list[Entry] = []
+    def __init__(
+        self, contest: Contest, proposals: Proposals, deadline: float, listener: Listener | None
+    ) -> None:
+        self.contest, self.proposals = contest, proposals
+        self.deadline, self.listener, self.is_cut_short = deadline, listener, False
         self.rows: list[_Row] = []
+        self.helped: dict[str, bool] = {}
 
-    def rmse(self, entry: Entry) -> float:
-        return self._rmse(entry.mean)
-
-    def ranked(self) -> list[Entry]:
-        return sorted(self.entries, key=self.rmse)
-
-    def tried(self, model: Model) -> Entry | None:
-        """The model's entry, unless it failed or was dropped."""
-        if self.entries and time.thread_time() > self.deadline:
-            self.is_cut_short = True
-            return None
-        entry = None
-        try:
-            found = self.contest.enter(model, self._is_hopeless)
-        except KrigeboardError as error:
-            row = _Row(model.label, np.nan, str(error))
-        else:
-            if len(found.mean) < len(self.observed):
-                row = _Row(model.label, np.nan, "Dropped early: far behind.")
-            elif np.isfinite(found.mean).mean() < 0.98:
-                row = _Row(model.label, np.nan, "It could not predict some values.")
-            else:
-                self.entries.append(entry := found)
-                row = _Row(model.label, self.rmse(found), "")
-        self.rows.append(row)
-        if self.listener is not None:
-            self.listener(self.leaderboard())
-        return entry
-
-    def refined(self, entry: Entry, proposals: Proposals) -> Entry:
-        """Go through the changes, keeping each that helps."""
-        for alternatives in proposals.changes(entry.model):
-            trials = [self.tried(changed(entry.model, change)) for change in alternatives]
-            best = min(filter(None, trials), key=self.rmse, default=entry)
-            entry = best if self.rmse(best) < (1 - _LEAST_GAIN) * self.rmse(entry) else entry
-        return entry
+    def finalists(self) -> list[Entry]:
+        """The best entries, after the best of the leading kinds have been refined."""
+        entries: list[Entry] = []
+        for model in self.proposals.first():
+            entry = self._tried(model.replace(name=model.name or model.title), *entries[:1])
+            entries = self._ranked([*entries, entry])
+        kinds: list[type[Model]] = []
+        for place, entry in enumerate(entries):
+            if (kind := kind_of(entry.model)) and kind not in kinds and len(kinds) < _REFINED:
+                kinds.append(kind)
+                entries[place] = self._refined(entry)
+        return self._ranked(entries)[:_BLENDED]
 
     def leaderboard(self) -> pd.DataFrame:
         return pd.DataFrame(self.rows).set_index("name").sort_values("rmse", kind="stable")
 
-    def _rmse(self, mean: Floats) -> float:
-        squares = (mean - self.observed[: len(mean)]) ** 2
-        return float(np.sqrt(np.nanmean(squares))) if np.isfinite(squares).any() else np.inf
+    def _refined(self, entry: Entry) -> Entry:
+        """Shared changes are judged once, and later models try those that helped all together."""
+        shared = list(self.proposals.shared_changes(entry.model))
+        inherited = entry.model
+        for change in (c for changes in shared for c in changes if self.helped.get(c.words)):
+            inherited = change.applied_to(inherited)
+        if inherited is not entry.model:
+            entry = self._better(entry, [inherited])
+        for changes in shared:
+            if changes[0].words not in self.helped:
+                before, entry = entry, self._changed(entry, changes)
+                self.helped |= {c.words: c.applied_to(before.model) == entry.model for c in changes}
+        for changes in self.proposals.own_changes(entry.model):
+            entry = self._changed(entry, changes)
+        return entry
 
-    def _is_hopeless(self, mean: Floats) -> bool:
-        if not self.entries:
+    def _changed(self, entry: Entry, changes: list[Change]) -> Entry:
+        return self._better(entry, [change.applied_to(entry.model) for change in changes])
+
+    def _better(self, entry: Entry, models: list[Model]) -> Entry:
+        """The best of the models if it gains on the entry, and otherwise the entry."""
+        bar = (1 - _LEAST_GAIN) * self.contest.rmse(entry.mean)
+        trials = self._ranked(self._tried(model, entry) for model in models)
+        return trials[0] if trials and self.contest.rmse(trials[0].mean) < bar else entry
+
+    def _ranked(self, entries: Iterable[Entry | None]) -> list[Entry]:
+        return sorted(filter(None, entries), key=lambda entry: self.contest.rmse(entry.mean))
+
+    def _tried(self, model: Model, rival: Entry | None = None) -> Entry | None:
+        """The model's entry, unless it failed or fell far behind its rival."""
+        if rival and time.thread_time() > self.deadline:
+            self.is_cut_short = True
+            return None
+        try:
+            entry = self.contest.enter(model, lambda mean: self._is_hopeless(mean, rival))
+            status = "" if entry else "Dropped early: far behind."
+        except KrigeboardError as error:
+            entry, status = None, str(error)
+        if entry and np.isfinite(entry.mean).mean() < _LEAST_PREDICTED:
+            entry, status = None, "It could not predict some values."
+        rmse = self.contest.rmse(entry.mean) if entry else np.nan
+        self.rows.append(_Row(model.label, rmse, status))
+        if self.listener is not None:
+            self.listener(self.leaderboard())
+        return entry
+
+    def _is_hopeless(self, mean: Floats, rival: Entry | None) -> bool:
+        if rival is None:
             return False
-        share, leader = len(mean) / len(self.observed), self.ranked()[0].mean[: len(mean)]
-        return any(
-            share >= seen and self._rmse(mean) > factor * self._rmse(leader)
-            for seen, factor in _HOPELESS
-        )
-
-
-def _horizon(contest: Contest) -> int:
-    """The most steps by which a target lies ahead of its round's data."""
-    frame = Frame.of(contest.data)
-    ahead = (
-        frame.steps(one.targets)[one.cells.any(axis=1)].max() - frame.steps(one.training).max()
-        for one in contest.rounds
-    )
-    return contest.scheme.horizon or max(int(np.ceil(max(ahead))), 1)
+        own, other = self.contest.rmse(mean), self.contest.rmse(rival.mean[: len(mean)])
+        share = len(mean) / len(rival.mean)
+        return any(share >= seen and own > factor * other for seen, factor in _HOPELESS)

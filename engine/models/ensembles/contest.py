@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -16,9 +17,12 @@ from engine.folds.scheme import Scheme
 from engine.folds.tuning import inner_folds
 from engine.models.contract import Fit, Model
 
-_MOST_VALUES, _MOST_TARGETS, _PATCHES = 40_000, 8_000, 4
+_MOST_VALUES, _MOST_TARGETS, _PATCHES = 40_000, 4_000, 4
 # For each kind of question: the most sites, and the fewest that a long record may reduce them to.
 _SITES = {True: (320, 320), False: (160, 24)}
+_AT_RANDOM = (
+    "The data are too few for inner folds of this scheme, so models were compared on random values."
+)
 
 
 @dataclass(frozen=True)
@@ -31,59 +35,90 @@ class Round:
     observed: Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Entry:
-    """A model's predictions for the first rounds, or for all. NaN where it has none."""
+    """A model's predictions for all rounds, NaN where it has none.
+
+    `fit` is its fit to the whole of the data, if the contest needed that.
+    """
 
     model: Model
     mean: Floats
     variance: Floats
+    fit: Fit | None = None
 
 
 @dataclass(frozen=True)
 class Contest:
-    """The same rounds for every model."""
+    """The same rounds for every model, from the part `data` of the `whole`.
 
+    Parameters are estimated from `known`: that part, or for forecasts its times before all origins.
+    """
+
+    whole: xr.Dataset
     data: xr.Dataset
+    known: xr.Dataset
     scheme: Scheme
     rounds: list[Round]
+    notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, data: xr.Dataset, scheme: Scheme | None) -> "Contest":
+    def of(cls, whole: xr.Dataset, scheme: Scheme | None) -> "Contest":
         """Rounds that ask the scheme's question."""
-        scheme = scheme or Scheme()
-        data = _affordable(data, scheme.inner().question == "place")
+        values = values_of(whole)[~np.isnan(values_of(whole))]
+        if not len(values) or not np.ptp(values):
+            raise FitError("The values do not vary, so there is nothing to tell models apart by.")
+        scheme = (scheme or Scheme()).inner()
+        data = _affordable(whole, scheme.question == "place")
         folds, random = inner_folds(data, scheme), np.random.default_rng(0)
-        folds = [folds[index] for index in random.permutation(len(folds))]
-        return cls(
-            data,
-            folds[0].scheme,
-            [_round(data, f, _MOST_TARGETS // len(folds), random) for f in folds],
-        )
+        origins = [fold.origin for fold in folds if fold.origin is not None]
+        known = folds[int(np.argmin(origins))].training(data) if origins else data
+        rounds = [
+            _round(data, folds[index], _MOST_TARGETS // len(folds), random)
+            for index in random.permutation(len(folds))
+        ]
+        is_random = folds[0].scheme.name == "random" and scheme.name not in ("random", "loo")
+        return cls(whole, data, known, scheme, rounds, (_AT_RANDOM,) * is_random)
 
-    @property
+    @cached_property
     def observed(self) -> Floats:
         """The values of all rounds."""
         return np.concatenate([one.observed for one in self.rounds])
 
-    def enter(self, model: Model, gives_up: Callable[[Floats], bool] = lambda mean: False) -> Entry:
-        """A model that interpolates is fitted once, and then predicts from each round's values.
+    def rmse(self, mean: Floats) -> float:
+        """Of predictions for the first rounds, or for all."""
+        squares = (mean - self.observed[: len(mean)]) ** 2
+        return float(np.sqrt(np.nanmean(squares))) if np.isfinite(squares).any() else np.inf
 
-        Others are fitted in every round. After each, `gives_up` sees the predictions so far.
+    @np.errstate(over="ignore")  # a wild model on the log scale loses by its infinite error
+    def enter(
+        self, model: Model, gives_up: Callable[[Floats], bool] = lambda mean: False
+    ) -> Entry | None:
+        """A model's entry, unless `gives_up` says so on seeing the predictions of the first rounds.
+
+        A model that interpolates is fitted once, and then predicts from each round's values. Others
+        are fitted in every round, unless they are given up even on values that they have seen.
         """
         aimed = model.aimed_at(self.scheme)
-        if objection := aimed.objection(self.data, self.scheme):
+        if objection := aimed.objection(self.whole, self.scheme):
             raise FitError(objection)
-        earliest = min(self.rounds, key=lambda one: one.training.sizes["time"]).training
-        once: Fit = aimed.fit(earliest if self.scheme.name == "forecast" else self.data)
+        once = aimed.fit(self.known)
+        if not once.interpolates and self.known is self.data:
+            seen = [once.predict(one.targets, one.cells).distribution.mean for one in self.rounds]
+            if gives_up(np.concatenate(seen)):
+                return None
         mean = variance = np.empty(0)
         for one in self.rounds:
+            if len(mean) and gives_up(mean):
+                return None
             fit = once.with_data(one.training) if once.interpolates else aimed.fit(one.training)
             found = fit.predict(one.targets, one.cells).distribution
             mean, variance = np.append(mean, found.mean), np.append(variance, found.variance)
-            if gives_up(mean):
-                break
-        return Entry(model, mean, variance)
+        return Entry(model, mean, variance, once if self.known is self.whole else None)
+
+    def final_fit(self, entry: Entry) -> Fit:
+        """An entry's model, fitted to the whole of the data."""
+        return entry.fit or entry.model.aimed_at(self.scheme).fit(self.whole)
 
 
 def _round(data: xr.Dataset, fold: Fold, most: int, random: np.random.Generator) -> Round:
@@ -95,12 +130,12 @@ def _round(data: xr.Dataset, fold: Fold, most: int, random: np.random.Generator)
 def _affordable(data: xr.Dataset, is_about_places: bool) -> xr.Dataset:
     """The latest times, and a few patches of sites, which keep the network's spacing."""
     observed, (most, fewest) = ~np.isnan(values_of(data)), _SITES[is_about_places]
+    if observed.sum() <= _MOST_VALUES and observed.shape[1] <= most:
+        return data
     count = int(np.clip(_MOST_VALUES / observed.sum(axis=0).mean(), fewest, most))
     if count < observed.shape[1]:
-        positions = Sites.of(data).positions
-        centres = positions[
-            np.random.default_rng(0).choice(len(positions), _PATCHES, replace=False)
-        ]
+        positions, used = Sites.of(data).positions, np.flatnonzero(observed.any(axis=0))
+        centres = positions[np.random.default_rng(0).permutation(used)[:_PATCHES]]
         sites = np.sort(np.argsort(cdist(positions, centres).min(axis=1), kind="stable")[:count])
         data, observed = data.isel(site=sites), observed[:, sites]
     first = int(np.sum(np.cumsum(observed.sum(axis=1)[::-1]) > _MOST_VALUES))

@@ -12,15 +12,17 @@ from pydantic import Field
 from engine.arrays import Floats
 from engine.data.points import Observations, Points
 from engine.data.units import Parameter
-from engine.errors import FitError, KrigeboardError
+from engine.errors import FitError, InputError, KrigeboardError, counted
 from engine.folds.scheme import Scheme
 from engine.models.contract import Fit, InnerModel, Model, Outcome, TunedModel, name_models
+from engine.models.distributions import Distribution
 from engine.models.ensembles.blend import Spread, pool, weigh
 from engine.models.ensembles.contest import Contest, Entry
 from engine.models.kernels.model import InverseDistance
 from engine.models.kriging.presets import SpatialKriging, SumMetricKriging
 from engine.models.regression.model import Regression
 from engine.models.state_space.model import StateSpace
+from engine.threads import one_blas_thread
 
 NO_SINGLE_VALUES = (
     "It learns from held-out values, so it must be fitted anew in each fold. Use gaps instead."
@@ -28,6 +30,10 @@ NO_SINGLE_VALUES = (
 _USUAL = (InverseDistance(), Regression(), SpatialKriging(), SumMetricKriging(), StateSpace())
 # The least weight of a member's variance, so that one which states any is heard.
 _VOICE = 1e-6
+_LEAST_PREDICTED = 0.9
+# A variance of this many times the values' says that a trend was undetermined in an inner fold.
+# Such a prediction cannot tell how wide intervals should be.
+_WILD = 100
 
 
 class Stack(TunedModel):
@@ -51,18 +57,21 @@ class Stack(TunedModel):
         return f"No member applies. {objections[0]}" if all(objections) else None
 
     def fit(self, data: xr.Dataset) -> "StackFit":
-        contest, entries, notes = Contest.of(data, self.scheme), [], []
-        for name, member in name_models(self.members).items():
-            try:
-                entries.append(contest.enter(member.replace(name=name)))
-            except KrigeboardError as error:
-                notes.append(f"{name} is left out. {error}")
-        return blend(data, contest, entries, notes)
+        contest, entries, notes = Contest.of(data, self.scheme), list[Entry | None](), []
+        with one_blas_thread():
+            for name, member in name_models(self.members).items():
+                try:
+                    entries.append(contest.enter(member.replace(name=name)))
+                except KrigeboardError as error:
+                    notes.append(f"{name} is left out. {error}")
+            return blend(contest, list(filter(None, entries)), notes)
 
 
 @dataclass(frozen=True, kw_only=True)
 class StackFit(Fit):
-    """`leaderboard` holds each tried model's ``rmse`` in inner cross-validation, and its ``weight``."""
+    """`members` are the fits of `models`. `leaderboard` holds each tried model's ``rmse`` in inner
+    cross-validation, and its ``weight``.
+    """
 
     models: tuple[Model, ...]
     members: tuple[Fit, ...]
@@ -77,75 +86,101 @@ class StackFit(Fit):
         )
 
     def _predict(self, targets: xr.Dataset, points: Points) -> Outcome:
-        outcomes = [member.at(targets, points) for member in self.members]
-        mean = pool(np.column_stack([found.mean for found, _ in outcomes]), self.weights)
-        variance = pool(
-            np.column_stack([found.variance for found, _ in outcomes]), self.weights + _VOICE
-        )
-        distribution = self.spread.distribution(
-            mean, np.nan_to_num(variance, nan=self.usual_variance)
-        )
-        problems = dict.fromkeys(text for _, texts in outcomes for text in texts)
-        return distribution, tuple(problems) * bool(np.isnan(mean).any())
+        outcomes, problems = [], []
+        for model, member in zip(self.models, self.members, strict=True):
+            try:
+                found, reasons = member.at(targets, points)
+            except InputError as error:
+                raise InputError(f"The member {model.label} cannot predict. {error}") from None
+            outcomes.append(found)
+            if missed := int(np.sum(~np.isfinite(found.mean))):
+                words = (
+                    f"The member {model.label} has no prediction for {counted(missed, 'target')}, "
+                    "where any others take its weight."
+                )
+                problems.append(" ".join([words, *reasons]))
+        mean, variance = _pooled(outcomes, self.weights)
+        variance = np.nan_to_num(variance, nan=self.usual_variance)
+        return self.spread.distribution(mean, variance), tuple(problems)
 
 
-def blend(
-    data: xr.Dataset, contest: Contest, entries: Sequence[Entry], notes: list[str]
-) -> StackFit:
-    """Weigh complete entries, and fit those that count to all of the data."""
-    observed, fits = contest.observed, dict[int, Fit]()
-    usable = [entry for entry in entries if np.isfinite(entry.mean).mean() >= 0.9]
-    notes = notes + [
-        f"{e.model.label} is left out: it missed too many values."
-        for e in entries
-        if np.isfinite(e.mean).mean() < 0.9
+def blend(contest: Contest, entries: Sequence[Entry], notes: Sequence[str]) -> StackFit:
+    """Weigh the entries, and fit those that count to all of the data."""
+    usable = [entry for entry in entries if np.isfinite(entry.mean).mean() >= _LEAST_PREDICTED]
+    notes = [
+        *notes,
+        *(
+            f"{entry.model.label} is left out. It could not predict many of the held-out values."
+            for entry in entries
+            if entry not in usable
+        ),
     ]
-    while True:
-        if not usable:
-            raise FitError(" ".join(["No model could be fitted.", *notes[:3]]))
-        means = np.column_stack([entry.mean for entry in usable])
-        rows = np.isfinite(means).all(axis=1)
-        weights = weigh(means[rows] - observed[rows, None])
-        states = [at for at, entry in enumerate(usable) if np.isfinite(entry.variance).any()]
-        kept = np.flatnonzero(weights).tolist()
-        if states and not set(states) & set(kept):
-            kept.append(
-                min(states, key=lambda at: np.mean((means[rows, at] - observed[rows]) ** 2))
-            )
+    fits: dict[Entry, Fit] = {}
+    while usable:
+        weights = _weights(contest, usable)
         try:
-            for entry in (usable[at] for at in kept if id(usable[at]) not in fits):
-                fits[id(entry)] = entry.model.aimed_at(contest.scheme).fit(data)
-            break
+            for entry in weights:
+                fits[entry] = fits.get(entry) or contest.final_fit(entry)
         except KrigeboardError as error:
             notes.append(f"{entry.model.label} is left out. {error}")
-            usable = [other for other in usable if other is not entry]
-    chosen, mean = [usable[at] for at in kept], means[rows] @ weights
-    variance = pool(
-        np.column_stack([entry.variance[rows] for entry in chosen]), weights[kept] + _VOICE
-    )
-    usual = float(np.nanmean(variance)) if np.isfinite(variance).any() else 1.0
-    spread = Spread.learn(mean, np.nan_to_num(variance, nan=usual), observed[rows])
-    rmse = np.sqrt(np.mean((means[rows] - observed[rows, None]) ** 2, axis=0))
+            usable.remove(entry)
+        else:
+            return _assembled(contest, usable, weights, fits, notes)
+    raise FitError(" ".join(["No model could be fitted.", *notes[:3]]))
+
+
+def _weights(contest: Contest, entries: list[Entry]) -> dict[Entry, float]:
+    """The entries that count. If none states a variance, the best that does joins at weight 0."""
+    errors = np.column_stack([entry.mean - contest.observed for entry in entries])
+    shared = np.isfinite(errors).all(axis=1)
+    if not shared.any():
+        raise FitError("No held-out value is predicted by all members. Use fewer of them.")
+    weights = {e: float(w) for e, w in zip(entries, weigh(errors[shared]), strict=True) if w}
+    stating = [entry for entry in entries if np.isfinite(entry.variance).any()]
+    if stating and not weights.keys() & stating:
+        weights[min(stating, key=lambda entry: contest.rmse(entry.mean))] = 0.0
+    return weights
+
+
+def _pooled(members: Sequence[Entry | Distribution], weights: Floats) -> tuple[Floats, Floats]:
+    means = np.column_stack([member.mean for member in members])
+    variances = np.column_stack([member.variance for member in members])
+    variances[~np.isfinite(means)] = np.nan
+    return pool(means, weights), pool(variances, weights + _VOICE)
+
+
+def _assembled(
+    contest: Contest,
+    entries: list[Entry],
+    weights: dict[Entry, float],
+    fits: dict[Entry, Fit],
+    notes: list[str],
+) -> StackFit:
+    shares, observations = np.array(list(weights.values())), Observations.of(contest.whole)
+    mean, variance = _pooled(list(weights), shares)
+    usual = float(np.nanmedian(variance)) if np.isfinite(variance).any() else 1.0
+    rows, variance = np.isfinite(mean), np.nan_to_num(variance, nan=usual)
+    if (tame := rows & (variance < _WILD * observations.values.var())).any():
+        rows = tame
+    spread = Spread.learn(mean[rows], variance[rows], contest.observed[rows], observations.values)
     board = pd.DataFrame(
-        {"rmse": rmse, "weight": weights}, pd.Index([e.model.label for e in usable], name="name")
+        [(e.model.label, contest.rmse(e.mean), weights.get(e, 0.0)) for e in entries],
+        columns=["name", "rmse", "weight"],
     )
+    named = {entry.model.label: weight for entry, weight in weights.items() if weight}
     return StackFit(
-        observations=Observations.of(data),
+        observations=observations,
         parameters=(
-            *(
-                Parameter(f"weight.{name}", f"Weight of {name}", w)
-                for name, w in board["weight"].items()
-                if w
-            ),
+            *(Parameter(f"weight.{name}", f"Weight of {name}", w) for name, w in named.items()),
             Parameter("distribution", "Distribution", spread.family),
         ),
-        objective=float(np.mean((mean - observed[rows]) ** 2)),
+        objective=contest.rmse(mean) ** 2,
         objective_name="MSE in inner cross-validation",
-        notes=tuple(notes),
-        models=tuple(entry.model for entry in chosen),
-        members=tuple(fits[id(entry)] for entry in chosen),
-        weights=weights[kept],
+        notes=(*contest.notes, *notes),
+        models=tuple(entry.model for entry in weights),
+        members=tuple(fits[entry] for entry in weights),
+        weights=shares,
         spread=spread,
         usual_variance=usual,
-        leaderboard=board.sort_values("rmse"),
+        leaderboard=board.set_index("name").sort_values("rmse", kind="stable"),
     )

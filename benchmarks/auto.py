@@ -1,0 +1,105 @@
+"""The automatic search against every single preset, in ten folds of sites.
+
+Arguments name the data sets to run; by default all that are at hand. With ``--cache FOLDER`` the
+single presets' scores are kept there, and are not computed again.
+"""
+
+import argparse
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import engine
+from engine.models.registry import MODELS
+
+SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
+# For each data set: its files in ../shared (none for an example), and the variable.
+DATA: dict[str, tuple[list[str], str | None]] = {
+    "wren": (["wren/counts.csv"], None),
+    "noaa": (["noaa/tmax_july_1993.csv"], None),
+    "mesa_nox": (["mesa_nox"], "log_nox"),
+    "piemonte_pm10": (["piemonte_pm10/observations.csv"], "log_pm10"),
+    "epa_california": (["agency/epa_daily_pm10_california_2019.csv"], None),
+    "epa_houston": (["agency/epa_daily_pm25_houston_2023.csv"], None),
+    "ghcn_colorado": (["agency/ghcn_daily_colorado.csv"], None),
+    "climate_divisions": (["agency/cf_timeseries_climate_divisions.nc"], None),
+    "midwest-ozone": ([], None),
+    "de-pm10": ([], None),
+    "irish-wind": ([], None),
+    "sst": (["sst/anomalies.nc", "sst/soi.csv"], None),
+}
+TOO_SLOW = {"sst": ("basis",)}
+
+
+def load(name: str) -> xr.Dataset:
+    """One of the data sets."""
+    files, variable = DATA[name]
+    sources = [str(SHARED / file) for file in files] or [name]
+    return engine.load(*sources, variable=variable)
+
+
+def score(data: xr.Dataset, preset: str) -> dict[str, Any]:
+    """RMSE, coverage, the share of values that were not predicted, and processor seconds."""
+    folds, start = engine.make_folds(data, "site-folds", folds=10), time.process_time()
+    try:
+        row = engine.cross_validate(data, preset, folds).scores.iloc[0]
+    except engine.KrigeboardError:  # the preset does not apply
+        return {"rmse": np.nan, "coverage95": np.nan, "failed": 1.0, "seconds": 0.0}
+    return {
+        "rmse": float(row["rmse"]),
+        "coverage95": float(row["coverage95"]),
+        "failed": float(row["failed"] / (row["n"] + row["failed"])),
+        "seconds": time.process_time() - start,
+    }
+
+
+def single_scores(name: str, data: xr.Dataset, cache: Path | None) -> dict[str, float]:
+    """The RMSE of each single preset that predicts every value."""
+    path = cache / f"{name}.json" if cache else None
+    scores = json.loads(path.read_text()) if path and path.exists() else {}
+    for preset in MODELS:
+        if preset not in ("auto", "stack", *TOO_SLOW.get(name, ()), *scores):
+            scores[preset] = score(data, preset)
+            if path:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_text(json.dumps(scores))
+    return {preset: row["rmse"] for preset, row in scores.items() if not row["failed"]}
+
+
+def main() -> None:
+    """Print a row for each data set."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="DATA", help=", ".join(DATA))
+    parser.add_argument("--cache", type=Path, metavar="FOLDER")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(DATA):
+        parser.error(f"there is no data set {', '.join(sorted(unknown))}")
+    print("| Data | Sites | Values | RMSE | Coverage | Seconds | Best preset | Its RMSE | Gap |")
+    print("|---" * 9 + "|")
+    remarks = []
+    for name in arguments.names or DATA:
+        if DATA[name][0] and not SHARED.is_dir():
+            print(f"| {name} | absent: it is in ../shared |")
+            continue
+        data = load(name)
+        singles, auto = single_scores(name, data, arguments.cache), score(data, "auto")
+        best = min(singles, key=singles.__getitem__)
+        failed = f" ({auto['failed']:.1%} not predicted)" * bool(auto["failed"])
+        print(
+            f"| {name} | {data.sizes['site']:,} | {int(data['value'].count()):,} "
+            f"| {auto['rmse']:.4g}{failed} | {auto['coverage95']:.1%} | {auto['seconds']:.0f} "
+            f"| `{best}` | {singles[best]:.4g} | {auto['rmse'] / singles[best] - 1:+.1%} |",
+            flush=True,
+        )
+        if name == "de-pm10":
+            ratio = auto["rmse"] / singles["sum-metric"] - 1
+            remarks.append(f"de-pm10: {ratio:+.1%} against sum-metric, {singles['sum-metric']:.4g}")
+    print("", *remarks, sep="\n")
+
+
+if __name__ == "__main__":
+    main()
