@@ -8,6 +8,8 @@ from engine.cholesky import LEAST_PIVOT
 
 # Systems are solved side by side, with the loop over them innermost, where it is vectorised.
 _LANES = 32
+# The score of a pair that may not be neighbours. Unlike -inf, it can be interpolated.
+RULED_OUT = -1e300
 
 
 @njit(cache=True, nogil=True)
@@ -20,28 +22,37 @@ def choose_neighbours(
     count: int,
 ) -> tuple[Array, Array, Integers]:
     """For each place and each of the `rows` of `grid`: its observations, and their entries in the
-    list of (place, site, lag) that comes third. A target that needs longer lags gets -1 last.
+    list of (place, site, lag) that comes third. Empty places hold -1, as do all places of
+    a target that needs longer lags.
 
     `scores` is by (lag, knot), and `position` is each site's fractional knot, nearest first.
     """
     (places, sites), lags = position.shape, len(scores)
     index = np.full((places * len(rows), count), -1, np.int32)
-    entry = np.zeros(index.shape, np.int32)
+    entry = np.full(index.shape, -1, np.int32)
     entries, listed = np.empty((index.size, 3), np.int64), 0
     ranking = np.empty((lags * sites, 3), np.int64)
     taken, heads = np.empty(lags, np.int64), np.empty(lags)
     for place in range(places):
         ranked, opened = 0, 1
-        taken[:] = 0
+        for lag in range(lags):
+            taken[lag] = 0
         heads[0] = _between(scores[0], position[place, 0])
         for time in range(len(rows)):
             target, found, rank = place * len(rows) + time, 0, 0
             while found < count:
                 if rank == ranked:  # the lags' lists are merged only as far as they are read
-                    lag = np.argmax(heads[:opened])
-                    if lag == lags - 1:
+                    lag = 0
+                    for other in range(1, opened):
+                        lag = other if heads[other] > heads[lag] else lag
+                    if heads[lag] <= RULED_OUT:
                         break
-                    ranking[rank] = nearest_first[place, taken[lag]], lag, -1
+                    if lag == lags - 1:
+                        for i in range(found):
+                            index[target, i] = entry[target, i] = -1
+                        break
+                    ranking[rank, 0] = nearest_first[place, taken[lag]]
+                    ranking[rank, 1], ranking[rank, 2] = lag, -1
                     ranked, taken[lag], heads[lag] = ranked + 1, taken[lag] + 1, -np.inf
                     if taken[lag] < sites:
                         heads[lag] = _between(scores[lag], position[place, taken[lag]])
@@ -53,13 +64,14 @@ def choose_neighbours(
                     row = rows[time] + (2 * side - 1) * lag
                     if found < count and 0 <= row < len(grid) and grid[row, site] >= 0:
                         if ranking[rank, 2] < 0:
-                            entries[listed] = place, site, lag
+                            entries[listed, 0], entries[listed, 1] = place, site
+                            entries[listed, 2] = lag
                             ranking[rank, 2], listed = listed, listed + 1
                         index[target, found] = grid[row, site]
                         entry[target, found] = ranking[rank, 2]
                         found += 1
                 rank += 1
-    return index, entry, entries[:listed].copy()
+    return index, entry, entries[:listed]
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -73,9 +85,10 @@ def changes(index: Array, entry: Array, row: Integers) -> Flags:
     """Whether each target's neighbours lie otherwise, in space or time, than those before it."""
     is_new = np.ones(len(index), np.bool_)
     for t in range(1, len(index)):
-        same, shift = index[t - 1, -1] >= 0, row[index[t, 0]] - row[index[t - 1, 0]]
+        same, shift = True, row[index[t, 0]] - row[index[t - 1, 0]]
         for i in range(index.shape[1]):
-            if entry[t, i] != entry[t - 1, i] or row[index[t, i]] - row[index[t - 1, i]] != shift:
+            has_moved = index[t, i] >= 0 and row[index[t, i]] - row[index[t - 1, i]] != shift
+            if has_moved or entry[t, i] != entry[t - 1, i]:
                 same = False
                 break
         is_new[t] = not same
@@ -101,28 +114,30 @@ def solve_weights(
     weights, added = np.empty((systems, size)), np.empty(systems)
     a, wanted = np.empty((size + width, size, _LANES)), np.empty((width, _LANES))
     flat, (sites, _, span) = table.ravel(), table.shape
-    first, second = np.empty((size, _LANES), np.uint32), np.empty((size, _LANES), np.uint32)
-    total, pivots = np.empty(_LANES), np.empty((size, _LANES))
-    least, latest = LEAST_PIVOT * table[0, 0, span // 2], span // 2
+    first, second = np.empty((size, _LANES), np.int32), np.empty((size, _LANES), np.int32)
+    total, pivots, filled = np.empty(_LANES), np.empty((size, _LANES)), np.empty((size, _LANES))
+    least, middle = LEAST_PIVOT * table[0, 0, span // 2], span // 2
     for start in range(0, systems, _LANES):
         lanes = min(_LANES, systems - start)
         for s in range(lanes):
             near = index[start + s]
-            earliest = row[near[0]]
             for i in range(size):
-                earliest = min(earliest, row[near[i]])
-            for i in range(size):
-                first[i, s] = site[near[i]] * sites * span + row[near[i]] - earliest
-                second[i, s] = site[near[i]] * span + latest - row[near[i]] + earliest
-                a[size, i, s] = c[start + s, i]
+                # An empty place, which comes last, is unrelated to all else and gets no weight.
+                own, filled[i, s] = near[i] if near[i] >= 0 else near[0], near[i] >= 0
+                first[i, s] = site[own] * sites * span + row[own] - row[near[0]] + middle
+                second[i, s] = site[own] * span - row[own] + row[near[0]]
+                a[size, i, s] = c[start + s, i] * filled[i, s]
                 for k in range(1, width):
-                    a[size + k, i, s] = design[near[i], k - 1]
-            wanted[1:, s] = terms[start + s]
+                    a[size + k, i, s] = design[own, k - 1] * filled[i, s]
+            for k in range(1, width):
+                wanted[k, s] = terms[start + s, k - 1]
         for i in range(size + width):
             for j in range(min(i + 1, size)):
                 if i < size:
                     for s in range(lanes):
-                        total[s] = flat[first[i, s] + second[j, s]]
+                        total[s] = flat[np.uint32(first[i, s] + second[j, s])]
+                    for s in range(lanes if i != j else 0):
+                        total[s] *= filled[i, s]
                 else:
                     for s in range(lanes):
                         total[s] = a[i, j, s]

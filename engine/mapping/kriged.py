@@ -13,6 +13,7 @@ import xarray as xr
 from scipy.fft import next_fast_len, rfft
 
 from engine.arrays import Floats
+from engine.covariance.families import Spatial
 from engine.data.geometry import Sites
 from engine.data.points import Points
 from engine.mapping.compiled import add_weights, spectral_sum
@@ -34,7 +35,9 @@ class Kriged:
         span = max(steps[-1], observed.step.max()) - min(steps[0], observed.step.min())
         self._is_spectral = self.weigher.is_regular and span <= _MOST_STEPS
         self._kept_spectra: tuple[Knots, Floats] | None = None
-        self.can_sum = self._is_spectral or len(observed) + len(steps) <= _MOST_DENSE
+        is_feasible = self._is_spectral or len(observed) + len(steps) <= _MOST_DENSE
+        # A purely spatial covariance is silent on time, which is not to say independent in it.
+        self.can_sum = is_feasible and not isinstance(fit.covariance, Spatial)
 
     def predict(self, targets: xr.Dataset, points: Points, summed: bool) -> tuple[Outcome, Floats]:
         """The outcome; and if `summed`, the error variance of each place's sum over time."""
@@ -57,7 +60,7 @@ class Kriged:
         if not summed:
             return outcome, np.empty(0)
         spread, shape = np.sqrt(distribution.variance), (len(points.sites), -1)
-        is_whole = np.isfinite(spread).reshape(shape).all(axis=1)
+        is_whole = np.isfinite(spread.reshape(shape).sum(axis=1))
         scale, weights = np.zeros(len(points)), np.zeros((len(is_whole), len(self.known.points)))
 
         def add(part: Weights) -> None:

@@ -5,7 +5,7 @@ import shapely
 import xarray as xr
 
 from engine.arrays import Flags
-from engine.data.dataset import covariate_names
+from engine.data.dataset import covariate_names, values_of
 from engine.data.geometry import is_projected
 from engine.errors import InputError, listing
 from engine.models.contract import Fit
@@ -16,8 +16,8 @@ def needed_covariates(fit: Fit, data: xr.Dataset) -> list[str]:
     """The covariates without which the fit cannot predict at a new place, found by trying."""
     if not (names := covariate_names(data)):
         return []
-    points = fit.observations.points
-    site = data.isel(site=[points.site[-1]], time=[points.row[-1]])
+    row, column = np.argwhere(~np.isnan(values_of(data)))[-1]
+    site = data.isel(site=[column], time=[row])
     trial = site.assign_coords(site=np.array(["\0"], object))
 
     def outcome(without: list[str]) -> int:

@@ -32,22 +32,25 @@ class Persistence:
     unit: float
 
     @classmethod
-    def of(cls, fit: Fit, data: xr.Dataset) -> "Persistence":
-        """Measure it."""
+    def of(cls, fit: Fit, data: xr.Dataset, as_new: bool) -> "Persistence":
+        """`as_new` hides the sites' names too, from a fit that has a level for each."""
         values, steps = values_of(data), fit.observations.frame.steps(data)
         unit = max(1.0, np.ceil(np.ptp(steps) / _MOST_LAGS))
         order = np.random.default_rng(0).permutation(values.shape[1])
         some, columns = order[: max(4 * _FOLDS, _MOST_ERRORS // len(values))], []
+        asked = data.assign_coords(site=data["site"].values + " (hidden)") if as_new else data
         for hidden in (np.sort(some[fold::_FOLDS]) for fold in range(min(_FOLDS, len(some)))):
             try:
                 rest = fit.with_data(data.isel(site=np.setdiff1d(order, hidden)))
-                found = rest.predict(data.isel(site=hidden), ~np.isnan(values[:, hidden]))
+                found = rest.predict(asked.isel(site=hidden), ~np.isnan(values[:, hidden]))
             except KrigeboardError:
                 continue
             variance = np.where(found.variance.values > 0, found.variance.values, np.nan)
             columns.append((found.mean.values - values[:, hidden]) / np.sqrt(variance))
         rows = _rows(steps, unit)
         errors = _correlogram(np.hstack(columns), rows) if columns else None
+        if errors is None and as_new:
+            return cls.of(fit, data, as_new=False)
         own = _correlogram(values[:, some] - np.nanmean(values), rows)
         return cls(errors, np.ones(1) if own is None else own, unit)
 
@@ -72,7 +75,7 @@ def _rows(steps: Floats, unit: float) -> Integers:
 def _lagged_products(series: Floats, rows: Integers) -> Floats:
     """For each series and lag, the sum of products over all ordered pairs that far apart."""
     table = np.zeros((len(series), length := rows.max() + 1))
-    np.add.at(table, (slice(None), rows), series)
+    np.add.at(table.T, rows, series.T)
     size = next_fast_len(2 * length, real=True)
     sums = irfft(np.abs(rfft(table, size)) ** 2, size)[:, :length]
     return np.asarray(sums * np.where(np.arange(length), 2, 1))

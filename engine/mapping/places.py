@@ -75,7 +75,7 @@ def _moment(data: xr.Dataset, text: str, is_end: bool) -> Array:
     hour, minute, second = (int(part or 0) for part in match.groups()[3:])
     if not (1 <= month <= 12 and 1 <= day <= 31 and hour < 24 and max(minute, second) < 60):
         raise wrong
-    date = from_parts(*np.array([[year], [month], [day]]), calendar)
+    date = _date(year, month, day, calendar)
     if [part[0] for part in parts(date, calendar)] != [year, month, day]:
         raise wrong
     if match[4] or not is_end:
@@ -83,7 +83,11 @@ def _moment(data: xr.Dataset, text: str, is_end: bool) -> Array:
     if match[3]:
         return np.asarray(date + (DAY - 1))
     later = year * 12 + (month if match[2] else 12)
-    return np.asarray(from_parts(*np.array([[later // 12], [later % 12 + 1], [1]]), calendar) - 1)
+    return np.asarray(_date(later // 12, later % 12 + 1, 1, calendar) - 1)
+
+
+def _date(year: int, month: int, day: int, calendar: str) -> Array:
+    return from_parts(np.array([year]), np.array([month]), np.array([day]), calendar)
 
 
 def targets_at(
@@ -102,8 +106,10 @@ def targets_at(
     step_of(data).since(data["time"].values[:1], times)
     by_time = at_times(data.isel(site=slice(0)), times).drop_dims("site")
     targets = by_time.assign_coords(
-        site=places.index.astype(str).to_numpy(object),
-        **{name: ("site", column) for name, column in columns.items()},
+        {
+            "site": places.index.astype(str).to_numpy(object),
+            **{name: ("site", column) for name, column in columns.items()},
+        }
     )
     return targets.assign(site_covariates(places)).assign_attrs(data.attrs, warnings=notes)
 

@@ -84,6 +84,7 @@ class Predictor:
         # A place that shares only its name with a station must not pass for it.
         sites = Sites.of(targets, frame.projected)
         is_station = sites.among(fit.observations.points.sites) >= 0
+        self._has_new_places = not is_station.all()
         is_namesake = ~is_station & targets.indexes["site"].isin(data["site"].values)
         ids = [
             f"{i} (place)" if flag else i for i, flag in zip(sites.ids, is_namesake, strict=True)
@@ -177,7 +178,7 @@ class Predictor:
 
     @cached_property
     def _persistence(self) -> Persistence:
-        return Persistence.of(self.fit, self.data)
+        return Persistence.of(self.fit, self.data, as_new=self._has_new_places)
 
     def _chunk(self, places: slice, average: bool) -> Chunk:
         targets, times = self._asked.isel(site=places), len(self.steps)

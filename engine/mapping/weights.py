@@ -13,11 +13,11 @@ import numpy as np
 from scipy.linalg import cho_solve
 
 from engine.arrays import Array, Floats, Integers
-from engine.covariance.families import Covariance
 from engine.data.geometry import LEAST_DISTANCE_KM, Sites
+from engine.data.neighbours import Similarity
 from engine.data.points import Points
 from engine.data.steps import are_whole
-from engine.mapping.compiled import changes, choose_neighbours, solve_weights
+from engine.mapping.compiled import RULED_OUT, changes, choose_neighbours, solve_weights
 from engine.models.kriging.dense import batches, cholesky
 from engine.models.kriging.fit import KrigingFit
 from engine.models.kriging.local import distinct_systems
@@ -100,8 +100,8 @@ class Weigher:
                 rest = terms[rows].T - self.design.T @ to_c
                 shares = np.linalg.solve(self.design.T @ to_design, rest)
                 variance = self.sill - np.sum(c * to_c, axis=0) + np.sum(rest * shares, axis=0)
-                index = np.tile(np.arange(len(c), dtype=np.int32), (c.shape[1], 1))
-                yield Weights(targets[rows], index, (to_c + to_design @ shares).T.copy(), variance)
+                every = np.tile(np.arange(len(c), dtype=np.int32), (c.shape[1], 1))
+                yield Weights(targets[rows], every, (to_c + to_design @ shares).T.copy(), variance)
             return
         if reach.kind == "tapered":
             reach = replace(reach, kind="correlated", count=None)
@@ -130,7 +130,8 @@ class Weigher:
         knots, lags = Knots(self.reach, _KNOTS), np.arange(min(_LAGS + beyond, _MOST_LAGS))
         grid = np.full((self.row.max() + 1, len(self.known.points.sites)), -1, np.int32)
         grid[self.row, self.known.points.site] = np.arange(len(self.row))
-        return knots, tabulate(self.covariance, knots.distances, lags).T.copy(), grid
+        scores = tabulate(self.covariance.similarity, knots.distances, lags)
+        return knots, np.maximum(scores, RULED_OUT).T.copy(), grid
 
     def _sweep(self, places: Sites, terms: Floats, first: int) -> Iterator[Weights]:
         known, (knots, scores, grid) = self.known, self._search
@@ -144,7 +145,7 @@ class Weigher:
             self.rows,
             min(self.fit.reach.count or 0, len(self.row)),
         )
-        if not (targets := np.flatnonzero(index[:, -1] >= 0)).size:
+        if not (targets := np.flatnonzero(index[:, 0] >= 0)).size:
             return
         place, site, lag = entries.T
         used, longest = np.unique(site), min(2 * lag.max(), self.row.max())
@@ -183,9 +184,9 @@ class Weigher:
         return np.ascontiguousarray(table[:, np.abs(np.arange(-longest, longest + 1))][where])
 
 
-def tabulate(covariance: Covariance, distances: Floats, lags: Array) -> Floats:
+def tabulate(covariance: Similarity, distances: Floats, lags: Array) -> Floats:
     """The covariance by (distance, lag)."""
-    return np.broadcast_to(covariance(distances[:, None], lags), (len(distances), len(lags)))
+    return np.broadcast_to(covariance(distances[:, None], 1.0 * lags), (len(distances), len(lags)))
 
 
 def _bordered(
@@ -200,4 +201,4 @@ def _bordered(
     system[:, :size, size:], system[:, size:, :size] = design, design.transpose(0, 2, 1)
     right = np.hstack([c, terms])
     solution = np.linalg.solve(system, right[..., None])[..., 0]
-    return solution[:, :size], -np.sum(solution * right, axis=1)
+    return np.asarray(solution[:, :size], float), -np.sum(solution * right, axis=1)

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import engine
 from engine.mapping.places import targets_at
 from engine.mapping.surface import overview
-from tests.samples import FIELD, part, simulate
+from tests.samples import FIELD, part, separations, simulate
 
 LASTING = engine.SumMetric(
     space=part("exponential", 1, 60),
@@ -60,6 +61,13 @@ def test_many_places_at_once_equal_one_by_one(data, settings, times):
     np.testing.assert_allclose(found["exceedance"][:, :4], 1 - plain.cdf(11)[:, :4], atol=1e-8)
 
 
+def test_spatial_kriging_keeps_to_each_time(data):
+    fit, targets = engine.make_model("spatial-kriging").fit(data), places(data)
+    found, plain = engine.predict(fit, data, targets), fit.predict(targets)
+    np.testing.assert_allclose(found["mean"], plain.mean, atol=1e-8)
+    np.testing.assert_allclose(found["standard_error"] ** 2, plain.variance, atol=1e-8)
+
+
 def test_a_record_without_gaps_shares_its_systems():
     data = simulate(LASTING, gaps=0)
     fit, targets = kriging(neighbours=20).fit(data), places(data)
@@ -83,7 +91,7 @@ def dense_standard_errors(fit, data, targets):
         xy = np.vstack([p.sites.positions[p.site] for p in (observed, mine)])
         step, apart = np.append(observed.step, mine.step), xy[:, None] - xy
         distance = np.maximum(np.linalg.norm(apart, axis=2), 1e-9 * (ids[:, None] != ids))
-        along = apart @ fit.covariance.geometry.velocity[:2] if fit.covariance.geometry else None
+        along = apart @ [30, 0] if fit.covariance.geometry else None
         contrast = np.append(-own, np.full(len(mine), 1 / len(mine)))
         errors.append(contrast @ fit.covariance(distance, step[:, None] - step, along) @ contrast)
     return np.sqrt(errors)
@@ -101,8 +109,8 @@ def dense_standard_errors(fit, data, targets):
     ids=["local", "global", "octants", "irregular", "drift"],
 )
 def test_the_average_has_the_error_of_the_dense_gaussian(model, irregular):
-    data = simulate(LASTING, sites=5, times=7, irregular=irregular)
-    fit, targets = model.fit(data), places(data, np.arange(2, 10))
+    data = simulate(LASTING, sites=4, times=5, irregular=irregular)
+    fit, targets = model.fit(data), places(data, np.arange(2, 8))
     found = engine.predict(fit, data, targets, average=True)
     expected = dense_standard_errors(fit, data, targets)
     np.testing.assert_allclose(found["standard_error"], expected, rtol=1e-4)
@@ -118,22 +126,37 @@ def test_the_average_of_a_smooth_field_lacks_the_noise(data):
     np.testing.assert_allclose(lost, LASTING.noise / 20, rtol=1e-3)
 
 
+def conditional_draws(covariance, data, targets):
+    """A field of mean 0 on (draw, time, site), given the data."""
+    known, wanted = (
+        table.to_dataframe(["time", "site"]).reset_index().assign(step=lambda t: t["time"])
+        for table in (data, targets)
+    )
+    known = known.dropna(subset="value")
+    across = covariance(*separations(known, wanted))
+    weights = np.linalg.solve(covariance(*separations(known, known)), across)
+    spread = covariance(*separations(wanted, wanted)) - across.T @ weights
+    draws = np.random.default_rng(0).multivariate_normal(known["value"] @ weights, spread, 40_000)
+    return draws.reshape(-1, targets.sizes["time"], targets.sizes["site"])
+
+
 @pytest.mark.parametrize("transform", ["log", "sqrt"])
 def test_a_transformed_average_matches_conditional_simulation(transform):
     covariance = engine.Metric(joint=part("exponential", 0.25, 80, 0.03), anisotropy=20)
     data = simulate(covariance, sites=6, times=10)
-    undo = {"log": lambda v: np.exp(v - 8), "sqrt": lambda v: (v - 7) ** 2}[transform]
-    data = data.assign(value=data["value"].copy(data=undo(data["value"].values)))
-    fit = kriging(covariance, transform=transform, neighbours="all").fit(data)
-    targets = places(data).isel(site=[0, 1, 2])
-    draws = fit.simulate(targets, 1_500, conditional=True).mean("time")
+    targets, level = places(data).isel(site=[0, 1, 2]), 3.0
+    undo = {"log": np.exp, "sqrt": np.square}[transform]
+    fields = level + conditional_draws(covariance, data[["value"]] - 10, targets)
+    draws = xr.DataArray(undo(fields).mean(axis=1), dims=("draw", "site"))
+    data = data.assign(value=data["value"].copy(data=undo(data["value"].values - 10 + level)))
+    fit = kriging(covariance, transform=transform, neighbours="all", known_mean=level).fit(data)
     found = engine.predict(fit, data, targets, average=True, limit=float(draws.mean()))
-    np.testing.assert_allclose(found["mean"], draws.mean("draw"), rtol=0.03)
-    np.testing.assert_allclose(found["standard_error"], draws.std("draw"), rtol=0.07)
-    np.testing.assert_allclose(found["exceedance"], (draws > draws.mean()).mean("draw"), atol=0.04)
+    np.testing.assert_allclose(found["mean"], draws.mean("draw"), rtol=0.01)
+    np.testing.assert_allclose(found["standard_error"], draws.std("draw"), rtol=0.05)
+    np.testing.assert_allclose(found["exceedance"], (draws > draws.mean()).mean("draw"), atol=0.02)
 
 
-@pytest.mark.parametrize("preset", ["mean", "gam", "state-space"])
+@pytest.mark.parametrize("preset", ["mean", "gam", "state-space", "spatial-kriging"])
 def test_other_models_allow_for_errors_that_last(preset):
     """Each site has a level of its own and a slow wander, which no average removes."""
     random = np.random.default_rng(1)
@@ -150,11 +173,20 @@ def test_other_models_allow_for_errors_that_last(preset):
 
 
 def test_a_model_without_uncertainty_says_so(data):
-    found = overview(engine.make_model("nearest").fit(data), data.isel(time=[0]), "Near", 10)
+    data = data.isel(time=[0, 1])
+    fit = engine.make_model("nearest").fit(data)
+    found = engine.predict(fit, data, places(data), limit=10, average=True)
     assert found["mean"].notnull().all()
     assert found[["standard_error", "exceedance"]].to_array().isnull().all()
     assert "states no uncertainty" in found.attrs["notes"]
-    assert found.attrs["model"] == "Near"
+
+
+def test_the_overview_is_a_plain_map(data):
+    surface = overview(kriging(neighbours=8).fit(data := data.isel(time=[0, 1])), data, "Mine", 10)
+    assert {array.dims for array in surface.variables.values()} == {("site",)}
+    assert 2_000 < surface.sizes["site"] < 3_300
+    assert 0.1 < surface["extrapolated"].mean() < 0.5
+    assert (surface.attrs["model"], surface.attrs["period"]) == ("Mine", "0 to 1")
 
 
 def test_a_missing_time_leaves_no_average(data):

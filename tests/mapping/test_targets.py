@@ -72,7 +72,7 @@ def test_a_hole_is_left_out_and_other_systems_are_understood(de_pm10):
     "content", [b"", b"[1]", b'{"type": "Point", "coordinates": [1, 2]}', b'{"type": "Polygon"}']
 )
 def test_a_file_without_an_area_is_refused(content):
-    with pytest.raises(engine.InputError, match="area.geojson"):
+    with pytest.raises(engine.InputError, match=r"area\.geojson"):
         engine.read_region(Source("area.geojson", content))
 
 
@@ -117,7 +117,7 @@ def test_a_missing_covariate_is_named_and_can_be_supplied(de_pm10):
 
 
 def test_places_bring_covariates_and_extrapolation_is_marked(de_pm10):
-    text = "Name;Longitude;Latitude;Altitude (m)\nHome;10,0;51,0;300\nPeak;10,1;51,0;2900\nSea;3;55;9\n"
+    text = "Name;Lon;Lat;Altitude (m)\nHome;10,0;51,0;300\nPeak;10,1;51,0;2900\nSea;3;55;9\n"
     targets = read_targets(Source("homes.csv", text.encode()), de_pm10, de_pm10["time"].values[:2])
     fit = engine.make_model("regression", terms=["altitude"]).fit(de_pm10)
     found = engine.predict(fit, de_pm10, targets)

@@ -107,7 +107,7 @@ class Gaps(Predicting):
             self.state.filled = filled
 
         self.task.start(
-            "Filling", lambda report: fill_gaps(*fits(), self.data, progress=report), done
+            "Filling", lambda report: fill_gaps(fits()[0], self.data, progress=report), done
         )
 
     def _export(self) -> None:
