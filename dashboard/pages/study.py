@@ -26,7 +26,7 @@ _ADDRESS = (
     "This tab's address brings the work back after a reload or a restart of the server. Anyone who "
     "has the address and can reach this server can see it."
 )
-_CODE = "Python that repeats the leaderboard. Run it beside the files that it names."
+_CODE = "Python that reads the data, applies your edits and repeats the leaderboard."
 _MODELS = "They also work on the command line, as in: krigeboard cv DATA --model FILE."
 _SCROLLS = {"sizing_mode": "stretch_both", "styles": {"contain": "size", "overflow": "auto"}}
 

@@ -48,7 +48,7 @@ def opened(files: Files) -> dict[str, Any]:
     study = files.study
     data = files.data if study is None else study.data
     assert data is not None
-    work = {} if study is None else restored(study)
+    work = {} if study is None else {**restored(study), "run_lineage": files.lineage}
     sample = work.get("bins", Bins()).sample(data)
     return {"data": data, "sample": sample, "files": files, "draft": files, **work}
 

@@ -12,7 +12,7 @@ from engine.study.study import Origin, Study
 
 SCRIPT, STUDY_FILE = "analysis.py", "study.nc"
 _WIDTH = 88
-_OPENING = '"""Written by Krigeboard. Run it in the folder that holds the files it names."""'
+_OPENING = '"""Written by Krigeboard. Run it beside the files that it names."""'
 _SCORES = ["n", "rmse", "mae", "bias", "correlation", "r2", "crps", "coverage95"]
 
 

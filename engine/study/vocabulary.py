@@ -4,7 +4,7 @@ The names on the left are a promise. When a class or a field is renamed, only th
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pydantic import BaseModel
@@ -24,10 +24,13 @@ from engine.study.study import Estimates, Story
 
 @dataclass(frozen=True)
 class Form:
-    """A class, and its field for each name in the file."""
+    """A class, and its field for each name in the file. `absent` has values for entries that a
+    file may lack.
+    """
 
     kind: Any
     fields: Mapping[str, str]
+    absent: Record = field(default_factory=dict)
 
     def pack(self, item: object) -> Record:
         """The entries of a record."""
@@ -35,6 +38,7 @@ class Form:
 
     def unpack(self, record: Record) -> Any:
         """The object that a record describes."""
+        record = self.absent | record
         return self.kind(**{own: record[name] for name, own in self.fields.items()})
 
 
@@ -65,7 +69,10 @@ EDITS = {
 }
 SCHEME = _form(Scheme, "name folds seed min_separation buffer gap_length horizon groups")
 STORY = _form(Story, "title notes hidden_slides score limit")
-BINS = _form(Bins, "width cutoff max_lag edges lag_edges robust direction tolerance")
+BINS = replace(
+    _form(Bins, "width cutoff max_lag edges lag_edges robust direction tolerance most_sites"),
+    absent={"most_sites": 2_500},
+)
 READ_OPTIONS = _form(
     ReadOptions,
     "variable units crs coordinate_unit date_order decimal encoding missing duplicates step "

@@ -40,8 +40,8 @@ def words_on(page):
 
 
 def test_a_study_passes_through_the_store_whole():
-    study = replace(full_study(), stale=None)
-    assert_same(study, dropped(study).study())
+    for study in (replace(full_study(), stale=None), replace(full_study(), validation=None)):
+        assert_same(study, dropped(study).study())
 
 
 def test_pages_come_back_without_a_fit(monkeypatch):
