@@ -79,6 +79,7 @@ _THEME = {
 }
 _TYPE = {"typography": {"fontSize": 12.5, "button": {"textTransform": "none", "fontSize": 14}}}
 _ON_BAR = {
+    "& .MuiTab-root": {"minWidth": 0, "padding": "12px max(10px, 0.95vw)"},
     "& .MuiTab-root, & .MuiTab-root.Mui-selected": {"color": "white"},
     "& .MuiTab-root:not(.Mui-selected)": {"opacity": 0.8},
     "& .MuiTabs-indicator": {"backgroundColor": "white", "height": 3},

@@ -152,7 +152,7 @@ def cv(
         )
     data = request.load()
     if holdout:
-        data = engine.add_holdout(data, _read_holdout(holdout, request))
+        data = engine.add_holdout(data, _read_holdout(data, holdout, request))
     plan = engine.plan_validation(data, chosen, asked, refit=refit)
     warn(f"{name} does not apply. {why}" for name, why in plan.excluded.items())
     warn([FLATTERS] * (asked.name == "random"))
@@ -177,7 +177,7 @@ def cv(
     if predictions is not None:
         write_csv(result.predictions, predictions)
     if save or report:
-        study = _study(result, request, score, limit)
+        study = _study(result, request, holdout, score, limit)
         if save:
             engine.save_study(study, save)
         if report:
@@ -186,10 +186,12 @@ def cv(
         fail("There is no value that the models predicted; the warnings above give the cause.")
 
 
-def _study(result: "Validation", request: Request, score: str, limit: float | None) -> "Study":
+def _study(
+    result: "Validation", request: Request, holdout: Path | None, score: str, limit: float | None
+) -> "Study":
     """With each model's estimates from all of the data."""
     from engine import KrigeboardError, Study
-    from engine.study.study import Estimates, Story
+    from engine.study.study import Estimates, Origin, Story
 
     data, estimates = result.setup.data, {}
     with progress_bar("Fitting to all values", len(result.models)) as advance:
@@ -197,9 +199,17 @@ def _study(result: "Validation", request: Request, score: str, limit: float | No
             with suppress(KrigeboardError):  # its folds have reported the cause
                 estimates[name] = Estimates.of(model.aimed_at(result.setup.scheme).fit(data))
             advance()
-    source = ", ".join(Path(item).name for item in request.data)
+    options = {name: value for name, value in request.options.items() if value is not None}
+    sites = options.pop("sites", None)
+    origin = {"files": request.data, "sites": sites and str(sites), "options": options}
     return Study(
-        data, source, (), result.models, estimates, result, story=Story(score=score, limit=limit)
+        data,
+        ", ".join(Path(item).name for item in request.data),
+        models=result.models,
+        estimates=estimates,
+        validation=result,
+        story=Story(score=score, limit=limit),
+        origin=Origin.from_settings({**origin, "holdout": [str(holdout)] * bool(holdout)}),
     )
 
 
@@ -213,13 +223,10 @@ def _check_scoring(score: str, limit: float | None) -> None:
         fail("--limit must be a finite number.")
 
 
-def _read_holdout(path: Path, request: Request) -> "xr.Dataset":
-    """Unlike DATA, it may hold a single site or a single time."""
-    from engine.io.assemble import assemble
-    from engine.io.load import Reading
+def _read_holdout(data: "xr.Dataset", path: Path, request: Request) -> "xr.Dataset":
+    from engine import load_holdout
 
-    reading = Reading.of(path, **request.options)
-    holdout = assemble(reading.contents, reading.options)
+    holdout = load_holdout(data, path, **request.options)
     warn(f"In the hold-out file: {warning}" for warning in holdout.attrs["warnings"])
     return holdout
 
