@@ -1,25 +1,60 @@
-"""The main job on the German PM10 data."""
+"""The main jobs on the German PM10 data, each beside a peer that does the same work."""
+
+import argparse
+
+import xarray as xr
 
 import engine
-from benchmarks.timing import report
+from benchmarks.peers import beside_gstat, beside_pypi
+from benchmarks.peers.clock import timed
+from benchmarks.peers.table import HEADER, duration, line, verdict
+from benchmarks.peers.values import extent, first_days
 
-FAMILIES = ("separable", "product-sum", "metric", "sum-metric", "simple-sum-metric")
+COMPARISONS = {
+    "variogram": beside_gstat.variogram,
+    "fits": beside_gstat.fits,
+    "leave-site-out": beside_gstat.leave_site_out,
+    "refitted": None,
+    "gpboost": beside_pypi.gpboost,
+    "gstools": beside_pypi.gstools,
+    "scikit-gstat": beside_pypi.scikit_gstat,
+    "pykrige": beside_pypi.pykrige,
+}
+_QUICK_DAYS, _MOST_REFITTED_SECONDS = 14, 8
+
+
+def refitted(data: xr.Dataset, judged: bool) -> str:
+    """The line for the one job that no peer offers."""
+    engine.cross_validate(data, "sum-metric", engine.make_folds(data, "site")[:2])
+    seconds, result = timed(lambda: engine.cross_validate(data, "sum-metric"), 1, warm=False)
+    scores = result.scores.iloc[0]
+    return line(
+        "Leave-site-out, sum-metric, refitted in each fold",
+        "none offers it",
+        "",
+        duration(seconds),
+        "",
+        f"under {_MOST_REFITTED_SECONDS} s",
+        verdict(seconds < _MOST_REFITTED_SECONDS and not scores["failed"], judged),
+        f"{scores['failed']:.0f} predictions failed, RMSE {scores['rmse']:.3f}",
+    )
 
 
 def main() -> None:
-    """Print the time of each step."""
-    data = engine.load("de-pm10")
-    sample = engine.sample_variogram(data)
-    covariance = engine.fit_variogram(sample, "sum-metric").covariance
-    fixed = engine.make_model("sum-metric", covariance=covariance)
-    print("| Work | Time |\n|---|---|")
-    report("Sample variogram, 7 lags", lambda: engine.sample_variogram(data), 9)
-    report("Five families fitted", lambda: [engine.fit_variogram(sample, f) for f in FAMILIES])
-    report(
-        "Leave-site-out, sum-metric, 50 neighbours, fixed parameters",
-        lambda: engine.cross_validate(data, fixed, refit=False),
+    """Print the table, a row at a time."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.core", description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="two weeks of data, and no verdicts")
+    parser.add_argument(
+        "--rows", nargs="+", choices=list(COMPARISONS), default=COMPARISONS, help="only these rows"
     )
-    report("The same, refitted in each fold", lambda: engine.cross_validate(data, "sum-metric"))
+    options = parser.parse_args()
+    data, judged = engine.load("de-pm10"), not options.quick
+    if options.quick:
+        data = first_days(data, _QUICK_DAYS)
+    print(f"On `de-pm10`: {extent(data)}.\n\n{HEADER}", flush=True)
+    for name in options.rows:
+        make = COMPARISONS[name]
+        print(make(data).compare(judged) if make else refitted(data, judged), flush=True)
 
 
 if __name__ == "__main__":
