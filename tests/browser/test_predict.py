@@ -47,9 +47,7 @@ def test_map_a_period_then_click_zoom_export_and_compare(tab, de_pm10, tmp_path)
     tab.choose("Compare with", "Spatial kriging")
     tab.sees("These maps are stale")
     (homes := tmp_path / "homes.csv").write_text("name,lon,lat\n<b>Home</b>,10,51\nWork,8,50\n")
-    tab.page.locator(
-        "button.zone:visible + input, input:has(+ button.zone:visible)"
-    ).set_input_files(homes)
+    tab.page.locator("input[type=file]").last.set_input_files(homes)
     tab.sees("homes.csv")
     tab.press("Predict")
     tab.until(lambda: tab.plot("Difference", "data(0).site") == ["<b>Home</b>", "Work"])

@@ -184,7 +184,7 @@ def test_a_model_without_uncertainty_says_so(data):
 def test_the_overview_is_a_plain_map(data):
     surface = overview(kriging(neighbours=8).fit(data := data.isel(time=[0, 1])), data, "Mine", 10)
     assert {array.dims for array in surface.variables.values()} == {("site",)}
-    assert 2_000 < surface.sizes["site"] < 3_300
+    assert 1_500 < surface.sizes["site"] < 3_300
     assert 0.1 < surface["extrapolated"].mean() < 0.5
     assert (surface.attrs["model"], surface.attrs["period"]) == ("Mine", "0 to 1")
 

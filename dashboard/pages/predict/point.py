@@ -82,7 +82,7 @@ class Point(param.Parameterized):
 
         plot = page.live_plot(draw, "limit", self.param.found, self.param.time)
         heading = page.live_text(self._heading, self.param.found)
-        return at_least(card(heading, plot, share=3), 200)
+        return at_least(card(heading, plot, share=3), 225)
 
     def _heading(self) -> str:
         if isinstance(self.found, str):

@@ -77,24 +77,21 @@ class Predicting(Page):
         return lambda: [fit_one(model) for model in aimed]
 
     def run_controls(self, label: str, action: Callable[[], None]) -> pn.Column:
-        """The main button and Cancel, above the task's progress."""
+        """The main button; and while the task runs, its progress and Cancel."""
         task, wide = self.task, {"sizing_mode": "stretch_width"}
-        go, cancel = (
-            button(label, action, variant="contained", **wide),
-            button("Cancel", task.cancel),
-        )
-        bar, words = pmui.LinearProgress(value=0, margin=0, **wide), text.pane()
+        bar, words = pmui.LinearProgress(value=0, margin=0, **wide), text.pane(align="center")
+        running = pn.Column(bar, row(words, button("Cancel", task.cancel), share=None), **wide)
 
         def show() -> None:
-            go.disabled, cancel.disabled = bool(task.doing), not task.doing
             kind = "determinate" if task.share else "indeterminate"
-            bar.param.update(value=100 * task.share, variant=kind, visible=bool(task.doing))
+            bar.param.update(value=100 * task.share, variant=kind)
             share = f" {task.share:.0%}" * bool(task.share)
             words.object = text.paragraph(task.doing and f"{task.doing}…{share}", "hint")
+            running.visible = bool(task.doing)
 
         show()
         self.follow(show, task.param.doing, task.param.share)
-        return pn.Column(row(go, cancel, share=None), bar, words, **wide)
+        return pn.Column(button(label, action, variant="contained", **wide), running, **wide)
 
     def export(self, name: str, write: Callable[[Path, Progress], Any], shelf: pn.Column) -> None:
         """Write a file as the task, and put a button to save it on the `shelf`."""

@@ -24,7 +24,8 @@ from engine.errors import counted
 from engine.mapping.predictor import NO_UNCERTAINTY
 
 EACH, AVERAGE, SMALL = "One time", "Period average", "Small multiples"
-_NO_LIMIT = "Enter a limit, to see the chance that it is exceeded."
+# Hints keep to one line, so that the three maps have one size and one scale.
+_NO_LIMIT, _NOT_STATED = "Enter a limit to see it.", "This model states no uncertainty."
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class Views:
         sources = (self.view.param.value, point.param.time)
         when = page.live_text(self._when, *sources, align="center")
         notes = page.live_text(self._notes, self.view.param.value)
-        return [row(self.view, when, player, share=None), at_least(body, 330), notes, point.card()]
+        return [row(self.view, when, player, share=None), at_least(body, 300), notes, point.card()]
 
     def _when(self) -> str:
         maps, time = self.maps, self.point.time
@@ -96,12 +97,13 @@ class Views:
         return text.heading(when if self.view.value == EACH else period, where)
 
     def _notes(self) -> str:
-        notes = [
-            f"{layer.name}: " * (len(self.maps.layers) > 1) + note
-            for layer in self.maps.layers
-            for note in layer.predictor.notes(self.is_average)
+        own = {layer.name: layer.predictor.notes(self.is_average) for layer in self.maps.layers}
+        notes = dict.fromkeys(
+            note if all(note in others for others in own.values()) else f"{name}: {note}"
+            for name, some in own.items()
+            for note in some
             if note != NO_UNCERTAINTY
-        ]
+        )
         key = "Dots are the sites. Hatching marks extrapolation: beyond the sites"
         key += ", or their range of a covariate" * any(
             layer.predictor.needed for layer in self.maps.layers
@@ -138,7 +140,7 @@ class Views:
         panels = []
         for variable, (title, hint) in words.items():
             values, is_mean = self._table(layer, variable, limit, average), variable == "mean"
-            hint = hint if is_mean or layer.predictor.has_uncertainty else NO_UNCERTAINTY
+            hint = hint if is_mean or layer.predictor.has_uncertainty else _NOT_STATED
             scale = scale_for(variable, values, self.page.data, limit)
             panels.append(Panel(title, hint, values, scale, measured if is_mean else None))
         return panels
@@ -170,7 +172,7 @@ class Views:
                 return text.heading(self.panels[number].title, self.panels[number].hint)
 
             plot = page.live_plot(draw, *sources, point.param.time, point.param.marked)
-            return card(page.live_text(heading, *sources, height=54), plot)
+            return card(page.live_text(heading, *sources, min_height=40), plot)
 
         return row(*map(one, range(3)))
 
