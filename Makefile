@@ -2,10 +2,10 @@ PYTHON ?= python3
 PORT ?= 5006
 BIN := .venv/bin
 
-.PHONY: serve test quick lint bench
+.PHONY: serve test quick lint bench bench-peers
 
 serve: .venv/installed
-	$(BIN)/panel serve dashboard/app.py --address 127.0.0.1 --port $(PORT) \
+	$(BIN)/panel serve dashboard/app.py --address 127.0.0.1 --port $(PORT) --warm \
 		--allow-websocket-origin localhost:$(PORT) --allow-websocket-origin 127.0.0.1:$(PORT)
 
 test: .venv/installed-dev
@@ -13,7 +13,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest
 
 quick: .venv/installed-dev
-	$(BIN)/pytest -q -m "not browser and not install"
+	$(BIN)/pytest -q -m "not browser and not install and not processes"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -26,7 +26,22 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.core
 	$(BIN)/python -m benchmarks.estimators
 	$(BIN)/python -m benchmarks.basis
+	$(BIN)/python -m benchmarks.trends
+	$(BIN)/python -m benchmarks.state_space
+	$(BIN)/python -m benchmarks.predict
+	$(BIN)/python -m benchmarks.browser
+	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.large
+
+# The packages that `make bench` compares with, kept apart from the product.
+bench-peers: .venv-peers/installed
+	@Rscript -e 'library(gstat)' >/dev/null 2>&1 || \
+		echo "For the gstat rows: apt-get install --no-install-recommends r-cran-gstat"
+
+.venv-peers/installed: benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install -r $<
+	touch $@
 
 $(BIN)/pip:
 	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
