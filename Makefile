@@ -10,7 +10,7 @@ serve: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/python -m tests.browser.chromium
-	$(BIN)/pytest
+	$(BIN)/pytest -n logical --maxprocesses 4 --dist loadfile
 
 quick: .venv/installed-dev
 	$(BIN)/pytest -q -m "not browser and not install and not processes"

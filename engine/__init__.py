@@ -66,12 +66,12 @@ from engine.validation.verdict import Verdict
 
 __all__ = [
     "MODELS",
-    "Cluster",
-    "ClusterError",
     "Aggregate",
     "AmbiguityError",
     "BasisFit",
     "Chains",
+    "Cluster",
+    "ClusterError",
     "Comparison",
     "Component",
     "Covariance",

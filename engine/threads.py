@@ -19,7 +19,7 @@ def worker_count() -> int:
     return min(cores or 1, 8)
 
 
-def capacity(pool: Executor) -> int:
+def capacity(pool: Executor | None) -> int:
     """How many tasks a pool runs at once: what it says, or else as many as there are cores."""
     return int(getattr(pool, "capacity", None) or worker_count())
 

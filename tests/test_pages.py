@@ -1,5 +1,7 @@
 """Every page draws every kind of data, without a browser."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import panel as pn
@@ -13,15 +15,14 @@ import engine
 from dashboard.shell import SECTIONS
 from dashboard.state import opening
 from dashboard.state.files import Files
+from dashboard.state.run import Plan
 from dashboard.state.store import Store
 from dashboard.widgets.forms import Form
 from engine.io.sources import Source
 from tests.reading.files import csv, network
 from tests.reading.test_grids import grid
-from tests.test_store import finish
-from dataclasses import replace
-from dashboard.state.run import Plan
 from tests.samples import simulate
+from tests.test_store import finish
 
 
 def projected_grid():

@@ -101,4 +101,5 @@ def test_five_runs_take_turns_in_the_one_pool():
     while any(store.run.running for store in stores):
         time.sleep(0.02)
     assert len(order) == 200
-    assert set(order[:100]) == set(order[100:]) == set("01234")
+    first_to_end = min(len(order) - order[::-1].index(name) for name in "01234")
+    assert set(order[:first_to_end]) == set("01234")

@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dashboard.cli.common import Request, fail, printable, progress_bar, reads_data, warn
+from dashboard.cli.common import (
+    Request,
+    Scheduler,
+    cluster_at,
+    fail,
+    printable,
+    progress_bar,
+    reads_data,
+    warn,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -45,6 +54,7 @@ def predict(
     covariates: Annotated[
         list[Path] | None, _option("FILE", "A NetCDF grid, or a table by time. Repeatable.")
     ] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Fit one model, and predict on a grid, at listed places or in the gaps."""
     import engine
@@ -55,6 +65,8 @@ def predict(
 
     if (grid is not None) + (at is not None) + fill_gaps != 1:
         fail("Say where to predict, with one of --grid KM, --at FILE and --fill-gaps.")
+    if fill_gaps and scheduler:
+        fail("--fill-gaps runs on this machine, and takes no --scheduler.")
     if region is not None and grid is None:
         fail("--region clips a grid, so it needs --grid KM.")
     if fill_gaps and (
@@ -74,10 +86,13 @@ def predict(
     targets = engine.with_covariates(
         data, _targets(data, times, grid, region, at), *covariates or ()
     )
-    fit = _fit(chosen, data)
-    with _progress("Predicting") as report:
-        options: dict[str, Any] = {"limit": limit, "average": average, "name": chosen.label}
-        notes = engine.write_predictions(fit, data, targets, output, progress=report, **options)
+    options: dict[str, Any] = {"limit": limit, "average": average, "name": chosen.label}
+    with cluster_at(scheduler) as pool:
+        fit = _fit(chosen, data)
+        with _progress("Predicting") as report:
+            notes = engine.write_predictions(
+                fit, data, targets, output, progress=report, executor=pool, **options
+            )
     warn(notes, "Note")
     _done(output, targets, "averages over" if average else "at")
 

@@ -11,7 +11,7 @@ import pandas as pd
 import param
 import xarray as xr
 
-from dashboard.state.background import Background
+from dashboard.state.background import WORKERS, Background
 from engine import Fit, InputError, Model, make_grid, read_region, with_covariates
 from engine.arrays import Floats
 from engine.errors import explain
@@ -153,7 +153,9 @@ class Maps:
         targets, size = request.targets(data)
         predictors, layers = [Predictor(fit, data, targets) for fit in fits], list[Layer]()
         for model, predictor in zip(request.models, predictors, strict=True):
-            chunks = predictor.chunks(True, lambda share: report((len(layers) + share) / len(fits)))
+            chunks = predictor.chunks(
+                True, lambda share: report((len(layers) + share) / len(fits)), WORKERS.pool
+            )
             layers.append(Layer(model.label, predictor, list(chunks)))
             predictor.check_some_succeeded()
         return cls(request, size, tuple(layers))

@@ -103,7 +103,9 @@ class _Driver:
     def drive(self) -> None:
         run, error = self.run, ""
         try:
-            for result in stream_validation(run.validation, executor=WORKERS.pool, cancel=run.cancel):
+            for result in stream_validation(
+                run.validation, executor=WORKERS.pool, cancel=run.cancel
+            ):
                 self.results.append(result)
                 run.feed.listener()
                 if self.background.tab_is_closed:

@@ -8,12 +8,13 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 from pydantic import Field
+from scipy.spatial import KDTree
 
 from engine.arrays import Floats
 from engine.covariance.anisotropy import working_anisotropy
 from engine.covariance.banded import Taper
 from engine.covariance.drift import set_in_motion
-from engine.covariance.families import Covariance, Separable, Spatial
+from engine.covariance.families import Covariance, Metric, Separable, Spatial
 from engine.covariance.gaussian import Gaussian, Kronecker
 from engine.covariance.geometry import Compass, Geometry
 from engine.covariance.least_squares import fit_variogram, scales_of, structure_notes, weighted_mse
@@ -23,6 +24,7 @@ from engine.covariance.parameters import Vector, numbers_of
 from engine.covariance.refinement import refine
 from engine.covariance.sample import Bins, SampleVariogram
 from engine.covariance.separations import Objective
+from engine.covariance.shapes import Component
 from engine.covariance.vecchia import Vecchia, predecessors
 from engine.covariance.weights import SCHEME_LABELS, Scheme, WeightedBins
 from engine.data.points import Points
@@ -44,7 +46,7 @@ ESTIMATORS = {
 _PAIRWISE = {"pairwise": "marginal", "conditional": "conditional", "difference": "difference"}
 # The entries of Vecchia's small matrices, for regular and for irregular times.
 _MOST_ENTRIES, _MOST_IRREGULAR_ENTRIES = 40_000_000, 1_000_000
-_MOST_PAIRED_SITES = 500
+_MOST_PAIRED_SITES, _PILOT_VALUES, _PILOT_NEIGHBOURS = 500, 3_000, 20
 _GIVEN = "No fold estimates this covariance again. If it came from these data, that flatters."
 
 
@@ -201,6 +203,8 @@ class Problem:
     def _finish(self, start: Covariance, vector: Vector) -> Estimate:
         if self.settings.estimator == "least-squares":
             return self._least_squares(start, vector)
+        if self.settings.estimator == "vecchia":
+            start = self._pilot(start, vector)
         name, objective = ESTIMATORS[self.settings.estimator][1], self._objective(start)
 
         def cost(covariance: Covariance) -> float:
@@ -308,6 +312,25 @@ class Problem:
         if count > _MOST_PAIRED_SITES or pairs.stride > 1:
             self.notes.append(f"The estimate uses a random {len(pairs.index):,} of the pairs.")
         return pairs
+
+    def _pilot(self, start: Covariance, vector: Vector) -> Covariance:
+        """A start by which to pick Vecchia's neighbours. A poor variogram fit would pick them from
+        one site or one time alone, and the likelihood could then never correct it.
+        """
+        if _drifts(start) or isinstance(start, Spatial) or not vector.names:
+            return start
+        places = np.unique(self.points.sites.positions[:, :3], axis=0)
+        spacing = np.median(KDTree(places).query(places, [2])[0]) if len(places) > 1 else 1.0
+        even = Metric(
+            joint=Component(shape="cauchy", smoothness=1, sill=1, range=spacing),
+            anisotropy=2 * spacing,
+        )
+        members = predecessors(
+            self.points, even, min(self.settings.vecchia_neighbours, _PILOT_NEIGHBOURS)
+        )
+        some = np.sort(np.random.default_rng(0).permutation(len(members))[:_PILOT_VALUES])
+        pilot = Vecchia(self.points, self.columns, members[some], directed=False)
+        return maximise(pilot, vector, start, "", 0).covariance
 
     def _vecchia(self, start: Covariance) -> Vecchia:
         members = predecessors(self.points, start, self.settings.vecchia_neighbours)

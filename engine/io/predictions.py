@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
 from pathlib import Path
 
 import h5py
@@ -33,6 +34,7 @@ def write_predictions(
     average: bool = False,
     name: str = "",
     progress: Progress | None = None,
+    executor: Executor | None = None,
 ) -> list[str]:
     """Write what ``predict`` gives as NetCDF (.nc), GeoTIFF (.tif) or CSV, in bounded memory.
 
@@ -41,7 +43,7 @@ def write_predictions(
     """
     check_limit(limit)
     predictor, report = Predictor(fit, data, targets), progress or (lambda share: None)
-    chunks = predictor.chunks(average, lambda share: report(0.85 * share))
+    chunks = predictor.chunks(average, lambda share: report(0.85 * share), executor)
     return write_chunks(
         predictor, chunks, Path(path), limit, average, name, lambda s: report(0.85 + 0.15 * s)
     )

@@ -38,6 +38,7 @@ class Kriged:
         is_feasible = self._is_spectral or len(observed) + len(steps) <= _MOST_DENSE
         # A purely spatial covariance is silent on time, which is not to say independent in it.
         self.can_sum = is_feasible and not isinstance(fit.covariance, Spatial)
+        self.has_lasting_part = bool(fit.covariance(0, 1e12) > 1e-3 * fit.covariance.variance)
 
     def predict(self, targets: xr.Dataset, points: Points, summed: bool) -> tuple[Outcome, Floats]:
         """The outcome; and if `summed`, the error variance of each place's sum over time."""

@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,7 +21,7 @@ from engine.mapping.persistence import Persistence
 from engine.models.contract import Fit
 from engine.models.distributions import Distribution, LogNormal, MeanOnly, Normal
 from engine.models.kriging.fit import KrigingFit
-from engine.threads import one_blas_thread, worker_count
+from engine.threads import capacity, one_blas_thread
 
 # Called with the share of the work that is done. It may raise an error to stop the work.
 Progress = Callable[[float], None]
@@ -36,6 +37,10 @@ METHODS = {
         "error of the average takes them as wholly correlated, which is the worst case."
     ),
 }
+_FLEETING = (
+    "That covariance has no lasting differences between places, so the average may be much less "
+    "certain than it looks. Compare with sum-metric or product-sum kriging."
+)
 _TARGETS_AT_ONCE, _PAIRS_AT_ONCE, _MOST_HELD = 16_000, 4_000_000, 50_000_000
 
 
@@ -94,16 +99,23 @@ class Predictor:
         self._problems: dict[str, None] = {}
         self.has_uncertainty, self.failed = True, 0
 
-    def chunks(self, average: bool = False, progress: Progress | None = None) -> Iterator[Chunk]:
+    def chunks(
+        self,
+        average: bool = False,
+        progress: Progress | None = None,
+        executor: Executor | None = None,
+    ) -> Iterator[Chunk]:
         """All places in order. Only as many chunks are under way as there are workers."""
-        count, workers = self.targets.sizes["site"], worker_count()
+        count, workers = self.targets.sizes["site"], capacity(executor)
         observed = self.fit.observations.points
         width = len(observed) if average and self._kriged else len(observed.sites)
         budget = _TARGETS_AT_ONCE * (1 if self._kriged else 4)
         size = max(1, min(budget // len(self.steps), _PAIRS_AT_ONCE // width, -(-count // workers)))
         starts, waiting = deque(range(0, count, size)), deque[Future[Chunk]]()
         self.failed = 0
-        with one_blas_thread(), ThreadPoolExecutor(workers, "predict") as pool:
+        with one_blas_thread(), ExitStack() as stack:
+            pool = executor or stack.enter_context(ThreadPoolExecutor(workers, "predict"))
+            stack.callback(lambda: [future.cancel() for future in waiting])
             while starts or waiting:
                 while starts and len(waiting) < workers:
                     places = slice(start := starts.popleft(), min(start + size, count))
@@ -140,6 +152,8 @@ class Predictor:
             notes.append(
                 METHODS["covariance" if is_exact else "held out" if is_measured else "worst"]
             )
+            if self._kriged is not None and is_exact and not self._kriged.has_lasting_part:
+                notes.append(_FLEETING)
         return notes
 
     @property
@@ -224,6 +238,7 @@ def predict(
     *,
     limit: float | None = None,
     average: bool = False,
+    executor: Executor | None = None,
 ) -> xr.Dataset:
     """The ``mean`` and ``standard_error`` at each time and site of `targets`, whether each site is
     ``extrapolated`` and, given a `limit`, the probability of its ``exceedance``.
@@ -235,4 +250,4 @@ def predict(
     predictor = Predictor(fit, data, targets)
     if not average and (size := len(predictor.steps) * targets.sizes["site"]) > _MOST_HELD:
         raise InputError(f"{size:,} predictions are too many to hold. Use write_predictions.")
-    return predictor.gather(predictor.chunks(average), limit, average)
+    return predictor.gather(predictor.chunks(average, executor=executor), limit, average)

@@ -46,7 +46,7 @@ def test_a_given_covariance_names_the_settings_it_overrides():
     assert "does not follow" not in " ".join(
         GIVEN.replace(fixed={"joint.range": 40}).fit(DATA).notes
     )
-    (note,) = GIVEN.replace(fixed={"joint.range": 50}, drift=True).fit(DATA).notes
+    _, note = GIVEN.replace(fixed={"joint.range": 50}, drift=True).fit(DATA).notes
     assert "'fixed' and 'drift'" in note
 
 

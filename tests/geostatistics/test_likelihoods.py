@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.stats import norm
+from scipy.stats import chi2, norm
 
 import engine
 from engine.covariance.estimators import ESTIMATORS, Problem
@@ -213,7 +213,7 @@ def test_clic_and_wald_between_nested_fits():
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize(
-    "preset", [p for p, kind in engine.MODELS.items() if "estimator" in kind.model_fields]
+    "preset", [p for p, kind in engine.MODELS.items() if "neighbourhood" in kind.model_fields]
 )
 def test_every_family_with_every_estimator_gaps_a_trend_and_a_transform(preset, estimator):
     data = simulate(sites=14, times=12)
@@ -228,3 +228,11 @@ def test_every_family_with_every_estimator_gaps_a_trend_and_a_transform(preset, 
     scores = engine.cross_validate(data, model, "site", refit=False).scores
     assert scores["failed"].item() == 0
     assert scores["rmse"].item() < 1.3 * data["value"].std()
+
+
+def test_vecchia_recovers_from_a_variogram_fit_that_picks_poor_neighbours(de_pm10):
+    data = de_pm10.isel(time=slice(14))
+    exact = engine.make_model("metric", joint_shape="exponential", estimator="ml")
+    found = exact.replace(estimator="vecchia").fit(data).covariance
+    shortfall = exact.fit(data).objective - exact.replace(covariance=found).fit(data).objective
+    assert 2 * shortfall < chi2.ppf(0.95, 4)  # within the exact fit's confidence region

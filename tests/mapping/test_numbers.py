@@ -115,6 +115,8 @@ def test_the_average_has_the_error_of_the_dense_gaussian(model, irregular):
     expected = dense_standard_errors(fit, data, targets)
     np.testing.assert_allclose(found["standard_error"], expected, rtol=1e-4)
     assert "model's covariance" in found.attrs["notes"]
+    is_fleeting = fit.covariance(0, 1e6) == 0
+    assert ("no lasting differences" in found.attrs["notes"]) == is_fleeting
 
 
 def test_the_average_of_a_smooth_field_lacks_the_noise(data):
