@@ -5,6 +5,7 @@ from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
+from panel.util import edit_readonly
 from param.parameterized import batch_call_watchers
 
 from dashboard.pages.basis.estimates import Estimates
@@ -138,7 +139,11 @@ class Shell:
             ],
             theme_config={name: {**theme, **_TYPE} for name, theme in _THEME.items()},
             favicon=resource("assets/icon.svg"),
+            busy_indicator=None,
         )
+        # The page would follow the whole server's busy flag, which keeps a closed tab in memory.
+        with edit_readonly(self.view):
+            self.view.busy = False
         for menu in (self.tabs, *self.subtabs.values()):
             menu.param.watch(self._clicked, "active")
         store.param.watch(self._turn, "page")

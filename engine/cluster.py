@@ -55,7 +55,8 @@ class Cluster(Executor):
         self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any
     ) -> Future[Any]:
         if isinstance(function, MethodType):
-            function, arguments = function.__func__, (function.__self__, *arguments)
+            arguments = (function.__self__, *arguments)
+            function = function.__func__
         try:
             shared = [self._shared(argument) for argument in arguments]
             task = self._client.submit(_run, partial(function, **keywords), *shared, pure=False)

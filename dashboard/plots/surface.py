@@ -145,5 +145,5 @@ class SurfaceMap:
         on[:, -1] = False
         on = on.ravel()
         kept = (on & ~binary_erosion(on)) | (~on & np.roll(on, 1))  # ends, and a gap after each
-        points = np.where(on, [x.ravel(), y.ravel()], np.nan)[:, kept]
-        return hv.Curve(points.T.astype(np.float32), "x", "y").opts(apply_ranges=False, **style)
+        table = np.where(on, [x.ravel(), y.ravel()], np.nan)[:, kept]
+        return hv.Curve(table.T.astype(np.float32), "x", "y").opts(apply_ranges=False, **style)

@@ -1,10 +1,13 @@
 """Hooks that report clicks in a plot to a page."""
 
+import weakref
+from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import holoviews as hv
 import numpy as np
+import panel as pn
 from bokeh.events import SelectionGeometry, Tap
 from bokeh.models import LassoSelectTool
 from matplotlib.path import Path
@@ -12,6 +15,8 @@ from matplotlib.path import Path
 from dashboard.plots.frame import Hook, once
 from dashboard.plots.site_map import SITES
 from engine.arrays import Flags, Floats
+
+_WITHOUT_TAB = deque[Hook](maxlen=50)
 
 
 def on_pick(drawing: hv.Overlay, picked: Callable[[list[int]], None]) -> hv.Overlay:
@@ -58,4 +63,25 @@ def on_lasso(
 
 
 def _with_hook(drawing: hv.Overlay, hook: Hook) -> hv.Overlay:
-    return drawing.opts(hooks=[*drawing.opts.get("plot").kwargs["hooks"], hook])
+    """HoloViews keeps hooks in a global table for as long as their plot lives. One that refers to
+    its page, and so to its plot, would never be freed. So the table gets a weak reference, and the
+    tab's document holds the latest hooks, which are needed only until their plot is first made.
+    """
+    reference = weakref.ref(hook)
+    _awaiting().append(hook)
+
+    def weak(plot: Any, element: Any) -> None:
+        if (found := reference()) is not None:
+            found(plot, element)
+
+    return drawing.opts(hooks=[*drawing.opts.get("plot").kwargs["hooks"], weak])
+
+
+def _awaiting() -> deque[Hook]:
+    document = pn.state.curdoc
+    if document is None:
+        return _WITHOUT_TAB
+    if not hasattr(document, "click_hooks"):
+        document.click_hooks = hooks = deque[Hook](maxlen=_WITHOUT_TAB.maxlen)
+        document.on_session_destroyed(lambda _: hooks.clear())
+    return cast(deque[Hook], document.click_hooks)
