@@ -14,32 +14,10 @@ import numpy as np
 import xarray as xr
 
 import engine
-from engine.models.registry import MODELS
+from benchmarks.datasets import DATA, is_absent, load
 
-SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
-# For each data set: its files in ../shared (none for an example), and the variable.
-DATA: dict[str, tuple[list[str], str | None]] = {
-    "wren": (["wren/counts.csv"], None),
-    "noaa": (["noaa/tmax_july_1993.csv"], None),
-    "mesa_nox": (["mesa_nox"], "log_nox"),
-    "piemonte_pm10": (["piemonte_pm10/observations.csv"], "log_pm10"),
-    "epa_california": (["agency/epa_daily_pm10_california_2019.csv"], None),
-    "epa_houston": (["agency/epa_daily_pm25_houston_2023.csv"], None),
-    "ghcn_colorado": (["agency/ghcn_daily_colorado.csv"], None),
-    "climate_divisions": (["agency/cf_timeseries_climate_divisions.nc"], None),
-    "midwest-ozone": ([], None),
-    "de-pm10": ([], None),
-    "irish-wind": ([], None),
-    "sst": (["sst/anomalies.nc", "sst/soi.csv"], None),
-}
 TOO_SLOW = {"sst": ("basis",)}
-
-
-def load(name: str) -> xr.Dataset:
-    """One of the data sets."""
-    files, variable = DATA[name]
-    sources = [str(SHARED / file) for file in files] or [name]
-    return engine.load(*sources, variable=variable)
+TOO_FEW_SITES = ("openaq",)
 
 
 def score(data: xr.Dataset, preset: str) -> dict[str, Any]:
@@ -61,7 +39,7 @@ def single_scores(name: str, data: xr.Dataset, cache: Path | None) -> dict[str, 
     """The RMSE of each single preset that predicts every value."""
     path = cache / f"{name}.json" if cache else None
     scores = json.loads(path.read_text()) if path and path.exists() else {}
-    for preset in MODELS:
+    for preset in engine.MODELS:
         if preset not in ("auto", "stack", *TOO_SLOW.get(name, ()), *scores):
             scores[preset] = score(data, preset)
             if path:
@@ -81,8 +59,8 @@ def main() -> None:
     print("| Data | Sites | Values | RMSE | Coverage | Seconds | Best preset | Its RMSE | Gap |")
     print("|---" * 9 + "|")
     remarks = []
-    for name in arguments.names or DATA:
-        if DATA[name][0] and not SHARED.is_dir():
+    for name in arguments.names or [name for name in DATA if name not in TOO_FEW_SITES]:
+        if is_absent(name):
             print(f"| {name} | absent: it is in ../shared |")
             continue
         data = load(name)
