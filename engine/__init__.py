@@ -22,7 +22,6 @@ from engine.covariance.wald import WaldTest
 from engine.data.dataset import make_dataset
 from engine.data.edits import Aggregate, Exclude, Subset
 from engine.data.summary import extreme_values, summarise, summarise_sites
-from engine.data.targets import make_targets
 from engine.data.transforms import Transform
 from engine.errors import AmbiguityError, ClusterError, FitError, InputError, KrigeboardError
 from engine.explore.autocorrelation import autocorrelation
@@ -39,6 +38,7 @@ from engine.io.predictions import write_predictions
 from engine.io.target_files import with_covariates
 from engine.mapping.gaps import fill_gaps
 from engine.mapping.grids import make_grid
+from engine.mapping.places import make_targets
 from engine.mapping.predictor import predict
 from engine.models.basis.fit import BasisFit
 from engine.models.basis.mcmc import Chains

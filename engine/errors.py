@@ -21,7 +21,7 @@ class AmbiguityError(InputError):
 
     def __init__(self, question: str, option: str, choices: Mapping[Any, str]) -> None:
         self.question, self.option, self.choices = question, option, dict(choices)
-        values = listing(choices, 12).replace("' and '", "' or '")
+        values = listing(choices, 12, "or")
         flag = option.replace("_", "-")
         super().__init__(f"{question} Set the option {option} (--{flag}) to {values}.")
 
@@ -34,6 +34,11 @@ class ClusterError(KrigeboardError):
     """A cluster cannot be reached or used."""
 
 
+def unfit_observations(problems: Iterable[str]) -> FitError:
+    """The error for observations that have the problems which targets can have."""
+    return FitError(" ".join(problems).replace("some targets", "some observations"))
+
+
 def explain(error: BaseException) -> str:
     """A sentence for any error. One that the user cannot have caused is also logged in full."""
     if isinstance(error, KrigeboardError):
@@ -42,7 +47,7 @@ def explain(error: BaseException) -> str:
     return f"An unexpected error occurred ({type(error).__name__}: {error})."
 
 
-def listing(items: Iterable[object], most: int = 8) -> str:
+def listing(items: Iterable[object], most: int = 8, last: str = "and") -> str:
     """Quote a few items for a message.
 
     >>> listing("abcd", most=2)
@@ -53,7 +58,7 @@ def listing(items: Iterable[object], most: int = 8) -> str:
         quoted = [*quoted[:most], f"{len(quoted) - most:,} more"]
     if len(quoted) < 2:
         return quoted[0] if quoted else "none"
-    return f"{', '.join(quoted[:-1])} and {quoted[-1]}"
+    return f"{', '.join(quoted[:-1])} {last} {quoted[-1]}"
 
 
 def counted(number: int, noun: str) -> str:

@@ -1,7 +1,7 @@
 """The base of every immutable, serialisable record of settings."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -16,6 +16,17 @@ class Settings(BaseModel):
     """Checked on creation and frozen afterwards. Field titles and descriptions feed the forms."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    if not TYPE_CHECKING:  # type checkers keep the signature that follows from the fields
+
+        def __init__(self, /, **settings: Any) -> None:
+            try:
+                super().__init__(**settings)
+            except ValidationError as error:
+                raise InputError(self._explain(error)) from None
+
+        # Pydantic then builds nested records by itself, and their errors keep the whole path.
+        __init__.__pydantic_base_init__ = True
 
     def __hash__(self) -> int:
         return hash(tuple(frozenset(v.items()) if isinstance(v, dict) else v for _, v in self))

@@ -40,7 +40,9 @@ def test_global_kriging_equals_gstat(de_pm10, neighbours):
         preset = family.replace("_", "-")
         settings = {"covariance": PAPER[preset], "neighbours": neighbours, **KINDS[kind]}
         fit = engine.make_model(preset, **settings).fit(week)
-        targets = engine.make_targets(week, rows[["x", "y", "altitude"]], rows["date"])
+        targets = engine.make_targets(
+            week, (rows[["x", "y"]] / 1000).join(rows["altitude"]), rows["date"]
+        )
         found = fit.predict(targets, np.eye(len(rows), dtype=bool))
         np.testing.assert_allclose(np.diag(found.mean), rows["prediction"], rtol=0, atol=1e-6)
         np.testing.assert_allclose(np.diag(found.variance), rows["variance"], rtol=0, atol=1e-6)

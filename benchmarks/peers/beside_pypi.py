@@ -91,7 +91,7 @@ def _maps(
     axes = (np.linspace(data[name].min().item(), data[name].max().item(), side) for name in "xy")
     x, y = (axis.ravel() for axis in np.meshgrid(*axes))
     places = pd.DataFrame({"x": x, "y": y})
-    targets = engine.make_targets(data, places / data.attrs["km_per_unit"], data["time"].values)
+    targets = engine.make_targets(data, places)
     table = pd.DataFrame({"day": range(data.sizes["time"])}).merge(places, how="cross")
     seconds, prediction = timed(lambda: engine.predict(model.fit(data), data, targets))
     return Row(

@@ -60,8 +60,8 @@ def predict(
     import engine
     from engine.io.export import check_writable
     from engine.io.predictions import check_format
-    from engine.mapping.places import times_between
     from engine.mapping.predictor import check_limit
+    from engine.mapping.times import times_between
 
     if (grid is not None) + (at is not None) + fill_gaps != 1:
         fail("Say where to predict, with one of --grid KM, --at FILE and --fill-gaps.")
@@ -76,7 +76,7 @@ def predict(
     check_format(output)
     check_limit(limit)
     inputs = [*request.data, request.options.get("sites", ""), at or "", *(covariates or ())]
-    check_writable(output, inputs)
+    check_writable(output, [*inputs, model, region or ""])
     is_file = model not in engine.MODELS and (model.endswith(".toml") or Path(model).is_file())
     chosen, data = engine.read_model(model) if is_file else engine.make_model(model), request.load()
     times = times_between(data, start, end)

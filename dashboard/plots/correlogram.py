@@ -11,6 +11,7 @@ from dashboard.plots.frame import frame, legend
 from dashboard.plots.lines import bars, lines
 from dashboard.plots.series import band
 from engine.arrays import Floats, Integers, mean_along
+from engine.data.units import REACH_95
 
 
 def correlogram(
@@ -31,7 +32,7 @@ def correlogram(
         pd.DataFrame(correlation[1:]).quantile([0.1, 0.9], axis=1).to_numpy().reshape(2, -1)
     )
     usual = np.median(pairs[1:, some], axis=1)
-    limit = 1.96 / np.sqrt(np.where(usual >= 4, usual, np.nan))
+    limit = REACH_95 / np.sqrt(np.where(usual >= 4, usual, np.nan))
     chance = [(lags, sign * limit, GREY) for sign in (1, -1)]
     return frame(
         [

@@ -16,7 +16,7 @@ from dashboard.plots.scatter import thin
 from dashboard.plots.series import band
 from dashboard.plots.time_axis import TimeAxis
 from engine.arrays import Flags, Floats
-from engine.data.units import Units, format_number
+from engine.data.units import REACH_95, Units, format_number
 from engine.explore.patterns import running_mean
 from engine.trend.shrinkage import Path
 
@@ -104,7 +104,7 @@ def correlations(table: pd.DataFrame) -> hv.Overlay:
 
 def effect(x: Floats, table: pd.DataFrame, x_label: str, y_label: str) -> hv.Overlay:
     """A partial effect with its 95% band."""
-    y, reach = table["effect"].to_numpy(), 1.96 * table["standard_error"].to_numpy()
+    y, reach = table["effect"].to_numpy(), REACH_95 * table["standard_error"].to_numpy()
     area = hv.Area((x, y - reach, y + reach), "x", ["y", "upper"])
     layers = [area.opts(fill_color=ACCENT, fill_alpha=0.22, line_alpha=0), lines([(x, y, ACCENT)])]
     return frame([*layers, level()], x_label, y_label)
@@ -113,7 +113,10 @@ def effect(x: Floats, table: pd.DataFrame, x_label: str, y_label: str) -> hv.Ove
 def states(axis: TimeAxis, smoothed: xr.Dataset, unit: str) -> hv.Overlay:
     """The hidden series at the data's times."""
     rows = np.minimum(axis.steps.astype(int), smoothed.sizes["step"] - 1)
-    mean, reach = smoothed["mean"].values[rows], 1.96 * smoothed["variance"].values[rows, 0] ** 0.5
+    mean, reach = (
+        smoothed["mean"].values[rows],
+        REACH_95 * smoothed["variance"].values[rows, 0] ** 0.5,
+    )
     layers = [
         band(axis.positions, mean[:, 0] - reach, mean[:, 0] + reach, distinct(0)),
         lines(

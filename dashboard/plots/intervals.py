@@ -12,8 +12,7 @@ from dashboard.plots.frame import frame, once, plain, tooltip
 from dashboard.plots.lines import error_bars
 from dashboard.plots.scatter import diagonal
 from engine.arrays import Array, Floats
-
-_REACH = 1.96
+from engine.data.units import REACH_95
 
 
 def agreement(
@@ -22,8 +21,8 @@ def agreement(
     """Two estimates for each site, each as values and standard errors, and the line of equality."""
     tips = tooltip([("Site", "@site"), (x_label, "@x"), (y_label, "@y")])
     layers = [
-        error_bars(x[0], y[0], _REACH * x[1], 0, GREY),
-        error_bars(x[0], y[0], 0, _REACH * y[1], GREY),
+        error_bars(x[0], y[0], REACH_95 * x[1], 0, GREY),
+        error_bars(x[0], y[0], 0, REACH_95 * y[1], GREY),
         hv.Points((x[0], y[0], ids), ["x", "y"], ["site"]).opts(color=ACCENT, size=6, hooks=[tips]),
         diagonal(),
     ]
@@ -51,7 +50,7 @@ def estimates_by_fold(table: pd.DataFrame, folds: pd.DataFrame) -> hv.Overlay:
         found.ravel(),
     )
     layers = [
-        hv.Rectangles([(-_REACH, 0, _REACH, len(table) + 1)]).opts(
+        hv.Rectangles([(-REACH_95, 0, REACH_95, len(table) + 1)]).opts(
             fill_color=GREY, fill_alpha=0.18, line_alpha=0
         ),
         hv.Points(columns, ["x", "y"], ["fold", "estimate"]).opts(

@@ -13,6 +13,7 @@ from dashboard.plots.series import band
 from dashboard.plots.site_map import SITES, add_selection_tools
 from dashboard.wording import MONTHS, WEEKDAYS
 from engine.arrays import Array, Floats
+from engine.data.units import REACH_95
 from engine.explore.patterns import smooth
 
 _NAMES = {"month": MONTHS, "weekday": WEEKDAYS}
@@ -26,7 +27,7 @@ class MeansAgainst:
         self, ids: Array, entries: Array, means: Floats, standard_errors: Floats | float = np.nan
     ) -> None:
         self.ids, self.means, self.ticks = ids, means, {}
-        self.reach = 1.96 * standard_errors
+        self.reach = REACH_95 * standard_errors
         if entries.dtype == object:
             levels, place = np.unique(entries, return_inverse=True)
             self.x = place + np.random.default_rng(0).uniform(-0.15, 0.15, len(place))

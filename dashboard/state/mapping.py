@@ -20,10 +20,11 @@ from engine.io.geojson import SUFFIXES
 from engine.io.sources import Source
 from engine.io.target_files import is_by_time, read_targets
 from engine.mapping.grids import SITES, cell_size_for
-from engine.mapping.places import targets_at, times_between
+from engine.mapping.places import make_targets
 from engine.mapping.predictor import Chunk, Predictor, Progress
 from engine.mapping.regions import Region
 from engine.mapping.surface import usual_cells
+from engine.mapping.times import times_between
 
 MOST_PREDICTIONS, MOST_PLACES = 10_000_000, 250_000
 _SECONDS_BETWEEN_REPORTS = 0.3
@@ -194,7 +195,7 @@ def series_at(
     """Each model's series at a point with these coordinates, or at the one site of some targets."""
     if isinstance(place, dict):
         times = times_between(data, request.start, request.end)
-        point = targets_at(data, pd.DataFrame(place, ["the clicked point"]), times)
+        point = make_targets(data, pd.DataFrame(place, ["the clicked point"]), times)
         place = with_covariates(data, point, *request.covariates)
     pairs = zip(request.models, fits, strict=True)
     return [Series.of(model.label, Predictor(fit, data, place)) for model, fit in pairs]

@@ -1,1 +1,1 @@
-"""Correlation shapes, space-time families, the sample variogram and fitting one to the other."""
+"""Shapes, space-time families, the sample variogram, and the estimators of a covariance."""

@@ -76,6 +76,8 @@ def fit_variogram(
         raise InputError(
             f"There is no family '{family}'. The families are {listing([*FORMS, *CLASSES], 12)}."
         )
+    if unknown := [name for name in structures or () if name not in _PARTS]:
+        raise InputError(f"There is no component {listing(unknown)}, only {listing(_PARTS)}.")
     anisotropy, remarks = working_anisotropy(sample)
     bins = WeightedBins.of(sample, family, weights, anisotropy)
     remarks *= family != Spatial.family and weights in (7, 11)

@@ -125,7 +125,7 @@ def maximise(
     if not converged:
         notes.append("The search did not converge: it found no clear maximum. Try a simpler model.")
     elif len(flat := names[~peak.determined & ~vector.at_bound(x)]):
-        notes.append(f"The data do not determine {listing(flat)}.")
+        notes.append(f"The data do not determine {listing(map(vector.label, flat))}.")
     natural = (spread * np.outer(vector.slopes(x), vector.slopes(x)))[np.ix_(known, known)]
     limits = dict(
         zip(

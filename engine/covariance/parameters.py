@@ -10,7 +10,8 @@ from engine.arrays import Flags, Floats
 from engine.covariance.families import Covariance, Separable, SimpleSumMetric
 from engine.covariance.forms import LEAST_NUGGET
 from engine.covariance.shapes import MOST_SMOOTHNESS, Component
-from engine.data.units import format_number
+from engine.data.steps import Step
+from engine.data.units import Units, format_number
 from engine.errors import InputError, listing
 from engine.settings import Settings
 
@@ -226,10 +227,15 @@ class Vector:
         """Which parameters sit on a bound."""
         return np.asarray(np.minimum(x - self.lower, self.upper - x) < 1e-4)
 
+    def label(self, name: str) -> str:
+        """A parameter as a sentence names it."""
+        rows = self.template.parameters(Units("", "", Step(1, "step")))
+        return next(row.label for row in rows if row.name == name).lower()
+
     def bound_notes(self, x: Floats) -> list[str]:
         """A sentence on the parameters that sit on a bound."""
         found = [
-            f"{name} = {format_number(value, 3)}"
+            f"{self.label(name)} = {format_number(value, 3)}"
             for (name, value), is_at in zip(self.snapped(x).items(), self.at_bound(x), strict=True)
             if is_at
         ]

@@ -10,14 +10,14 @@ from engine.covariance.families import Covariance, Spatial
 from engine.covariance.sample import SampleVariogram
 from engine.errors import InputError, listing
 
-Scheme = Literal[1, 2, 3, 4, 6, 7, 8, 9, 10, 11, 12, 13]
+Weighting = Literal[1, 2, 3, 4, 6, 7, 8, 9, 10, 11, 12, 13]
 # For each of gstat's numbers: whether the pair count N is a factor, and what divides it.
 SCHEMES = {
     **{1: (True, "1"), 2: (True, "γ²"), 3: (True, "1"), 4: (True, "γ²"), 6: (False, "1")},
     **{7: (True, "(h² + κ²u²)"), 8: (True, "h²"), 9: (True, "u²"), 10: (False, "γ²")},
     **{11: (False, "(h² + κ²u²)"), 12: (False, "h²"), 13: (False, "u²")},
 }
-SCHEME_LABELS = {
+WEIGHTING_LABELS = {
     number: f"{number}: {'N' if counts else '1'}{f' / {divisor}' * (divisor != '1')}"
     for number, (counts, divisor) in SCHEMES.items()
 }

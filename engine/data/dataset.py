@@ -73,7 +73,8 @@ def make_dataset(
         notes.append(
             f"Left out {counted(len(empty), 'site')} with no value: {listing(sorted(empty))}."
         )
-    extra = {**site_covariates(sites), **(covariates or {})}
+    sizes = {"time": len(times), "site": len(ids)}
+    extra = {**site_covariates(sites), **checked_covariates(covariates or {}, sizes)}
     data = xr.Dataset(
         {
             "value": (("time", "site"), values, {"long_name": variable, "units": units}),
@@ -105,6 +106,26 @@ def site_covariates(sites: pd.DataFrame) -> Covariates:
         for name, column in sites.items()
         if name not in COORDINATES
     }
+
+
+def checked_covariates(covariates: Covariates, sizes: Mapping[str, int]) -> Covariates:
+    """Covariates as floats or text, if they have the `sizes` of the axes that they name."""
+    checked = {}
+    for name, (dimensions, entries) in covariates.items():
+        axes, array = (
+            (dimensions,) if isinstance(dimensions, str) else tuple(dimensions),
+            np.asarray(entries),
+        )
+        if not axes or not set(axes) <= set(sizes):
+            raise InputError(f"The covariate {listing([name])} must lie on 'time', 'site' or both.")
+        if array.shape != (shape := tuple(sizes[axis] for axis in axes)):
+            raise InputError(
+                f"The covariate {listing([name])} has shape {array.shape}, but needs {shape}."
+            )
+        if array.dtype.kind != "f":
+            array = as_covariate(pd.Series(array.ravel()).infer_objects()).reshape(shape)
+        checked[name] = (axes, array)
+    return checked
 
 
 def as_covariate(column: pd.Series) -> Array:
@@ -139,6 +160,12 @@ def with_values(data: xr.Dataset, values: Floats, **attributes: str) -> xr.Datas
     """The data set with another (time, site) array of values, and perhaps another name or unit."""
     attrs = {**data.variables["value"].attrs, **attributes}
     return data.assign(value=(("time", "site"), values, attrs))
+
+
+def times_within(data: xr.Dataset, time_stamp: str) -> Array:
+    """A moment in each time's own period: an hour that ends at midnight is the day before's."""
+    times: Array = data["time"].values
+    return times - np.timedelta64(1, "s") if time_stamp == "end" else times
 
 
 def step_of(data: xr.Dataset) -> Step:

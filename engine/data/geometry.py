@@ -11,6 +11,7 @@ from engine.arrays import Array, Floats, Integers
 from engine.errors import InputError
 
 EARTH_RADIUS_KM = 6371.0088
+KM_PER_DEGREE = np.radians(EARTH_RADIUS_KM)
 # Distinct sites are never closer than this, so a nugget separates instruments that share a mast.
 LEAST_DISTANCE_KM = 1e-9
 
@@ -66,6 +67,11 @@ def on_sphere(lon: Floats, lat: Floats) -> Floats:
     lon, lat = np.radians(lon), np.radians(lat)
     unit = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
     return EARTH_RADIUS_KM * np.column_stack(unit)
+
+
+def near_meridian(lon: Floats, meridian: float) -> Floats:
+    """The same longitudes, within 180° of a meridian: -170 and 190 are one place."""
+    return np.asarray(lon - 360 * np.round((lon - meridian) / 360))
 
 
 def unwrap(lon: Floats) -> Floats:

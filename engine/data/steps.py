@@ -56,6 +56,16 @@ class Step:
         """
         return str(Step(self.count * lag, self.unit)) if lag else "0"
 
+    @property
+    def per_year(self) -> float:
+        """The length of a year in steps; 0 for times that are plain numbers."""
+        if self.unit == "step":
+            return 0.0
+        if self.unit in MONTHS:
+            return 12 / (self.count * MONTHS[self.unit])
+        days = {"noleap": 365, "360_day": 360}.get(self.calendar, 365.2425)
+        return days * SECONDS["day"] / self.length
+
     def since(self, origin: Array, times: Array) -> Floats:
         """How many steps each time lies after `origin`, an array of one time."""
         if is_numeric(times) != is_numeric(origin):

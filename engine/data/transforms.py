@@ -51,6 +51,8 @@ class Transform(Settings):
 
     def undo(self, values: Floats) -> Floats:
         """Back to the data's scale. Anything below the transform's range gives the least value."""
+        if self.kind == "box-cox" and self.power is None:
+            raise InputError("A Box-Cox transform without a power cannot be undone. Fit it first.")
         if self.kind == "sqrt":
             return np.asarray(np.maximum(values, 0) ** 2 - self.shift)
         if self.kind == "box-cox" and self.power:

@@ -8,6 +8,9 @@ import xarray as xr
 from engine.data.dataset import step_of
 from engine.data.steps import Step
 
+# The standard errors to either side of an estimate that make a 95% interval.
+REACH_95 = 1.959964
+
 
 @dataclass(frozen=True)
 class Units:
@@ -49,7 +52,7 @@ class Parameter:
     standard_error: float | None = None
     interval: tuple[float, float] | None = None
 
-    def with_error(self, error: float, reach: float = 1.959964) -> "Parameter":
+    def with_error(self, error: float, reach: float = REACH_95) -> "Parameter":
         """With a standard error, and an interval of `reach` of them to either side."""
         value = float(self.value)
         interval = (value - reach * error, value + reach * error)

@@ -1,1 +1,1 @@
-"""Summaries for looking at data before any model: patterns, autocorrelation and EOFs."""
+"""Patterns, autocorrelation, EOFs and tests of dependence."""

@@ -36,17 +36,17 @@ class Dependence:
     space_time_moran: Result
     permutation_f: Result
     variogram: SampleVariogram
-    level: float
+    significance: float
     notes: tuple[str, ...]
 
     def significant(self, test: str) -> pd.Series:
         """Where "moran", "geary", "durbin_watson" or "ljung_box" finds values to be alike, at
-        `level` divided by the number of such tests (Bonferroni's correction).
+        `significance` divided by the number of such tests (Bonferroni's correction).
         """
         table = self.by_time if test in self.by_time else self.by_site
         if f"{test}_p" not in table:
             raise InputError(f"There is no test {listing([test])}.")
-        passes = table[f"{test}_p"] < self.level / max(table[f"{test}_p"].count(), 1)
+        passes = table[f"{test}_p"] < self.significance / max(table[f"{test}_p"].count(), 1)
         if test == "moran":
             return passes & (table["moran"] > table["moran_expected"])
         return passes & (table["geary"] < 1) if test == "geary" else passes
@@ -78,7 +78,7 @@ def dependence_tests(
     residuals: xr.Dataset,
     *,
     anisotropy: float | None = None,
-    level: float = 0.05,
+    significance: float = 0.05,
     permutations: int = 199,
     seed: int = 0,
 ) -> Dependence:
@@ -86,8 +86,12 @@ def dependence_tests(
 
     Moran's I in space-time counts a step as `anisotropy` km; by default as the variogram suggests.
     """
-    if not 0 < level < 1 or permutations < 1 or seed < 0 or (anisotropy or 0) < 0:
-        raise InputError("Give a level between 0 and 1, some permutations, and no negative number.")
+    if not 0 < significance < 1:
+        raise InputError(f"The significance lies between 0 and 1, which {significance:g} does not.")
+    if permutations < 1:
+        raise InputError("The permutation test needs at least one permutation.")
+    if seed < 0 or (anisotropy or 0) < 0:
+        raise InputError("Neither the seed nor the anisotropy can be negative.")
     random, notes = np.random.default_rng(seed), []
     by_site, sites = serial_tests(residuals), residuals.sizes["site"]
     if sites > _MOST_SITES:
@@ -104,7 +108,7 @@ def dependence_tests(
         _joint_moran(observations, anisotropy or working_anisotropy(sample)[0]),
         _permutation_f(residuals, sample, permutations, random),
         sample,
-        level,
+        significance,
         tuple(notes),
     )
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from engine.arrays import Array, Floats, Integers, mean_along
 from engine.data.calendars import DAY, STANDARD, parts, seconds
-from engine.data.dataset import covariate_names, step_of, values_of
+from engine.data.dataset import covariate_names, step_of, times_within, values_of
 from engine.data.edits import site_attributes
 from engine.data.periods import parse_step, period_starts
 from engine.data.points import Frame
@@ -56,7 +56,7 @@ def phases(data: xr.Dataset, by: Cycle) -> Integers:
     """Each time's month (1 to 12), weekday (1 is Monday) or hour (0 to 23)."""
     if by not in cycles_of(data):
         raise InputError(f"Times in steps of {step_of(data)} show no cycle by {listing([by])}.")
-    times = _within_periods(data)
+    times = times_within(data, data.attrs["time_stamp"])
     if by == "month":
         return parts(times, step_of(data).calendar)[1]
     return (seconds(times) // DAY + 3) % 7 + 1 if by == "weekday" else seconds(times) % DAY // 3_600
@@ -77,7 +77,9 @@ def cycle(data: xr.Dataset, by: Cycle = "month") -> pd.DataFrame:
 def period_labels(data: xr.Dataset, step: str) -> tuple[list[str], Integers]:
     """A name for each period that holds a time, and the period of each time."""
     length = replace(parse_step(step), calendar=step_of(data).calendar)
-    starts, group = np.unique(period_starts(_within_periods(data), length), return_inverse=True)
+    starts, group = np.unique(
+        period_starts(times_within(data, data.attrs["time_stamp"]), length), return_inverse=True
+    )
     letters = {"year": 4, "month": 7, "hour": 16}.get(length.unit)
     texts = [text[:letters].replace("T", " ") for text in format_times(starts, length).tolist()]
     return [f"From {text}" for text in texts] if length.count > 1 else texts, group
@@ -115,11 +117,6 @@ def smooth(x: Floats, y: Floats) -> tuple[Floats, Floats]:
         return x[:0], y[:0]
     with np.errstate(invalid="ignore", divide="ignore"):  # windows of tied x have no width
         return tuple(lowess(y, x, delta=np.ptp(x) / 100).T)
-
-
-def _within_periods(data: xr.Dataset) -> Array:
-    times: Array = data["time"].values
-    return times - np.timedelta64(1, "s") if data.attrs["time_stamp"] == "end" else times
 
 
 def running_mean(x: Floats, y: Floats, parts: int = 20) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from engine.arrays import Flags, Integers
 from engine.data.dataset import values_of, with_values
+from engine.errors import InputError
 from engine.folds.scheme import Scheme
 
 
@@ -30,6 +31,24 @@ class Fold:
         """The fold of some flagged (time, site) cells."""
         sites = np.flatnonzero(held_out.any(axis=0))
         return cls(number, sites, np.flatnonzero(held_out), origin=origin)
+
+    def check_suits(self, data: xr.Dataset) -> None:
+        """Refuse a fold that was made for other data."""
+        values = values_of(data)
+        n_times, n_sites = values.shape
+        sites = np.append(self.sites, self.buffer)
+        suits = len(self.sites) and sites.min() >= 0 and sites.max() < n_sites
+        if suits and self.cells is not None:
+            suits = (
+                np.all((self.cells >= 0) & (self.cells < values.size))
+                and not np.isnan(values.flat[self.cells]).any()
+                and np.isin(self.cells % n_sites, self.sites).all()
+            )
+        if not suits or (self.origin or 0) >= n_times:
+            raise InputError(
+                f"Fold {self.number} holds out values that these data lack. Make the folds from "
+                "the same data that are validated."
+            )
 
     def held_out(self, data: xr.Dataset) -> Flags:
         """The (time, site) cells that are to be predicted."""

@@ -35,7 +35,8 @@ def make_scheme(scheme: Scheme | str = "site", **settings: Any) -> Scheme:
     """A scheme by its name, refusing settings that it would ignore."""
     settings = {key: value for key, value in settings.items() if value is not None}
     if isinstance(scheme, Scheme):
-        return scheme.replace(**settings)
+        settings = {**scheme.model_dump(exclude_defaults=True), **settings}
+        scheme = settings.pop("name", scheme.name)
     if scheme not in SCHEMES:
         raise InputError(
             f"There is no scheme {listing([scheme])}. Choose from {listing(SCHEMES, 12)}."

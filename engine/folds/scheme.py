@@ -55,7 +55,7 @@ class Scheme(Settings):
         default=None,
         ge=0,
         title="Least separation (km)",
-        description="Closer sites are left out together. Automatic: 0.1 km.",
+        description="Closer sites are left out together. Automatic: at most 0.1 km.",
     )
     buffer: float | None = Field(
         default=None,

@@ -30,8 +30,13 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def check_writable(path: Path, inputs: Iterable[str | Path] = ()) -> None:
     """Find out before long work whether its result can be saved, and not over one of its inputs."""
-    if path.exists() and any(Path(item).is_file() and path.samefile(item) for item in inputs):
-        raise InputError(f"'{path}' is one of the input files. Choose another name for the output.")
+    for item in (Path(name) for name in inputs if name and path.exists()):
+        if item.is_file() and path.samefile(item):
+            raise InputError(f"'{path}' is one of the input files. Choose another name for it.")
+        if item.is_dir() and item.resolve() in path.resolve().parents:
+            raise InputError(
+                f"'{path}' is a file of the input folder. Choose another place for it."
+            )
     if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
         raise InputError(f"Cannot write '{path}': give a file's name in a folder you can write to.")
 

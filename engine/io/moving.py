@@ -8,13 +8,12 @@ import pandas as pd
 
 from engine.arrays import Floats
 from engine.data.coordinates import convert
-from engine.data.geometry import EARTH_RADIUS_KM
+from engine.data.geometry import KM_PER_DEGREE
 from engine.errors import AmbiguityError
 from engine.io.numbers import parse_numbers
 from engine.io.options import ReadOptions, Role
 from engine.io.roles import COORDINATE_ROLES, Plan, Roles
 
-_KM_PER_DEGREE = np.radians(EARTH_RADIUS_KM)
 _SIZES = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500])
 _MOST_SINGLE_VISITS = 2_000
 
@@ -78,7 +77,7 @@ def _sides(rows: pd.DataFrame, options: ReadOptions) -> Floats:
     """One km along each coordinate, in that coordinate's unit."""
     if "lon" in rows:
         narrowing = max(np.cos(np.radians(np.round(rows["lat"].median()))), 0.05)
-        return np.array([1 / narrowing, 1]) / _KM_PER_DEGREE
+        return np.array([1 / narrowing, 1]) / KM_PER_DEGREE
     return np.full(2, 1 / convert(rows, options.crs, options.coordinate_unit).km_per_unit)
 
 

@@ -1,4 +1,4 @@
-"""Named bytes, from paths or from an upload. This is the only module that opens a user's path."""
+"""Named bytes, from paths or from an upload."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager

@@ -23,7 +23,7 @@ from engine.io.roles import Roles, guess_roles
 from engine.io.table import Table, as_text, locate
 from engine.io.tables import plan_tables
 from engine.io.variables import Groups
-from engine.mapping.places import targets_at
+from engine.mapping.places import make_targets
 from engine.trend.inputs import is_missing
 
 
@@ -35,7 +35,7 @@ def read_targets(file: Input, data: xr.Dataset, times: Array) -> xr.Dataset:
     notes: list[str] = []
     rows = _rows(_table(file), data, notes)
     changing = [name for name in rows if (rows[name].groupby(level=0).nunique() > 1).any()]
-    targets = targets_at(data, rows[~rows.index.duplicated()].drop(columns=changing), times)
+    targets = make_targets(data, rows[~rows.index.duplicated()].drop(columns=changing), times)
     if rows.index.has_duplicates:
         notes.append("Each place that is listed more than once is predicted once for each time.")
     targets = targets.assign_attrs(warnings=[*notes, *targets.attrs["warnings"]])

@@ -9,8 +9,8 @@ from engine.data.dataset import as_times, step_of, values_of
 from engine.data.steps import format_times
 from engine.data.targets import at_times
 from engine.errors import InputError, counted
-from engine.mapping.places import every_step
 from engine.mapping.predictor import NO_UNCERTAINTY, Progress
+from engine.mapping.times import every_step
 from engine.models.contract import Fit
 
 _CELLS_AT_ONCE, _MOST_CELLS = 50_000, 50_000_000

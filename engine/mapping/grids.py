@@ -9,14 +9,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from engine.arrays import Floats, Integers
-from engine.data.geometry import EARTH_RADIUS_KM, is_projected
+from engine.data.dataset import as_times
+from engine.data.geometry import KM_PER_DEGREE, is_projected
 from engine.errors import InputError, listing
-from engine.mapping.places import complete, meridian, targets_at
+from engine.mapping.places import complete, make_targets, meridian
 from engine.mapping.regions import Region, country
 
 SITES = "sites"
 MOST_CELLS = 4_000_000
-_KM_PER_DEGREE = np.radians(EARTH_RADIUS_KM)
 # The surroundings reach beyond the sites' hull by this share of the longer side of its box.
 _MARGIN = 0.06
 
@@ -85,9 +85,9 @@ def make_grid(
         prefix = "grid " + prefix
     ids = [f"{prefix}{number}" for number in range(1, inside.sum() + 1)]
     places = pd.DataFrame(dict(zip(names, (first[inside], second[inside]), strict=True)), ids)
-    return targets_at(data, places, times).assign_attrs(
-        grid_axes=" ".join(names), cell_width=spacing[0], cell_height=spacing[1]
-    )
+    return make_targets(
+        data, places, None if times is None else np.unique(as_times(times))
+    ).assign_attrs(grid_axes=" ".join(names), cell_width=spacing[0], cell_height=spacing[1])
 
 
 def cell_size_for(data: xr.Dataset, cells: float, region: str | Region = SITES) -> float:
@@ -109,7 +109,7 @@ def _per_km(data: xr.Dataset, area: Region) -> Floats:
     if _axes(data)[0] == "x":
         return np.ones(2)
     middle = np.clip((area.shape.bounds[1] + area.shape.bounds[3]) / 2, -80, 80)
-    return np.array([1 / np.cos(np.radians(middle)), 1]) / _KM_PER_DEGREE
+    return np.array([1 / np.cos(np.radians(middle)), 1]) / KM_PER_DEGREE
 
 
 def _area(data: xr.Dataset, region: str | Region) -> Region:

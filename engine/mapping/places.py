@@ -1,106 +1,36 @@
 """Any places and times as targets, with every kind of coordinate that the data have."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 from pyproj import Transformer
 
-from engine.arrays import Array, Floats
-from engine.data.calendars import DAY, STANDARD, from_parts, parts
-from engine.data.coordinates import native_km, project
-from engine.data.dataset import as_times, site_covariates, step_of
-from engine.data.geometry import is_projected
-from engine.data.steps import are_whole, format_times, is_numeric
+from engine.arrays import Floats
+from engine.data.coordinates import convert, native_km, project
+from engine.data.dataset import Covariates, as_times, checked_covariates, site_covariates, step_of
+from engine.data.geometry import is_projected, near_meridian
 from engine.data.targets import at_times
 from engine.errors import InputError, listing
 
-MOST_TIMES = 200_000
-_DATE = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d))?Z?)?)?)?")
 
-
-def times_between(data: xr.Dataset, start: str | None = None, end: str | None = None) -> Array:
-    """Every step of the data from `start` to `end`, which may lie beyond them.
-
-    A year, month or day stands for the whole of it. With neither end, the data's own times.
-    """
-    own, step = data["time"].values, step_of(data)
-    if not start and not end:
-        return np.asarray(own)
-    first = _moment(data, start, False) if start else own[:1]
-    last = _moment(data, end, True) if end else own[-1:]
-    if last[0] < first[0]:
-        texts = format_times(np.append(first, last), step)
-        since = f"{start}" if start else f"the data's first time, {texts[0]}"
-        until = f"{end}" if end else f"the data's last time, {texts[1]}"
-        raise InputError(f"The start ({since}) lies after the end ({until}).")
-    low, high = step.since(own[:1], np.append(first, last))
-    if high - low > MOST_TIMES:
-        raise InputError(
-            f"That period has {high - low:,.0f} steps of {step}; the limit is {MOST_TIMES:,}."
-        )
-    times = step.after(own[:1], np.arange(int(np.floor(low)) - 1, int(np.ceil(high)) + 2))
-    times = times[(times >= first[0]) & (times <= last[0])]
-    return times if len(times) else first
-
-
-def every_step(data: xr.Dataset) -> Array:
-    """The data's times, with those between them at which nothing was measured."""
-    own, step = data["time"].values, step_of(data)
-    steps = step.since(own[:1], own)
-    if not are_whole(steps) or steps[-1] > MOST_TIMES:
-        return np.asarray(own)
-    times = step.after(own[:1], np.arange(int(steps[-1]) + 1))
-    times[steps.astype(int)] = own
-    return times
-
-
-def _moment(data: xr.Dataset, text: str, is_end: bool) -> Array:
-    if is_numeric(data["time"].values):
-        number = pd.to_numeric(text, errors="coerce")
-        if not abs(number) < 1e15:
-            raise InputError(f"The data's times are numbers, which {listing([text])} is not.")
-        return np.array([number], float)
-    calendar = data.attrs["calendar"]
-    wrong = InputError(
-        f"{listing([text])} is not a date such as 2005-01-31 or 2005-01-31 14:00"
-        + f" in the {calendar} calendar" * (calendar != STANDARD)
-        + "."
-    )
-    if (match := _DATE.fullmatch(text.strip())) is None:
-        raise wrong
-    year, month, day = (int(part or 1) for part in match.groups()[:3])
-    hour, minute, second = (int(part or 0) for part in match.groups()[3:])
-    if not (1 <= month <= 12 and 1 <= day <= 31 and hour < 24 and max(minute, second) < 60):
-        raise wrong
-    date = _date(year, month, day, calendar)
-    if [part[0] for part in parts(date, calendar)] != [year, month, day]:
-        raise wrong
-    if match[4] or not is_end:
-        return np.asarray(date + (hour * 3_600 + minute * 60 + second))
-    if match[3]:
-        return np.asarray(date + (DAY - 1))
-    later = year * 12 + (month if match[2] else 12)
-    return np.asarray(_date(later // 12, later % 12 + 1, 1, calendar) - 1)
-
-
-def _date(year: int, month: int, day: int, calendar: str) -> Array:
-    return from_parts(np.array([year]), np.array([month]), np.array([day]), calendar)
-
-
-def targets_at(
-    data: xr.Dataset, places: pd.DataFrame, times: ArrayLike | None = None
+def make_targets(
+    data: xr.Dataset,
+    places: pd.DataFrame,
+    times: ArrayLike | None = None,
+    *,
+    covariates: Covariates | None = None,
 ) -> xr.Dataset:
-    """`places` holds lon and lat, or x and y in km, and site covariates. Its index gives the ids.
+    """Every one of `places` at every one of `times`, by default those of the data.
 
-    Covariates by time alone come from the data.
+    `places` holds ``lon`` and ``lat``, or ``x`` and ``y`` in km, and any site covariates. Its index
+    gives the ids. Covariates by time alone come from the data, unless `covariates` gives them.
     """
+    pair = list(_pair(data, places))
     columns, notes = complete(
-        data, {str(n): places[n].to_numpy(float) for n in _pair(data, places)}
+        data, convert(places[pair], unit="km" if "x" in pair else None).columns
     )
-    times = data["time"].values if times is None else np.unique(as_times(times))
+    times = data["time"].values if times is None else as_times(times)
     if not len(times) or pd.isna(times).any():
         raise InputError("Give at least one time, and none that is missing.")
     step_of(data).since(data["time"].values[:1], times)
@@ -111,7 +41,10 @@ def targets_at(
             **{name: ("site", column) for name, column in columns.items()},
         }
     )
-    return targets.assign(site_covariates(places)).assign_attrs(data.attrs, warnings=notes)
+    given = checked_covariates(covariates or {}, {"time": len(times), "site": len(places)})
+    return targets.assign({**site_covariates(places), **given}).assign_attrs(
+        data.attrs, warnings=notes
+    )
 
 
 def _pair(data: xr.Dataset, places: pd.DataFrame) -> tuple[str, str]:
@@ -130,7 +63,7 @@ def complete(data: xr.Dataset, given: dict[str, Floats]) -> tuple[dict[str, Floa
     """One pair of coordinates, with the other if the data have both; and any remarks."""
     columns, crs = dict(given), data.attrs["crs"]
     if "lon" in columns:
-        columns["lon"] = _near(columns["lon"], data)
+        columns["lon"] = near_meridian(columns["lon"], meridian(data))
     if not (is_projected(data) and "lon" in data.coords):
         return columns, []
     if not crs:
@@ -143,16 +76,16 @@ def complete(data: xr.Dataset, given: dict[str, Floats]) -> tuple[dict[str, Floa
     )
     if not np.isfinite([lon, lat]).all():
         raise InputError(f"Some places lie outside the area that {listing([crs])} covers.")
-    return {**columns, "lon": _near(np.asarray(lon), data), "lat": np.asarray(lat)}, []
+    return {
+        **columns,
+        "lon": near_meridian(np.asarray(lon), meridian(data)),
+        "lat": np.asarray(lat),
+    }, []
 
 
 def meridian(data: xr.Dataset) -> float:
     """The longitude in the middle of the sites."""
     return float(data["lon"].min() + data["lon"].max()) / 2
-
-
-def _near(lon: Floats, data: xr.Dataset) -> Floats:
-    return np.asarray(lon - 360 * np.round((lon - meridian(data)) / 360))
 
 
 def _by_polynomial(

@@ -9,6 +9,7 @@ import xarray as xr
 from engine.arrays import Array
 from engine.data.calendars import CALENDARS
 from engine.data.checks import check_usable
+from engine.data.coordinates import check_self_contained
 from engine.data.dataset import step_of
 from engine.errors import InputError
 from engine.study.container import Group, Record, is_plain, require
@@ -84,6 +85,7 @@ def unpack_measurements(group: Group) -> xr.Dataset:
     require(data.indexes["time"].is_unique and data.indexes["site"].is_unique, "labels repeat")
     try:
         check_usable(data)
+        check_self_contained(str(data.attrs["crs"]))
     except InputError as error:
         raise ValueError(str(error)) from None
     return data

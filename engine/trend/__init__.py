@@ -1,1 +1,1 @@
-"""Trends: terms and their design matrices."""
+"""Trends: terms, design matrices, selection and smooth temporal functions."""

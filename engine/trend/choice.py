@@ -1,5 +1,6 @@
 """The settings from which models put their terms together."""
 
+import re
 from itertools import combinations
 
 import numpy as np
@@ -10,6 +11,10 @@ from engine.data.dataset import covariate_names, values_of
 from engine.data.geometry import is_projected
 from engine.settings import CovariateNames, Settings
 from engine.trend.terms import Linear, Polynomial, Product, Spline, Term, Terms
+
+_LABELS_A_GROUP = re.compile(
+    r"(cv)?[ _.-]?(fold|group|block|cluster|split)s?[ _.-]?(id|no|number)?", re.I
+)
 
 
 class CovariateChoice(Settings):
@@ -57,7 +62,8 @@ def safe_covariates(data: xr.Dataset) -> list[str]:
     """Complete numeric covariates that can be known where nothing is measured.
 
     Those by both site and time are left to the user, unless they came from a grid: they may be
-    derived from the value. No more are taken than a third of the sites, or of the times, can bear.
+    derived from the value. So are those that number folds. No more are taken than a third of the
+    sites, or of the times, can bear.
     """
     observed = ~np.isnan(values_of(data))
     used = {"time": observed.any(axis=1), "site": observed.any(axis=0)}
@@ -66,6 +72,8 @@ def safe_covariates(data: xr.Dataset) -> list[str]:
     for name in covariate_names(data):
         array = data[name]
         if array.dtype.kind != "f" or (array.ndim == 2 and array.attrs.get("source") != "grid"):
+            continue
+        if _LABELS_A_GROUP.fullmatch(name):
             continue
         values = array.transpose(*(d for d in used if d in array.dims)).values
         values = values[observed if array.ndim == 2 else used[str(array.dims[0])]]

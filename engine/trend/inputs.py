@@ -8,8 +8,8 @@ import xarray as xr
 
 from engine.arrays import Array, Floats
 from engine.data.calendars import DAY, parts, seconds
-from engine.data.dataset import COORDINATES, covariate_names
-from engine.data.geometry import unwrap
+from engine.data.dataset import COORDINATES, covariate_names, times_within
+from engine.data.geometry import near_meridian, unwrap
 from engine.data.points import Frame, Points
 from engine.data.records import record_of
 from engine.data.steps import is_numeric
@@ -28,6 +28,7 @@ class Memory:
     frame: Frame
     meridian: float = 0.0
     changing: dict[str, xr.DataArray] = field(default_factory=dict)
+    time_stamp: str = "start"
 
     @classmethod
     def of(cls, data: xr.Dataset, names: set[str]) -> "Memory":
@@ -38,7 +39,7 @@ class Memory:
             for name in covariate_names(data)
             if name in names and "time" in data[name].dims
         }
-        return cls(Frame.of(data), float(lon.max() + lon.min()) / 2, kept)
+        return cls(Frame.of(data), float(lon.max() + lon.min()) / 2, kept, data.attrs["time_stamp"])
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,8 @@ class Inputs:
             if lag and "time" in data[name].dims:
                 return self._earlier(name, lag)
             values = self.points.pick(data.variables[name])
-            if name == "lon":  # -170 and 190 are one meridian
-                return np.asarray(values - 360 * np.round((values - self.memory.meridian) / 360))
+            if name == "lon":
+                return near_meridian(values, self.memory.meridian)
             return _typed(values)
         kept = self.memory.changing.get(name)
         if kept is not None and (lag or kept.ndim == 1):
@@ -95,7 +96,8 @@ class Inputs:
         return self.points.step + 1
 
     def _calendar(self, name: str) -> Floats:
-        times, calendar = self.data["time"].values, self.memory.frame.step.calendar
+        times = times_within(self.data, self.memory.time_stamp)
+        calendar = self.memory.frame.step.calendar
         entries = {
             "month": parts(times, calendar)[1],
             "weekday": (seconds(times) // DAY + 3) % 7 + 1,

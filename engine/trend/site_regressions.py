@@ -53,8 +53,10 @@ def compare_basis_sizes(
     sites, an evenly spaced 40 are left out. `sites` restricts which define the basis.
     """
     records, steps = Records.of(data, sites), Frame.of(data).steps(data)
-    if len(records.ids) < 2 or most < 0:
-        raise InputError("Comparing bases needs two sites with ten values or more, and most ≥ 0.")
+    if most < 0:
+        raise InputError(f"The most functions cannot be {most}: give 0 or more.")
+    if len(records.ids) < 2:
+        raise InputError("Comparing bases needs two sites with ten values or more.")
     chosen = np.unique(np.linspace(0, len(records.ids) - 1, _MOST_LEFT_OUT).round().astype(int))
     most = min(most, *(records.without(site).most_functions for site in chosen))
     squares = np.empty((most + 1, len(chosen)))

@@ -13,7 +13,6 @@ from pydantic import BeforeValidator, Field
 from scipy.interpolate import BSpline
 
 from engine.arrays import Array, Floats
-from engine.data.steps import Step
 from engine.errors import FitError, InputError, listing
 from engine.settings import Settings
 from engine.trend import spatial_basis
@@ -210,7 +209,7 @@ class Harmonics(Term):
 
     def length(self, inputs: Inputs) -> float:
         """The period in steps."""
-        if (period := self.period or steps_per_year(inputs.memory.frame.step)) < 2:
+        if (period := self.period or inputs.memory.frame.step.per_year) < 2:
             raise InputError("These times have no yearly cycle. Give the harmonics a period.")
         return period
 
@@ -294,15 +293,6 @@ AnyTerm = Annotated[
 Product.model_rebuild()
 KINDS: list[type[Term]] = [Linear, Category, Polynomial, Spline, Harmonics, SpatialBasis, Product]
 Terms = Annotated[tuple[AnyTerm, ...], "terms"]
-
-
-def steps_per_year(step: Step) -> float:
-    """The length of a year in steps; 0 for times that are plain numbers."""
-    if step.unit == "step":
-        return 0.0
-    if step.unit in ("month", "year"):
-        return (12 if step.unit == "month" else 1) / step.count
-    return {"noleap": 365, "360_day": 360}.get(step.calendar, 365.2425) * 86_400 / step.length
 
 
 def lacking(term: Term, inputs: Inputs) -> dict[tuple[str, int], Array]:

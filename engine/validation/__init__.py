@@ -1,1 +1,1 @@
-"""Cross-validation: schemes make folds, the runner streams predictions, scores pool them."""
+"""Cross-validation: the runner streams held-out predictions, and scores pool them."""

@@ -105,8 +105,7 @@ class Validation:
 
     def intervals(self, level: float) -> pd.DataFrame:
         """The ``coverage``, ``width`` and ``interval_score`` of central intervals."""
-        if not 0 < level < 1:
-            raise InputError(f"A level lies between 0 and 1, which {level:g} does not.")
+        _check_level(level)
 
         def of(name: str, table: pd.DataFrame) -> dict[str, float]:
             lower = self._from_distributions(name, lambda found: found.quantile((1 - level) / 2))
@@ -158,16 +157,18 @@ class Validation:
 
     def estimates(self, model: str) -> pd.DataFrame:
         """A model's parameters, with a row for each fold that was fitted."""
+        if model not in self.models:
+            raise InputError(f"There is no model {listing([model])}, only {listing(self.models)}.")
         results = [result for result in self._by_model.get(model, ()) if result.parameters]
         rows = [{row.name: row.value for row in result.parameters} for result in results]
         return pd.DataFrame(rows, pd.Index([result.fold for result in results], name="fold"))
 
     def compare(self, score: str = "rmse", level: float = 0.95) -> Comparison:
         """Which differences in a score are beyond chance. Models that lack it take no part."""
-        if score not in scores.RANKING or not 0 < level < 1:
-            raise InputError(
-                f"Give a level between 0 and 1, and a score of {listing(scores.RANKING)}."
-            )
+        if score not in scores.RANKING:
+            known = listing(scores.RANKING, last="or")
+            raise InputError(f"Models cannot be ranked by {listing([score])}. Choose {known}.")
+        _check_level(level)
         if not self.complete:
             raise InputError("These results are partial, so there is no verdict.")
         if (score, level) not in self._comparisons:
@@ -240,3 +241,8 @@ class Validation:
             for name, results in self._by_model.items()
             for text, count in Counter(t for r in results for t in getattr(r, field)).items()
         ]
+
+
+def _check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"A level lies between 0 and 1, which {level:g} does not.")

@@ -58,7 +58,11 @@ def plan_validation(
     resume: Validation | None = None,
 ) -> Validation:
     """A validation before its run. Models that cannot answer the question are ``excluded``."""
-    folds = make_folds(data, folds) if isinstance(folds, str | Scheme) else list(folds)
+    if isinstance(folds, str | Scheme):
+        folds = make_folds(data, folds)
+    else:
+        for fold in (folds := list(folds)):
+            fold.check_suits(data)
     if len({fold.number for fold in folds}) < max(len(folds), 1):
         raise InputError("Give at least one fold, and each a number of its own.")
     named, scheme = name_models(models), folds[0].scheme

@@ -37,7 +37,7 @@ class FoldResult:
 
 
 def fit_once(model: Model, data: xr.Dataset) -> tuple[Fit, float]:
-    """A fit to all of the data, and the seconds it took."""
+    """The fit that all folds share, and the seconds it took."""
     start = time.perf_counter()
     return model.fit(data), time.perf_counter() - start
 

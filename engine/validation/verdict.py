@@ -12,7 +12,7 @@ from engine.errors import InputError, counted, listing
 from engine.validation.comparison import FEWEST_UNITS, Comparison
 from engine.validation.groupings import grouping_names, groups_of
 from engine.validation.results import Validation
-from engine.validation.scores import MEANINGS, scores_by
+from engine.validation.scores import MEANINGS, RANKING, scores_by
 
 FLATTERS = (
     "Random folds flatter: each hidden value keeps its neighbours in space and time, so errors at "
@@ -41,7 +41,7 @@ class Verdict:
         try:
             comparison = validation.compare(score)
         except InputError as error:
-            if score not in MEANINGS:
+            if score not in RANKING:
                 raise
             return cls(
                 str(error), caveats=" ".join(_caveats(validation) if validation.complete else ())

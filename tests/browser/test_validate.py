@@ -28,7 +28,7 @@ def test_tick_three_models_and_watch_them_stream_in(tab, de_pm10):
     assert len(seen - {0, 69}) >= 2
     tab.until(lambda: tab.plot("Error by site", COLOURED) == 69)
     assert tab.plot("Observed against", "data(0).x.length") > 1000
-    assert tab.plot("Residuals", "data(0).image[0].filter(Number.isFinite).length") == 23_230
+    assert tab.plot("Errors over time", "data(0).image[0].filter(Number.isFinite).length") == 23_230
 
     result = engine.cross_validate(de_pm10, list(TICKED.values()))
     rows = tab.rows("leaderboard")

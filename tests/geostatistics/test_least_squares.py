@@ -128,7 +128,7 @@ def test_fixed_and_bounded_parameters(sample):
         bounds={"joint.range": (10, 50)},
     )
     assert (fit.covariance.anisotropy, fit.covariance.joint.range) == (100, 50)
-    assert "At a bound: joint.range = 50" in " ".join(fit.notes)
+    assert "At a bound: joint range = 50" in " ".join(fit.notes)
 
 
 @pytest.mark.parametrize("estimator", ["least-squares", "pairwise", "vecchia"])

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import engine
-from engine.mapping.places import targets_at
+from engine.mapping.places import make_targets
 from engine.mapping.surface import overview
 from tests.samples import FIELD, part, separations, simulate
 
@@ -32,7 +32,7 @@ def places(data, times=None):
         index=["a", "b", "c", "mast", "s000"],
     )
     table.loc["s000", "height"] = float(own["height"])
-    return targets_at(data, table, times)
+    return make_targets(data, table, times)
 
 
 @pytest.fixture(scope="module")

@@ -10,9 +10,9 @@ from engine.data.dataset import step_of
 from engine.data.steps import format_times
 from engine.io.sources import Source
 from engine.io.target_files import read_targets
-from engine.mapping.places import times_between
 from engine.mapping.regions import countries_of
 from engine.mapping.surface import overview
+from engine.mapping.times import times_between
 from tests.samples import simulate
 
 

@@ -17,7 +17,7 @@ from dashboard.widgets.tables import PickTable
 from engine import BasisFit
 from engine.arrays import Floats, mean_along
 from engine.data.dataset import values_of
-from engine.data.units import format_number
+from engine.data.units import REACH_95, format_number
 from engine.models.basis.conditioning import modelled
 from engine.models.basis.model import BasisModel
 
@@ -137,7 +137,7 @@ class Predictions(Step):
 
 
 def _table(parts: xr.Dataset, exponentiate: bool) -> pd.DataFrame:
-    reach = 1.96 * np.sqrt(parts["variance_new"].values)
+    reach = REACH_95 * np.sqrt(parts["variance_new"].values)
     table = pd.DataFrame(
         {name: parts[name].values for name in ("regression", "with_fields", "mean")}
     )

@@ -18,7 +18,7 @@ from dashboard.widgets.layout import button, card, column, row, sidebar
 from engine import Model, fill_gaps
 from engine.errors import counted
 from engine.io.filled import write_filled
-from engine.mapping.places import every_step
+from engine.mapping.times import every_step
 
 _STALE = "These values are stale: the model has changed. Press Fill gaps again."
 _MEANING = "Each site's missing values are predicted from all others. Measured values stay."

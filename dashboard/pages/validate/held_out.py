@@ -67,7 +67,7 @@ def _errors(page: Results, axis: TimeAxis, period: Range1d) -> Viewable:
         drawing = grid.draw(painted[0][1], page.store.sites, x=period)
         return on_tap(drawing, lambda _, y: page.store.select(grid.sites_at(y)))
 
-    heading = page.heading("Residuals", "Predicted less observed: red is too high.")
+    heading = page.heading("Errors over time", "Predicted less observed: red is too high.")
     return card(heading, page.linked_plot(draw), share=5)
 
 

@@ -6,7 +6,7 @@ import xarray as xr
 from engine.arrays import Floats
 from engine.data.dataset import values_of
 from engine.data.transforms import Transform
-from engine.errors import FitError, counted, listing
+from engine.errors import FitError, counted, listing, unfit_observations
 from engine.models.basis.covariances import Covariances
 from engine.models.basis.estimation import SINGULAR
 from engine.models.basis.likelihood import Likelihood, Solution
@@ -37,7 +37,7 @@ def arrange(terms: Terms, covariances: Covariances, data: xr.Dataset) -> Likelih
     values = values_of(data)
     layout = terms.layout(data, observed := ~np.isnan(values))
     if layout.problems:
-        raise FitError(" ".join(layout.problems).replace("some targets", "some observations"))
+        raise unfit_observations(layout.problems)
     if (weights := len(terms.fields) * len(layout.sites)) > MOST_WEIGHTS:
         raise FitError(
             f"{counted(len(terms.fields), 'temporal function')} at {len(layout.sites):,} sites "

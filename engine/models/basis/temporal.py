@@ -8,15 +8,13 @@ import xarray as xr
 from scipy.interpolate import make_interp_spline
 
 from engine.arrays import Flags, Floats
-from engine.data.calendars import DAY
 from engine.data.dataset import as_times
 from engine.data.points import Frame
-from engine.data.steps import MONTHS, Step
+from engine.data.steps import Step
 from engine.errors import InputError, counted, listing
 from engine.models.basis.settings import BasisSettings
 from engine.trend.smooth_basis import Records, SmoothBasis
 
-_DAYS_IN_YEAR = {"noleap": 365, "360_day": 360}
 _HELD = "The smooth functions are held fixed, so validation has seen the left-out sites in them."
 
 
@@ -126,6 +124,4 @@ def _year(step: Step) -> float:
     """The length of a year, in steps."""
     if step.unit == "step":
         raise InputError("The times are plain numbers, so harmonics need a period, in steps.")
-    if step.unit in MONTHS:
-        return 12 / (step.count * MONTHS[step.unit])
-    return _DAYS_IN_YEAR.get(step.calendar, 365.2425) * DAY / step.length
+    return step.per_year

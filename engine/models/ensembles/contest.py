@@ -14,15 +14,12 @@ from engine.data.geometry import Sites
 from engine.errors import FitError
 from engine.folds.fold import Fold
 from engine.folds.scheme import Scheme
-from engine.folds.tuning import inner_folds
+from engine.folds.tuning import fallback_notes, inner_folds
 from engine.models.contract import Fit, Model
 
 _MOST_VALUES, _MOST_TARGETS, _PATCHES = 40_000, 4_000, 4
 # For each kind of question: the most sites, and the fewest that a long record may reduce them to.
 _SITES = {True: (320, 320), False: (160, 24)}
-_AT_RANDOM = (
-    "The data are too few for inner folds of this scheme, so models were compared on random values."
-)
 
 
 @dataclass(frozen=True)
@@ -77,8 +74,7 @@ class Contest:
             _round(data, folds[index], _MOST_TARGETS // len(folds), random)
             for index in random.permutation(len(folds))
         ]
-        is_random = folds[0].scheme.name == "random" and scheme.name not in ("random", "loo")
-        return cls(whole, data, known, scheme, rounds, (_AT_RANDOM,) * is_random)
+        return cls(whole, data, known, scheme, rounds, fallback_notes(folds, scheme))
 
     @cached_property
     def observed(self) -> Floats:

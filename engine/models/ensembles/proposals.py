@@ -23,7 +23,7 @@ from engine.models.kriging.model import Kriging
 from engine.models.regression.by_site import SiteRegression
 from engine.models.regression.model import Mean, Regression
 from engine.models.state_space.model import StateSpace
-from engine.trend.terms import Harmonics, Linear, Term, steps_per_year
+from engine.trend.terms import Harmonics, Linear, Term
 
 MOST_COVARIATES = 3
 # Bounds on the work of one fit: the cubes of the sites in each pattern of gaps, summed; the sites;
@@ -71,7 +71,7 @@ class Proposals:
         ranked = _ranked(data, names)
         lagged = [n for n in ranked if scheme.name == "forecast" and "time" in data[n].dims]
         terms: list[Term] = [Linear(of=name, lag=_horizon(contest)) for name in lagged[:most]]
-        year = steps_per_year(step_of(data))
+        year = step_of(data).per_year
         if year >= 4 and np.ptp(Frame.of(data).steps(data)) >= 2 * year:
             terms.append(Harmonics())
         values, shift = values_of(contest.whole), None

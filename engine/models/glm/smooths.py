@@ -9,7 +9,7 @@ from engine.data.points import Frame, Points
 from engine.models.glm.solver import Block
 from engine.trend.design import Design
 from engine.trend.inputs import Inputs
-from engine.trend.terms import Harmonics, Product, SpatialBasis, Spline, Term, steps_per_year
+from engine.trend.terms import Harmonics, Product, SpatialBasis, Spline, Term
 
 _MOST_TIME_FUNCTIONS, _COVARIATE_FUNCTIONS, _SITES_FOR_DETAIL = 40, 6, 30
 
@@ -24,7 +24,7 @@ def default_smooths(
         terms.append(SpatialBasis(resolutions=1 + (sites >= _SITES_FOR_DETAIL)))
     if time:
         terms.append(Spline(of="time", size=int(np.clip(times // 2, 3, _MOST_TIME_FUNCTIONS))))
-        year = steps_per_year(step_of(data))
+        year = step_of(data).per_year
         if year >= 4 and np.ptp(Frame.of(data).steps(data)) >= 2 * year - 1:
             terms.append(Harmonics(count=4))
     for name in covariates:

@@ -71,8 +71,10 @@ class _Weighted(TunedModel):
     def fit(self, data: xr.Dataset) -> "KernelFit":
         observations, given = Observations.of(data), getattr(self, self.smoothing)
         anisotropy, smoothing, curve = self.anisotropy, given, None
+        notes: tuple[str, ...] = ()
         if not (anisotropy and given):
-            curve = self._curve(Trials.of(data, observations, self.scheme))
+            trials = Trials.of(data, observations, self.scheme)
+            curve, notes = self._curve(trials), trials.notes
             anisotropy, smoothing = curve.loc[curve["mse"].idxmin()].iloc[:2]
         assert anisotropy is not None
         unit = "km" * (self.smoothing == "bandwidth")
@@ -86,6 +88,7 @@ class _Weighted(TunedModel):
             ),
             objective=None if curve is None else float(curve["mse"].min()),
             objective_name="MSE in inner cross-validation",
+            notes=notes,
             model=self,
             anisotropy=anisotropy,
             smoothing=smoothing,

@@ -11,7 +11,7 @@ from engine.arrays import Flags, Floats, Integers
 from engine.data.points import Observations, Points
 from engine.errors import FitError
 from engine.folds.scheme import Scheme
-from engine.folds.tuning import inner_folds
+from engine.folds.tuning import fallback_notes, inner_folds
 
 # The sample shrinks from the most to the fewest, as its pairs with all sites exceed the limit.
 _MOST_TRIALS, _FEWEST_TRIALS, _MOST_PAIRS = 2_000, 400, 1_000_000
@@ -32,6 +32,7 @@ class Trials:
     fold: Integers
     least: Floats
     spacing: float
+    notes: tuple[str, ...]
 
     @classmethod
     def of(cls, data: xr.Dataset, observations: Observations, scheme: Scheme | None) -> "Trials":
@@ -43,8 +44,10 @@ class Trials:
         cells, positions = (points.row, points.site), points.sites.positions
         if scheme is not None and scheme.name == "loo":
             seen = held_out = np.ones((1, len(points)), bool)
+            notes: tuple[str, ...] = ()
         else:
             folds = inner_folds(data, scheme)
+            notes = fallback_notes(folds, scheme)
             seen = np.array([fold.seen(data)[cells] for fold in folds])
             held_out = np.array([fold.held_out(data)[cells] for fold in folds])
         fold, targets = np.nonzero(held_out)
@@ -58,7 +61,9 @@ class Trials:
             least[fold == number] = tree.query(positions[points.site[targets[fold == number]]])[0]
         places = np.unique(positions, axis=0)
         spacing = np.median(KDTree(places).query(places, [2])[0]) if len(places) > 1 else 1.0
-        return cls(points, observations.values[order], seen, targets, fold, least, float(spacing))
+        return cls(
+            points, observations.values[order], seen, targets, fold, least, float(spacing), notes
+        )
 
     @property
     def values(self) -> Floats:

@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, model_validator
 
-from engine.covariance.estimators import Estimation, Problem
+from engine.covariance.estimators import Estimation
 from engine.covariance.families import Covariance, Spatial
 from engine.covariance.geometry import Compass, Geometry
 from engine.covariance.maximisation import Estimate
+from engine.covariance.problem import Problem
 from engine.data.points import Observations
-from engine.data.units import Parameter, Units
+from engine.data.units import REACH_95, Parameter, Units
 from engine.errors import FitError
 from engine.folds.scheme import Scheme
 from engine.models.contract import Model
@@ -176,6 +177,6 @@ def _with_error(row: Parameter, estimate: Estimate) -> Parameter:
         return row
     error = float(np.sqrt(estimate.uncertainty.loc[row.name, row.name]))
     low, high = np.clip(
-        float(row.value) + 1.96 * error * np.array([-1, 1]), *estimate.limits[row.name]
+        float(row.value) + REACH_95 * error * np.array([-1, 1]), *estimate.limits[row.name]
     )
     return replace(row, standard_error=error, interval=(float(low), float(high)))

@@ -12,7 +12,7 @@ from engine.data.dataset import covariate_names
 from engine.data.points import Observations, Points
 from engine.data.transforms import Transform
 from engine.data.units import Units
-from engine.errors import FitError, InputError, listing
+from engine.errors import InputError, listing, unfit_observations
 from engine.models.contract import Fit, InnerModel
 from engine.models.scaling import Scaling, transformed_units
 from engine.settings import CovariateName, CovariateNames
@@ -133,7 +133,7 @@ class Trend:
         """The residuals, and then the terms."""
         mean, terms, problems = self.at(data, observations.points)
         if problems:
-            raise FitError(" ".join(problems).replace("some targets", "some observations"))
+            raise unfit_observations(problems)
         return np.column_stack([self.transform.apply(observations.values) - mean, terms])
 
     @property

@@ -10,7 +10,7 @@ from scipy.linalg import solve_triangular
 from engine.arrays import Floats
 from engine.covariance.classes import Gneiting, IacoCesare, Porcu
 from engine.covariance.families import Covariance, Metric, ProductSum, Separable, Spatial, SumMetric
-from engine.covariance.least_squares import ShapeChoice, fit_variogram
+from engine.covariance.least_squares import ShapeChoice, VariogramFit, fit_variogram
 from engine.covariance.sample import sample_variogram
 from engine.covariance.vecchia import whiten_in_turn
 from engine.data.points import Points
@@ -80,13 +80,13 @@ class Errors(Settings):
             raise ValueError("The errors of a regression take no geometry; kriging does")
         return self
 
-    def covariance_of(self, residuals: xr.Dataset) -> tuple[Covariance, tuple[str, ...]]:
-        """The covariance, and the notes of its fit."""
+    def covariance_of(self, residuals: xr.Dataset) -> VariogramFit:
+        """The covariance that is given, or else fitted."""
         if self.covariance is not None:
             self.covariance.check_valid(2 if "x" in residuals.coords else 3)
-            return self.covariance, ()
+            return VariogramFit(self.covariance, np.nan)
         shape = self.error_shape
-        found = fit_variogram(
+        return fit_variogram(
             sample_variogram(residuals),
             self.errors,
             space=shape,
@@ -94,7 +94,6 @@ class Errors(Settings):
             joint=shape,
             fixed=self.fixed,
         )
-        return found.covariance, found.notes
 
 
 def whiten(

@@ -12,7 +12,7 @@ from engine.data.points import Observations
 from engine.data.units import Parameter, Units
 from engine.errors import FitError
 from engine.folds.scheme import Scheme
-from engine.folds.tuning import inner_folds
+from engine.folds.tuning import fallback_notes, inner_folds
 from engine.models.contract import Model, TunedModel
 from engine.models.regression.errors import Errors, whiten
 from engine.models.regression.fit import RegressionFit
@@ -139,9 +139,8 @@ class Regression(Errors, Scaling, TermChoice, TunedModel):
     ) -> RegressionFit:
         """The variance of a prediction is the cross-validated MSE."""
         cells = fit.observations.points.row, fit.observations.points.site
-        splits = [
-            (f.seen(data)[cells], f.held_out(data)[cells]) for f in inner_folds(data, self.scheme)
-        ]
+        folds = inner_folds(data, self.scheme)
+        splits = [(fold.seen(data)[cells], fold.held_out(data)[cells]) for fold in folds]
         with one_blas_thread():
             path = shrink(x, y, self.selection, splits, self.penalty)
         return replace(
@@ -151,6 +150,7 @@ class Regression(Errors, Scaling, TermChoice, TunedModel):
             objective_name="MSE in inner cross-validation",
             coefficients=replace(fit.coefficients, values=path.coefficients[path.chosen]),
             error_variance=float(path.mse[path.chosen]),
+            notes=(*fit.notes, *fallback_notes(folds, self.scheme)),
             path=path,
         )
 
@@ -161,9 +161,8 @@ class Regression(Errors, Scaling, TermChoice, TunedModel):
         points, design = fit.observations.points, fit.coefficients.design
         if not fit.error_variance:
             raise FitError("The trend fits exactly, so there are no errors to be correlated.")
-        covariance, notes = self.covariance_of(
-            points.laid_on(data, y - x @ fit.coefficients.values)
-        )
+        found = self.covariance_of(points.laid_on(data, y - x @ fit.coefficients.values))
+        covariance = found.covariance
         whitened, log_determinant, approximate = whiten(covariance, points, np.column_stack([x, y]))
         values, inverse_gram = design.least_squares(whitened[:, :-1], whitened[:, -1])
         freedom = len(y) - len(values)
@@ -177,7 +176,8 @@ class Regression(Errors, Scaling, TermChoice, TunedModel):
             objective=-(freedom * (np.log(2 * np.pi * scale) + 1) + log_determinant + own_gram) / 2,
             objective_name="restricted log-likelihood",
             criteria={},
-            notes=(*fit.notes, *notes, *approximate),
+            converged=found.converged,
+            notes=(*fit.notes, *found.notes, *approximate),
             coefficients=Coefficients(design, values, scale * inverse_gram, freedom),
             error_variance=scale * covariance.variance,
             ordinary=fit.coefficients,

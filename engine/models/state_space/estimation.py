@@ -104,7 +104,10 @@ class Estimator:
             raise FitError(
                 "The likelihood cannot be computed. Use a lower dimension or fewer terms."
             )
-        return Estimate(unpack(found.x)[0], tuple(trace), found.status != 1)
+        # A line search also gives up at the maximum itself, where the slopes within bounds vanish.
+        slopes = np.clip(found.x - found.jac, *np.array(limits).T) - found.x
+        converged = found.success or (found.status == 2 and np.abs(slopes).max() < 1e-3)
+        return Estimate(unpack(found.x)[0], tuple(trace), bool(converged))
 
     @property
     def _far(self) -> float:

@@ -12,7 +12,7 @@ from engine.data.points import Observations, Points
 from engine.data.steps import are_whole
 from engine.data.transforms import Transform
 from engine.data.units import Parameter, Units
-from engine.errors import FitError, InputError, listing
+from engine.errors import FitError, InputError, listing, unfit_observations
 from engine.models.contract import Fit, Outcome
 from engine.models.distributions import back_transformed
 from engine.models.state_space import prediction
@@ -37,13 +37,15 @@ class Layout:
     def record(self, data: xr.Dataset, observations: Observations) -> Record:
         """That of the observations."""
         points = observations.points
-        if not are_whole(points.step) or points.step.min() < 0:
+        if not are_whole(points.step):
             raise FitError(IRREGULAR)
+        if points.step.min() < 0:
+            raise FitError("These data begin before those that were fitted. Fit the model again.")
         x, k = self.design.matrix(data, points), self.loadings.at(data, points.sites)
         if not np.isfinite(k).all():
             raise FitError(f"The loading {listing(self.loadings.names)} is missing at some sites.")
         if problems := self.design.problems(x):
-            raise FitError(" ".join(problems).replace("some targets", "some observations"))
+            raise unfit_observations(problems)
         steps, row = np.unique(points.step.astype(np.int64), return_inverse=True)
         columns, observed = (
             np.zeros((len(steps), len(k), 1 + x.shape[1])),

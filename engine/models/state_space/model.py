@@ -98,8 +98,12 @@ class StateSpace(Scaling, CovariateChoice, Model):
 
     def objection(self, data: xr.Dataset, scheme: Scheme) -> str | None:
         steps = Frame.of(data).steps(data)
-        if not are_whole(steps) or np.ptp(steps) > _MOST_STEPS:
+        if not are_whole(steps):
             return IRREGULAR
+        if np.ptp(steps) > _MOST_STEPS:
+            return (
+                f"It takes at most {_MOST_STEPS:,} time steps. Average the data to a longer step."
+            )
         if (sites := data.sizes["site"]) > _MOST_SITES:
             return (
                 f"It needs a matrix of {8 * sites**2 / 1e9:.1f} GB for {sites:,} sites, and takes "
@@ -144,7 +148,7 @@ class StateSpace(Scaling, CovariateChoice, Model):
             parameters=rows,
             objective=posterior.log_likelihood,
             objective_name="log-likelihood",
-            criteria={"aic": 2 * (len(rows) - posterior.log_likelihood)},
+            criteria={} if self.given else {"aic": 2 * (len(rows) - posterior.log_likelihood)},
             converged=found.converged,
             notes=(
                 *notes,

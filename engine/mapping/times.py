@@ -1,0 +1,85 @@
+"""The times to predict at, on the data's own steps."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from engine.arrays import Array
+from engine.data.calendars import DAY, STANDARD, from_parts, parts
+from engine.data.dataset import step_of
+from engine.data.steps import are_whole, format_times, is_numeric
+from engine.errors import InputError, listing
+
+MOST_TIMES = 200_000
+_DATE = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d))?Z?)?)?)?")
+
+
+def times_between(data: xr.Dataset, start: str | None = None, end: str | None = None) -> Array:
+    """Every step of the data from `start` to `end`, which may lie beyond them.
+
+    A year, month or day stands for the whole of it. With neither end, the data's own times.
+    """
+    own, step = data["time"].values, step_of(data)
+    if not start and not end:
+        return np.asarray(own)
+    first = _moment(data, start, False) if start else own[:1]
+    last = _moment(data, end, True) if end else own[-1:]
+    if last[0] < first[0]:
+        texts = format_times(np.append(first, last), step)
+        since = f"{start}" if start else f"the data's first time, {texts[0]}"
+        until = f"{end}" if end else f"the data's last time, {texts[1]}"
+        raise InputError(f"The start ({since}) lies after the end ({until}).")
+    low, high = step.since(own[:1], np.append(first, last))
+    if high - low > MOST_TIMES:
+        raise InputError(
+            f"That period has {high - low:,.0f} steps of {step}; the limit is {MOST_TIMES:,}."
+        )
+    times = step.after(own[:1], np.arange(int(np.floor(low)) - 1, int(np.ceil(high)) + 2))
+    times = times[(times >= first[0]) & (times <= last[0])]
+    return times if len(times) else first
+
+
+def every_step(data: xr.Dataset) -> Array:
+    """The data's times, with those between them at which nothing was measured."""
+    own, step = data["time"].values, step_of(data)
+    steps = step.since(own[:1], own)
+    if not are_whole(steps) or steps[-1] > MOST_TIMES:
+        return np.asarray(own)
+    times = step.after(own[:1], np.arange(int(steps[-1]) + 1))
+    times[steps.astype(int)] = own
+    return times
+
+
+def _moment(data: xr.Dataset, text: str, is_end: bool) -> Array:
+    if is_numeric(data["time"].values):
+        number = pd.to_numeric(text, errors="coerce")
+        if not abs(number) < 1e15:
+            raise InputError(f"The data's times are numbers, which {listing([text])} is not.")
+        return np.array([number], float)
+    calendar = data.attrs["calendar"]
+    wrong = InputError(
+        f"{listing([text])} is not a date such as 2005-01-31 or 2005-01-31 14:00"
+        + f" in the {calendar} calendar" * (calendar != STANDARD)
+        + "."
+    )
+    if (match := _DATE.fullmatch(text.strip())) is None:
+        raise wrong
+    year, month, day = (int(part or 1) for part in match.groups()[:3])
+    hour, minute, second = (int(part or 0) for part in match.groups()[3:])
+    if not (1 <= month <= 12 and 1 <= day <= 31 and hour < 24 and max(minute, second) < 60):
+        raise wrong
+    date = _date(year, month, day, calendar)
+    if [part[0] for part in parts(date, calendar)] != [year, month, day]:
+        raise wrong
+    if match[4] or not is_end:
+        return np.asarray(date + (hour * 3_600 + minute * 60 + second))
+    if match[3]:
+        return np.asarray(date + (DAY - 1))
+    later = year * 12 + (month if match[2] else 12)
+    return np.asarray(_date(later // 12, later % 12 + 1, 1, calendar) - 1)
+
+
+def _date(year: int, month: int, day: int, calendar: str) -> Array:
+    return from_parts(np.array([year]), np.array([month]), np.array([day]), calendar)
