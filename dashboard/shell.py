@@ -27,6 +27,8 @@ from dashboard.pages.explore.patterns import Patterns
 from dashboard.pages.models.candidates import Candidates
 from dashboard.pages.models.dependence import DependencePage
 from dashboard.pages.models.diagnostics import Diagnostics
+from dashboard.pages.models.residuals import Residuals
+from dashboard.pages.models.side_by_side import SideBySide
 from dashboard.pages.page import Page
 from dashboard.pages.predict.gaps import Gaps
 from dashboard.pages.predict.map_page import MapPage
@@ -35,6 +37,7 @@ from dashboard.pages.present.slides import Slides
 from dashboard.pages.study import StudyPage
 from dashboard.pages.validate.breakdown import Breakdown
 from dashboard.pages.validate.calibration import Calibration
+from dashboard.pages.validate.error_maps import ErrorMaps
 from dashboard.pages.validate.errors import Errors
 from dashboard.pages.validate.leaderboard import Leaderboard
 from dashboard.pages.validate.scores import Scores
@@ -60,9 +63,18 @@ SECTIONS: dict[str, list[type[Page]]] = {
     "Data": [FilesPage, SubsetPage, StudyPage],
     "Explore": [Overview, Coverage, Maps, Patterns, Distribution, Autocorrelation, Eofs],
     "Variogram": [Fitting, Compare, Directions],
-    "Models": [Candidates, Diagnostics, DependencePage],
+    "Models": [Candidates, SideBySide, Diagnostics, Residuals, DependencePage],
     "Basis": [Functions, Sites, Fields, Estimates, Predictions, Mcmc],
-    "Validate": [Leaderboard, VerdictPage, Scores, Breakdown, Calibration, Errors, Search],
+    "Validate": [
+        Leaderboard,
+        VerdictPage,
+        Scores,
+        Breakdown,
+        Calibration,
+        Errors,
+        ErrorMaps,
+        Search,
+    ],
     "Predict": [MapPage, Gaps],
     "Present": [Slides, Report],
 }

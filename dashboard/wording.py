@@ -118,6 +118,20 @@ def parameter_rows(fit: Fit | Estimates) -> list[tuple[str, str, str]]:
     return rows + [(name.upper(), format_number(value), "") for name, value in fit.criteria.items()]
 
 
+def side_by_side_rows(fits: Mapping[str, Fit | Estimates]) -> list[list[str]]:
+    """A header, and a row for each parameter that any of the fits has."""
+    cells: dict[tuple[str, str], dict[str, str]] = {}
+    for name, fit in fits.items():
+        for label, value, unit in parameter_rows(fit):
+            cells.setdefault((label, unit), {})[name] = value
+    measures = {
+        label for fit in fits.values() for label, *_ in parameter_rows(fit)[len(fit.parameters) :]
+    }
+    keys = sorted(cells, key=lambda key: key[0] not in measures)
+    rows = [[*key, *(cells[key].get(name, "") for name in fits)] for key in keys]
+    return [["Parameter", "Unit", *fits], *rows]
+
+
 def p_text(p_value: float) -> str:
     """A p-value for a table.
 

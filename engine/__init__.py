@@ -21,8 +21,10 @@ from engine.covariance.shapes import Component, Structure
 from engine.covariance.wald import WaldTest
 from engine.data.dataset import make_dataset
 from engine.data.edits import Aggregate, Exclude, Subset
+from engine.data.points import Observations
 from engine.data.summary import extreme_values, summarise, summarise_sites
 from engine.data.transforms import Transform
+from engine.data.units import Parameter
 from engine.errors import AmbiguityError, ClusterError, FitError, InputError, KrigeboardError
 from engine.explore.autocorrelation import autocorrelation
 from engine.explore.dependence import Dependence, dependence_tests
@@ -43,6 +45,7 @@ from engine.mapping.predictor import predict
 from engine.models.basis.fit import BasisFit
 from engine.models.basis.mcmc import Chains
 from engine.models.contract import Fit, Model
+from engine.models.distributions import Distribution, MeanOnly, Normal
 from engine.models.ensembles.stack import StackFit
 from engine.models.glm.fit import GlmFit
 from engine.models.kernels.model import KernelFit
@@ -76,6 +79,7 @@ __all__ = [
     "Component",
     "Covariance",
     "Dependence",
+    "Distribution",
     "Exclude",
     "Fit",
     "FitError",
@@ -89,8 +93,12 @@ __all__ = [
     "KernelFit",
     "KrigeboardError",
     "KrigingFit",
+    "MeanOnly",
     "Metric",
     "Model",
+    "Normal",
+    "Observations",
+    "Parameter",
     "Porcu",
     "Prediction",
     "ProductSum",

@@ -12,6 +12,7 @@ from bokeh.document import Document
 from pyproj import CRS
 
 import engine
+from dashboard.pages.models.diagnostics import Diagnostics
 from dashboard.shell import SECTIONS
 from dashboard.state import opening
 from dashboard.state.files import Files
@@ -79,11 +80,11 @@ def test_model_pages(kind):
 @pytest.mark.parametrize("kind", ["plain irregular", "hourly with categories", "smallest"])
 def test_pages_about_one_fit(kind):
     store = Store(Files(kind, data=KINDS[kind]()))
-    presets = ["kernel", "gam", "glm", "site-regression", "state-space", "metric"]
+    presets = ["kernel", "gam", "glm", "site-regression", "state-space", "metric", "basis"]
     selecting = [engine.make_model("regression", selection=way) for way in ("mixed", "lasso")]
     for model in (*map(engine.make_model, presets), *selecting):
         store.focus = store.add(model)
-        for page in SECTIONS["Models"][1 : 2 + (model.preset == "glm")]:
+        for page in SECTIONS["Models"][1:] if model.preset == "glm" else [Diagnostics]:
             shown = page(store)
             assert shown.view.get_root(Document()).references()
             shown.close()
@@ -108,7 +109,7 @@ def test_validate_pages(kind, scheme):
         assert shown.view.get_root(Document()).references()
     store.param.update(run=whole, shown="Overall mean", limit=10.0, sites=(1,))
     for widget in (w for shown in pages for w in shown.view.select(pmui.Select)):
-        if widget.label in ("By", "Against", "Rank by"):
+        if widget.label in ("By", "Against", "Rank by", "A line for", "One map for"):
             for value in widget.values[1::2]:
                 widget.value = value
     assert store.notice is None

@@ -99,3 +99,13 @@ def test_too_few_bins_are_explained(de_pm10):
         engine.fit_variogram(engine.sample_variogram(de_pm10, cutoff=1), "metric")
     with pytest.raises(engine.FitError, match="apart in time"):
         engine.fit_variogram(engine.sample_variogram(de_pm10, max_lag=0), "metric")
+
+
+def test_the_paper_s_spatial_and_metric_parameters(sample):
+    spatial = engine.fit_variogram(sample, "spatial", space="exponential").covariance.space
+    found = [spatial.sill, spatial.range, spatial.nugget]
+    np.testing.assert_allclose(found, [66.5, 224, 13.5], rtol=0.01)
+    metric = engine.fit_variogram(sample, "metric", joint="matern", fixed={"joint.smoothness": 0.6})
+    joint = metric.covariance.joint
+    found = [joint.sill, joint.range, joint.nugget, metric.covariance.anisotropy]
+    np.testing.assert_allclose(found, [123.4, 453, 17.4, 189], rtol=0.01)

@@ -4,10 +4,11 @@ import holoviews as hv
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from dashboard.plots.colours import MARK, distinct
+from dashboard.plots.colours import GREY, MARK, distinct
 from dashboard.plots.frame import frame, legend
 from dashboard.plots.lines import lines
 from engine.arrays import Floats
+from engine.data.units import Parameter
 
 _MOST_POINTS, _BINS = 1_500, 200
 
@@ -20,8 +21,8 @@ def traces(draws: Floats, label: str) -> hv.Overlay:
     return frame([lines(series, line_width=1)], "Draw", label, hooks=[key])
 
 
-def densities(draws: Floats, label: str, estimate: float) -> hv.Overlay:
-    """Each chain's smoothed histogram, and a line at the estimate."""
+def densities(draws: Floats, label: str, estimate: Parameter) -> hv.Overlay:
+    """Each chain's smoothed histogram, the estimate, and its normal approximation."""
     series = []
     if draws.size and np.ptp(draws) > 0:
         edges = np.linspace(draws.min(), draws.max(), _BINS + 1)
@@ -30,5 +31,18 @@ def densities(draws: Floats, label: str, estimate: float) -> hv.Overlay:
         for at, chain in enumerate(draws):
             height = gaussian_filter1d(np.histogram(chain, edges, density=True)[0], width)
             series.append(((edges[1:] + edges[:-1]) / 2, height, distinct(at)))
-    marker = hv.VLine(estimate).opts(color=MARK, line_width=1.2)
+        series.append((edges, _approximation(estimate, edges), GREY))
+    marker = hv.VLine(float(estimate.value)).opts(color=MARK, line_width=1.2)
     return frame([lines(series), marker], label, "Density", from_zero=True)
+
+
+def _approximation(estimate: Parameter, x: Floats) -> Floats:
+    """Normal, on the scale on which the interval is symmetric: the plain one or the logarithm."""
+    value, error = float(estimate.value), estimate.standard_error
+    if not error or estimate.interval is None:
+        return x * np.nan
+    if np.isclose(np.mean(estimate.interval), value, rtol=0, atol=1e-7 * error):
+        z, slope = (x - value) / error, np.full(len(x), 1 / error)
+    else:
+        z, slope = np.log(x / value) * value / error, value / error / x
+    return np.asarray(slope * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi))

@@ -1,6 +1,6 @@
 """Plots about one fit: tuning curves, effects, paths, states, and residuals."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import holoviews as hv
@@ -29,9 +29,18 @@ def level(y: float = 0.0) -> hv.HLine:
 
 
 def against(
-    x: Floats, y: Floats, x_label: str, y_label: str, marked: Flags | slice = slice(0)
+    x: Floats,
+    y: Floats,
+    x_label: str,
+    y_label: str,
+    marked: Flags | slice = slice(0),
+    *,
+    groups: Mapping[str, Flags] | None = None,
+    around_zero: bool = True,
 ) -> hv.Overlay:
-    """Residuals, with their running mean, and the `marked` ones in red."""
+    """Points with their running mean, or one for each of `groups`, and the `marked` ones in red."""
+    parts = list((groups or {"": np.ones(len(x), bool)}).values())
+    means = [(*running_mean(x[own], y[own]), distinct(1 + at)) for at, own in enumerate(parts)]
     some = thin(x[marked], y[marked])[0]
     rows, count = thin(x, y)
     points = hv.Points(
@@ -40,10 +49,10 @@ def against(
     layers = [
         points.opts(color=ACCENT, size=4, fill_alpha="opacity", line_alpha=0),
         hv.Points((x[marked][some], y[marked][some])).opts(color=MARK, size=5),
-        lines([(*running_mean(x, y), distinct(1))], line_width=2.5),
-        level(),
+        lines(means, line_width=2.5),
+        *[level()] * around_zero,
     ]
-    return frame(layers, x_label, y_label)
+    return frame(layers, x_label, y_label, hooks=[legend(list(groups or ()))])
 
 
 def tuning(curve: pd.DataFrame, label: str, units: Units) -> hv.Overlay:

@@ -116,5 +116,10 @@ def surface(sample: SampleVariogram, values: Floats, scale: Scale, units: Units)
     )
     zero = hv.VLine(0).opts(color=GREY, line_width=1)
     return frame(
-        [cells, zero], DISTANCE, lag_label(units), show_grid=False, toolbar=None, active_tools=[]
+        [cells, zero],
+        DISTANCE,
+        lag_label(units),
+        show_grid=False,
+        default_tools=["save"],
+        active_tools=[],
     )

@@ -49,7 +49,8 @@ def wireframe(sample: SampleVariogram, model: Floats, units: Units) -> figure:
         arguments = {"view": view, "source": source, "end": end, "upwards": upwards}
         return transform("h0", CustomJSTransform(args=arguments, v_func=_PROJECT))
 
-    plot = figure(tools="", toolbar_location=None, sizing_mode="stretch_both", min_border=0)
+    plot = figure(tools="save", toolbar_inner=True, sizing_mode="stretch_both", min_border=0)
+    plot.toolbar.update(logo=None, autohide=True)
     plot.update(x_range=Range1d(-1.1, 1.1), y_range=Range1d(-0.85, 0.72), outline_line_alpha=0)
     plot.axis.visible = plot.grid.visible = False
     ends = [projected(wires, end, upwards) for end in "01" for upwards in (False, True)]

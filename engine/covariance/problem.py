@@ -6,7 +6,6 @@ from math import isclose
 
 import numpy as np
 import xarray as xr
-from scipy.spatial import KDTree
 
 from engine.arrays import Floats
 from engine.covariance.anisotropy import working_anisotropy
@@ -25,6 +24,7 @@ from engine.covariance.separations import Objective
 from engine.covariance.shapes import Component
 from engine.covariance.vecchia import Vecchia, predecessors
 from engine.covariance.weights import WeightedBins
+from engine.data.geometry import usual_spacing
 from engine.data.points import Points
 from engine.data.steps import are_whole
 from engine.errors import listing
@@ -80,7 +80,10 @@ class Problem:
             )
         start = first.covariance.replace(geometry=geometry)
         found = self._finish(start, Vector(start, self.scales, settings.fixed, settings.bounds))
-        notes = (*self.notes, *found.notes, *structure_notes(found.covariance, self.scales))
+        # A likelihood may find some structure by chance, among the few sites that are closer.
+        near = max(self.scales.near, 2 * usual_spacing(self.points.sites.positions[:, :3]))
+        scales = replace(self.scales, near=min(near, self.scales.far / 2))
+        notes = (*self.notes, *found.notes, *structure_notes(found.covariance, scales))
         return _turned(replace(found, notes=notes), {*settings.fixed, *settings.bounds})
 
     def evaluate(self, covariance: Covariance) -> Estimate:
@@ -252,8 +255,7 @@ class Problem:
         """
         if _drifts(start) or isinstance(start, Spatial) or not vector.names:
             return start
-        places = np.unique(self.points.sites.positions[:, :3], axis=0)
-        spacing = np.median(KDTree(places).query(places, [2])[0]) if len(places) > 1 else 1.0
+        spacing = usual_spacing(self.points.sites.positions[:, :3])
         even = Metric(
             joint=Component(shape="cauchy", smoothness=1, sill=1, range=spacing),
             anisotropy=2 * spacing,

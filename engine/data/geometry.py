@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from engine.arrays import Array, Floats, Integers
@@ -67,6 +68,12 @@ def on_sphere(lon: Floats, lat: Floats) -> Floats:
     lon, lat = np.radians(lon), np.radians(lat)
     unit = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
     return EARTH_RADIUS_KM * np.column_stack(unit)
+
+
+def usual_spacing(positions: Floats) -> float:
+    """The median distance from a place to the next; 1 if there is only one."""
+    places = np.unique(positions, axis=0)
+    return float(np.median(KDTree(places).query(places, [2])[0])) if len(places) > 1 else 1.0
 
 
 def near_meridian(lon: Floats, meridian: float) -> Floats:

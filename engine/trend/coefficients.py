@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from engine.arrays import Floats
@@ -43,6 +44,17 @@ class Coefficients:
             "vif": inflation,
         }
         return pd.DataFrame(columns, pd.Index(self.design.labels, name="term"))
+
+    def linear_predictor(self, targets: xr.Dataset) -> xr.Dataset:
+        """The ``mean`` xᵀβ and its ``standard_error`` at each (time, site) cell of `targets`."""
+        shape = targets.sizes["time"], targets.sizes["site"]
+        points = self.design.memory.frame.points(targets, np.ones(shape, bool))
+        x, (mean, error) = self.design.matrix(targets, points), np.full((2, *shape), np.nan)
+        mean[points.row, points.site] = x @ self.values
+        if self.covariance is not None:
+            error[points.row, points.site] = np.sqrt(np.sum(x @ self.covariance * x, axis=1))
+        arrays = {"mean": (("time", "site"), mean), "standard_error": (("time", "site"), error)}
+        return xr.Dataset(arrays, targets.coords)
 
     def correlation(self) -> pd.DataFrame:
         """The correlations between the estimates."""

@@ -78,6 +78,11 @@ class Design:
             matrix[:, index] = (raw[column.label] - column.centre) / column.scale
         return matrix
 
+    def unscaled(self, data: xr.Dataset, points: Points) -> dict[str, Floats]:
+        """Each column after the intercept, in its own unit."""
+        columns = zip(self.columns, self.matrix(data, points)[:, 1:].T, strict=True)
+        return {own.label: values * own.scale + own.centre for own, values in columns}
+
     def keeping(self, kept: Flags) -> "Design":
         """The design with only some of the columns after the intercept."""
         return replace(self, columns=tuple(c for c, k in zip(self.columns, kept, strict=True) if k))

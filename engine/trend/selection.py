@@ -74,6 +74,11 @@ class Candidates:
         penalty = 2 if criterion == "aic" else np.log(self.n)
         return float(self.n * np.log(max(self.rss(subset), 1e-300) / self.n) + penalty * size)
 
+    def error_sd(self, subset: Subset) -> float:
+        """The residuals' standard deviation, on their degrees of freedom."""
+        freedom = self.n - len(self._indices(subset))
+        return math.sqrt(self.rss(subset) / freedom) if freedom > 0 else math.nan
+
     def allows(self, subset: Subset) -> bool:
         """Whether each member has its parents."""
         return all(self.parents[member] <= subset for member in subset)
@@ -89,8 +94,8 @@ class Candidates:
 def select(
     candidates: Candidates, method: str, criterion: str, most: int | None
 ) -> tuple[Flags, pd.DataFrame]:
-    """The columns that are kept; and the ``terms``, ``change``, ``rss``, ``aic`` and ``bic`` of
-    each step, or of the best subset of each size, with the ``chosen`` one flagged.
+    """The columns that are kept; and the ``terms``, ``change``, ``rss``, ``error_sd``, ``aic``
+    and ``bic`` of each step, or of the best subset of each size, with the ``chosen`` one flagged.
     """
     most = len(candidates.labels) if most is None else min(most, len(candidates.labels))
     if method == "best-subset":
@@ -107,6 +112,7 @@ def select(
                 for member in sorted(subset ^ before)
             ),
             **{name: candidates.score(subset, name) for name in ("rss", "aic", "bic")},
+            "error_sd": candidates.error_sd(subset),
             "chosen": subset == chosen,
         }
         for before, subset in zip([path[0], *path], path, strict=False)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from engine.arrays import Floats
@@ -49,8 +48,9 @@ def compare_basis_sizes(
     """How well 0 to `most` smooth functions, learned without a site, explain that site.
 
     ``mse``, ``r2``, ``aic`` and ``bic`` are means over the sites, weighted by their numbers of
-    values. ``functions`` holds the curves on (count, left_out, time, function). Of more than 40
-    sites, an evenly spaced 40 are left out. `sites` restricts which define the basis.
+    values; ``site_bic`` is each site's own. ``functions`` holds the curves on (count, left_out,
+    time, function). Of more than 40 sites, an evenly spaced 40 are left out. `sites` restricts
+    which define the basis.
     """
     records, steps = Records.of(data, sites), Frame.of(data).steps(data)
     if most < 0:
@@ -71,20 +71,23 @@ def compare_basis_sizes(
             functions = np.column_stack([np.ones(len(records.steps)), basis(records.steps)])
             squares[count, at] = SiteRegressions.of(functions, records.values[:, [site]]).squares[0]
     sizes = np.isfinite(records.values[:, chosen]).sum(axis=0)
-    result = xr.Dataset.from_dataframe(_criteria(squares, sizes))
+    by_site, usable = _criteria(squares, sizes), np.all(squares > 0, axis=0)
+    weights = sizes[usable] / sizes[usable].sum()
+    result = xr.Dataset(
+        {name: ("count", array[:, usable] @ weights) for name, array in by_site.items()},
+        {"count": np.arange(most + 1)},
+    )
+    result["site_bic"] = ("count", "left_out"), np.where(usable, by_site["bic"], np.nan)
     result["functions"] = ("count", "left_out", "time", "function"), curves
     return result.assign_coords(left_out=records.ids[chosen], time=data["time"].values)
 
 
-def _criteria(squares: Floats, sizes: np.ndarray) -> pd.DataFrame:
-    usable = np.all(squares > 0, axis=0)
-    squares, sizes, terms = squares[:, usable], sizes[usable], 1 + np.arange(len(squares))[:, None]
-    deviance = sizes * np.log(squares / sizes)
-    by_site = {
+@np.errstate(divide="ignore", invalid="ignore")  # a site that is fitted exactly is left out
+def _criteria(squares: Floats, sizes: np.ndarray) -> dict[str, Floats]:
+    deviance, terms = sizes * np.log(squares / sizes), 1 + np.arange(len(squares))[:, None]
+    return {
         "mse": squares / sizes,
         "r2": 1 - squares / squares[0],
         "aic": deviance + 2 * terms,
         "bic": deviance + np.log(sizes) * terms,
     }
-    table = pd.DataFrame({name: array @ sizes / sizes.sum() for name, array in by_site.items()})
-    return table.rename_axis("count")

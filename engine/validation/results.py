@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from engine.arrays import Flags, Floats
+from engine.data.accuracy import point_scores
 from engine.data.dataset import with_values
 from engine.errors import InputError, counted, listing
 from engine.models.contract import Model
@@ -137,6 +138,15 @@ class Validation:
             return sites[["observed", "mean"]].mean().assign(n=sites.size())
 
         return self._stacked(of)
+
+    def long_term_scores(self) -> pd.DataFrame:
+        """The ``rmse``, ``mae``, ``bias`` and ``r2`` of the sites' long-term averages."""
+
+        def of(name: str, table: pd.DataFrame) -> dict[str, float]:
+            averages = table.groupby("site")[["observed", "mean"]].mean()
+            return point_scores(averages["observed"].to_numpy(), averages["mean"].to_numpy())
+
+        return self._by_name(of)
 
     def skill(self) -> pd.DataFrame:
         """1 - MSE / the MSE of each reference rule, on the values for which the rule has one."""

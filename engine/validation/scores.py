@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Floats
+from engine.data.accuracy import point_scores, varies
 from engine.models.distributions import LogNormal
 
 
@@ -65,16 +66,15 @@ def score(predictions: pd.DataFrame) -> dict[str, float]:
         predictions[column].to_numpy(float)[made]
         for column in ("observed", "mean", "variance", "lower95", "upper95", "crps", "log_score")
     )
-    error, level, varies = mean - observed, observed.mean(), _varies(observed)
+    error, level = mean - observed, observed.mean()
     squares, interval = np.mean(error**2), interval_scores(observed, lower, upper, 0.95)
     amount = level if level > 0 and observed.min() > -level else np.nan
     potential = np.mean((np.abs(mean - level) + np.abs(observed - level)) ** 2)
     found = {
-        "rmse": np.sqrt(squares),
-        "mae": np.mean(np.abs(error)),
-        "bias": np.mean(error),
-        "correlation": np.corrcoef(observed, mean)[0, 1] if varies and _varies(mean) else np.nan,
-        "r2": 1 - squares / np.var(observed) if varies else np.nan,
+        **point_scores(observed, mean),
+        "correlation": np.corrcoef(observed, mean)[0, 1]
+        if varies(observed) and varies(mean)
+        else np.nan,
         "crps": np.mean(crps),
         "coverage95": interval["coverage"],
         "nmse": np.mean(error**2 / np.maximum(variance, 1e-100)),
@@ -86,7 +86,7 @@ def score(predictions: pd.DataFrame) -> dict[str, float]:
         "nme": np.mean(np.abs(error)) / amount,
         "agreement": 1 - squares / (potential or np.nan),
     }
-    return {**counts, **{name: float(value) for name, value in found.items()}}
+    return {**counts, **{name: float(found[name]) for name in SCORES}}
 
 
 def interval_scores(
@@ -150,7 +150,3 @@ def exponentiated(predictions: pd.DataFrame) -> pd.DataFrame:
 def _interval_losses(observed: Floats, lower: Floats, upper: Floats, level: float) -> Floats:
     outside = np.maximum(lower - observed, 0) + np.maximum(observed - upper, 0)
     return np.asarray(upper - lower + 2 / (1 - level) * outside)
-
-
-def _varies(values: Floats) -> bool:
-    return bool(np.ptp(values) > 1e-12 * np.abs(values).max())

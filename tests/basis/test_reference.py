@@ -37,7 +37,7 @@ def test_the_number_of_functions(data, reference):
 def test_the_smooth_functions(data):
     found = mesa.LEARNED.empirical_fields(data)["functions"]
     for name in FIELDS[1:]:
-        assert np.corrcoef(found.sel(field=name), data[name])[0, 1] > 0.99
+        assert np.corrcoef(found.sel(field=name), data[name])[0, 1] > 0.9999
 
 
 def test_empirical_fields(data, reference):
@@ -122,6 +122,32 @@ def test_cross_validation_with_refits_on_both_scales(data):
     assert scores["crps"].item() == pytest.approx(
         engine.score(exponentiated(logs.predictions))["crps"], rel=1e-3
     )
+
+
+def test_the_paper_s_table_by_stage(data):
+    folds = engine.make_folds(data, groups="fold")
+    table = mesa.PAPER.stage_scores(data, folds, exponentiate=True)
+    assert_allclose(table["rmse"], [25.10, 20.36, 16.26], rtol=0.01)
+    assert_allclose(table["r2"], [0.605, 0.740, 0.834], atol=0.005)
+    assert_allclose(table["average_rmse"], [16.59, 11.22, 10.38], rtol=0.03)
+    result = engine.cross_validate(data, mesa.PAPER, folds)
+    assert result.scores["coverage95"].item() == pytest.approx(0.923, abs=0.003)
+    plain = mesa.PAPER.stage_scores(data, folds).loc["mean"]
+    assert_allclose(plain[["rmse", "r2"]], result.scores[["rmse", "r2"]].iloc[0])
+    assert_allclose(
+        plain[["average_rmse", "average_r2"]], result.long_term_scores()[["rmse", "r2"]].iloc[0]
+    )
+
+
+def test_the_tutorial_s_model(data):
+    fit = mesa.PAPER.replace(covariates=[], residual={}).fit(data)
+    assert fit.objective == pytest.approx(5732.202, abs=0.01)
+
+
+def test_learning_the_functions_in_each_fold_costs_accuracy(data):
+    result = engine.cross_validate(data, mesa.LEARNED, engine.make_folds(data, groups="fold"))
+    assert result.scores["rmse"].item() == pytest.approx(0.333, abs=0.003)
+    assert engine.score(exponentiated(result.predictions))["rmse"] == pytest.approx(17.4, abs=0.15)
 
 
 def test_held_functions_give_the_paper_s_validation_and_say_so(data):

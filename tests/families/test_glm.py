@@ -134,6 +134,10 @@ def test_families_equal_statsmodels(draw, family, settings):
     assert_allclose(flat(fit.residuals(data)["value"]), twin.resid_deviance, atol=1e-5)
     assert_allclose(flat(fit.residuals(data, "pearson")["value"]), twin.resid_pearson, atol=1e-5)
     assert_allclose(flat(fit.predict(data, data["value"].notnull()).mean), twin.mu * trials, 1e-5)
+    linear, expected = fit.linear_predictor(data).where(data["value"].notnull()), twin.model.exog
+    assert_allclose(flat(linear["mean"]), expected @ twin.params, atol=1e-5)
+    spread = np.sum(expected @ twin.cov_params() * expected, axis=1) ** 0.5
+    assert_allclose(flat(linear["standard_error"]), spread, 1e-4)
     assert fit.dispersion_check().pearson_ratio == pytest.approx(twin.pearson_chi2 / twin.df_resid)
     if family != "quasi-poisson":
         scale = twin.deviance / len(y) if has_dispersion else 1.0

@@ -106,6 +106,20 @@ def test_selection_by_rss(data, summary, key, method):
     assert found == [set(terms) for terms in summary[key]]
 
 
+def test_the_book_s_residual_standard_errors(data):
+    by_aic = book.regression(selection="forward", most_terms=4, terms=[]).fit(data).steps
+    by_rss = book.regression(selection="forward", criterion="rss", most_terms=4).fit(data).steps
+    assert_allclose(by_aic["error_sd"], [7.726, 4.710, 4.669, 4.626, 4.625], atol=5e-4)
+    assert_allclose(by_rss["error_sd"], [7.726, 4.710, 4.661, 4.607, 4.470], atol=5e-4)
+
+
+def test_the_fitted_mean_s_error_leaves_out_the_noise(data):
+    fit = book.regression().fit(data)
+    found, prediction = fit.linear_predictor(data), fit.predict(data)
+    assert_allclose(found["mean"], prediction.mean)
+    assert_allclose(found["standard_error"] ** 2 + fit.error_variance, prediction.variance)
+
+
 def test_the_lasso_is_optimal_on_nearly_collinear_terms(data):
     fit = book.regression(selection="lasso").fit(data)
     x = fit.coefficients.design.matrix(data, fit.observations.points)

@@ -14,12 +14,14 @@ from dashboard.state.run import run_status
 from dashboard.widgets import text
 from dashboard.widgets.layout import button, card, choice, column, row
 from dashboard.wording import estimate_rows
-from engine import BasisFit, Validation, score
+from engine import BasisFit, Scheme, Validation, make_folds, score
 from engine.data.units import format_number
+from engine.errors import explain
 from engine.models.basis.model import BasisModel
 from engine.models.basis.reporting import field_label
 from engine.validation.scores import exponentiated
 
+_STAGES = {"regression": "Regression", "with_fields": "With the fields", "mean": "In full"}
 _NOT_VALIDATED = "Press Validate to predict left-out sites and see the estimates by fold."
 
 
@@ -77,6 +79,8 @@ class Estimates(Step):
         def estimates() -> str:
             header, *rows = estimate_rows(table, by_fold())
             top = f"{str(fit.objective_name).capitalize()} {fit.objective:,.2f}"
+            if len(optima := fit.estimate.optima) > 1:
+                top += f". The starts reached {'; '.join(f'{height:,.2f}' for height in optima)}."
             return "".join(
                 [
                     text.paragraph(top),
@@ -97,6 +101,7 @@ class Estimates(Step):
             row(
                 column(
                     card("Held-out error", scores, share=None),
+                    self._stages(self.model),
                     card(
                         "Parameters",
                         self.live_text(estimates, "run", css_classes=["estimates"]),
@@ -134,6 +139,44 @@ class Estimates(Step):
             table
             + text.paragraph(run_status(self.store.run), "hint")
             + text.paragraphs(validation.problems[:3], "error")
+        )
+
+    def _stages(self, model: BasisModel) -> Viewable:
+        store, pane = self.store, text.pane(css_classes=["stages"])
+
+        def work(scheme: Scheme, exponentiate: bool) -> str:
+            folds = make_folds(self.data, scheme)
+            table = model.stage_scores(self.data, folds, exponentiate=exponentiate)
+            rows = [
+                [_STAGES[stage], *map(format_number, cells)] for stage, cells in table.iterrows()
+            ]
+            header = ["Stage", "RMSE", "R²", "RMSE of averages", "Their R²"]
+            scale = "With the logarithm undone." if exponentiate else f"Of {self.modelled_label}."
+            return text.table(rows, header=header, numbers=range(1, 5)) + text.paragraph(
+                scale, "hint"
+            )
+
+        def show(markup: str) -> None:
+            pane.object = markup
+
+        def run() -> None:
+            asked = store.plan.scheme, store.exponentiate
+            show(text.paragraph("Fitting each fold…", "info"))
+            store.background.run(
+                pane,
+                lambda: work(*asked),
+                show,
+                lambda e: show(text.paragraph(explain(e), "error")),
+            )
+
+        def clear() -> None:
+            store.background.drop(pane)
+            show("")
+
+        self.follow(clear, "plan", "exponentiate")
+        hint = "What each stage adds, for single values and for long-term averages."
+        return card(
+            "By stage", pane, hint=hint, controls=(button("Score the stages", run),), share=None
         )
 
     def _weights(self, empirical: xr.Dataset, fields: xr.Dataset) -> Viewable:

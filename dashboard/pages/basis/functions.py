@@ -7,7 +7,7 @@ import xarray as xr
 from panel.viewable import Viewable
 
 from dashboard.pages.basis.step import Step
-from dashboard.plots import basis
+from dashboard.plots import basis, intervals
 from dashboard.plots.frame import with_unit
 from dashboard.widgets import text
 from dashboard.widgets.layout import button, card, plot, row
@@ -100,6 +100,7 @@ class Functions(Step):
 
     def cards(self, result: tuple[xr.Dataset, xr.Dataset | str]) -> list[Viewable]:
         (empirical, sizes), count, spread = result, self.model.functions, None
+        sites: list[Viewable] = []
         if isinstance(sizes, str):
             top = [text.pane(text.paragraph(sizes, "empty"))]
         else:
@@ -116,16 +117,22 @@ class Functions(Step):
                 )
                 for key, (name, hint) in _CRITERIA.items()
             ]
+            sites = self._by_site(sizes, count)
             if 0 < count < sizes.sizes["count"]:
                 spread = sizes["functions"].values[count, :, :, :count]
         functions = empirical["functions"].to_pandas().iloc[:, 1:]
+        curves = plot(basis.functions(self.axis, functions, spread))
         hint = "Shaded: the range of the smooth functions as each site is left out."
         return [
             row(*top, share=2),
-            card(
-                "Temporal functions",
-                plot(basis.functions(self.axis, functions, spread)),
-                hint=hint,
-                share=3,
-            ),
+            row(card("Temporal functions", curves, hint=hint, share=5), *sites, share=3),
         ]
+
+    def _by_site(self, sizes: xr.Dataset, count: int) -> list[Viewable]:
+        if (count := min(max(count, 1), sizes.sizes["count"] - 1)) < 1:
+            return []
+        fewer, more = ((bic, 0 * bic) for bic in sizes["site_bic"].values[count - 1 : count + 1])
+        labels = (f"BIC with {counted(n, 'function')}" for n in (count - 1, count))
+        drawing = intervals.agreement(sizes["left_out"].values, fewer, more, *labels)
+        hint = "Sites below the line gain from the last function."
+        return [card("BIC at each site", plot(drawing), hint=hint, share=2)]

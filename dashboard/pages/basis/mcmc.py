@@ -69,7 +69,7 @@ class Mcmc(Step):
 
         traces = self.live_plot(lambda: chain_plots.traces(*picked(False)), *sources)
         density = self.live_plot(
-            lambda: chain_plots.densities(*picked(True), float(rows[which.value].value)), *sources
+            lambda: chain_plots.densities(*picked(True), rows[which.value]), *sources
         )
         summary = self.live_text(
             lambda: _summary(result, progress.chains), sources[0], css_classes=["posterior"]
@@ -80,7 +80,10 @@ class Mcmc(Step):
             row(
                 card("Traces", traces, controls=(which,), share=3),
                 card(
-                    "Density", density, hint="Without the first fifth. Red: the estimate.", share=2
+                    "Density",
+                    density,
+                    hint="Red: the estimate. Grey: its normal approximation.",
+                    share=2,
                 ),
             ),
             column(card("Posterior summary", summary, share=None), scroll=True),

@@ -116,6 +116,7 @@ class Step(Page):
             margin=(0, 0, 0, 8),
         )
         box.param.watch(lambda event: setattr(self.store, "exponentiate", event.new), "value")
+        self.follow(lambda: setattr(box, "value", self.store.exponentiate), "exponentiate")
         return box
 
     def site_choice(self) -> pmui.Select:
@@ -143,8 +144,8 @@ class Step(Page):
             self._show(lambda: [text.pane(text.paragraph(_REMOVED, "empty"))])
             return
         model = self.model
-        if model != self._in_forms or (names, store.exponentiate) != self._listed:
-            self._in_forms, self._listed = model, (names, store.exponentiate)
+        if model != self._in_forms or names != self._listed:
+            self._in_forms, self._listed = model, names
             which = choice("Candidate", names, value=self.name)
             which.param.watch(lambda event: setattr(store, "basis_name", event.new), "value")
             self.renew(self._panel, lambda: [*[which] * (len(names) > 1), *self.controls()])

@@ -1,18 +1,23 @@
 """Patterns: what do the sites' means go with, and which cycles are there?"""
 
 import holoviews as hv
+import numpy as np
 from panel.viewable import Viewable
 
-from dashboard.pages.explore.exploring import Exploring
-from dashboard.plots import patterns
+from dashboard.pages.explore.exploring import PICK_HINT, Exploring
+from dashboard.plots import diagnostics, patterns
+from dashboard.plots.colours import Scale, distinct
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick
 from dashboard.widgets.layout import card, choice, column, row
 from dashboard.wording import attribute_label
 from engine import cycle
+from engine.arrays import Floats
+from engine.data.dataset import COORDINATES, covariate_names
 from engine.explore.patterns import Cycle, cycles_of, site_predictors
 
 _TITLES = {"month": "Seasonal cycle", "weekday": "Weekly cycle", "hour": "Daily cycle"}
+_MEANS = "The means"
 _NO_CYCLES = "Cycles need dates, in steps of at most three months."
 
 
@@ -25,8 +30,59 @@ class Patterns(Exploring):
         cycles = [self._cycle(by) for by in cycles_of(self.data)]
         empty = card("Cycles", text.pane(text.paragraph(_NO_CYCLES, "empty")))
         return column(
-            row(self.means_card(2), self._against(), share=4), row(*cycles or [empty], share=3)
+            row(self._map(), self._against(), share=4),
+            row(*self._changing(), *cycles or [empty], share=3),
         )
+
+    def _map(self) -> Viewable:
+        found = {
+            attribute_label(self.data, n): e
+            for n, e in site_predictors(self.data).items()
+            if n not in COORDINATES
+        }
+        show = choice("Show", [_MEANS, *found], width=150, visible=bool(found))
+        body = column()
+
+        def colours() -> tuple[Floats, Scale]:
+            if show.value == _MEANS:
+                return self.site_means, Scale.spanning(self.mean_label, self.site_means)
+            if (entries := found[show.value]).dtype != object:
+                return entries, Scale.spanning(show.value, entries)
+            levels, place = np.unique(entries, return_inverse=True)
+            classes = {level or "none": distinct(at) for at, level in enumerate(levels)}
+            return place.astype(float), Scale.of_classes(show.value, classes)
+
+        def make() -> list[Viewable]:  # classes have a key in place of the colour bar
+            key = dict(colours()[1].classes)
+            return [*[text.pane(text.key(key))] * bool(key), self.map_plot(colours)]
+
+        self.renew(body, make)
+        show.param.watch(lambda _: self.renew(body, make), "value")
+        return card("Site means", body, hint=PICK_HINT, controls=(show,), share=2)
+
+    def _changing(self) -> list[Viewable]:
+        """Single values against the covariates that change over time."""
+        data = self.data
+        labels = {
+            attribute_label(data, name): name
+            for name in covariate_names(data)
+            if "time" in data[name].dims and data[name].dtype.kind == "f"
+        }
+        if not labels:
+            return []
+        against = choice("Against", list(labels), width=150)
+
+        def draw() -> hv.Overlay:
+            x = data[labels[against.value]].broadcast_like(data["value"]).transpose("time", "site")
+            marked = np.zeros(self.values.shape, bool)
+            marked[:, list(self.store.sites)] = True
+            arrays = x.values.ravel(), self.values.ravel()
+            return diagnostics.against(
+                *arrays, against.value, self.label, marked.ravel(), around_zero=self.is_anomaly
+            )
+
+        plot = self.live_plot(draw, "sites", against.param.value)
+        return [card("Single values", plot, hint="With a running mean.", controls=(against,))]
 
     def _against(self) -> Viewable:
         store, predictors = self.store, site_predictors(self.data)

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from panel.viewable import Viewable
 
+from dashboard.pages.models.simulation_views import simulation_cards
 from dashboard.pages.models.site_views import site_regression_cards
+from dashboard.pages.models.surface_views import trend_card
 from dashboard.pages.page import Page
 from dashboard.plots import diagnostics
 from dashboard.plots.colours import Scale
@@ -18,9 +20,19 @@ from dashboard.widgets import text
 from dashboard.widgets.fits import fit_summary
 from dashboard.widgets.layout import button, card, choice, column, plot
 from dashboard.wording import attribute_label, coefficient_rows, dispersion_sentence, parameter_rows
-from engine import Fit, GlmFit, KernelFit, RegressionFit, SiteRegressionFit, StateSpaceFit
+from engine import (
+    BasisFit,
+    Fit,
+    GlmFit,
+    KernelFit,
+    KrigingFit,
+    RegressionFit,
+    SiteRegressionFit,
+    StateSpaceFit,
+)
 from engine.data.units import format_number
 from engine.errors import explain
+from engine.models.scaling import transformed_units
 
 # Cards with tables, and cards with plots.
 Cards = tuple[list[Viewable], list[Viewable]]
@@ -50,7 +62,8 @@ def _kernel(fit: KernelFit, page: Page) -> Cards:
 
 @_cards.register
 def _regression(fit: RegressionFit, page: Page) -> Cards:
-    plots = _correlation(fit)
+    unit = transformed_units(page.units, fit.transform).value
+    plots = [trend_card(page, fit, unit), *_correlation(fit)]
     if fit.steps is not None:
         plots.append(_steps(fit.steps))
     if fit.path is not None:
@@ -80,8 +93,17 @@ def _glm(fit: GlmFit, page: Page) -> Cards:
     if not fit.solution.family.has_dispersion or fit.solution.family.name == "quasi-poisson":
         words = text.paragraph(dispersion_sentence(fit.dispersion_check()))
         tables.insert(0, card("Over-dispersion", text.pane(words), share=None))
-    plots = [*_partial_effects(fit, page), *([] if fit.smooths else _correlation(fit))]
+    plots = [
+        trend_card(page, fit, _link_unit(fit, page)),
+        *_partial_effects(fit, page),
+        *([] if fit.smooths else _correlation(fit)),
+    ]
     return tables, plots
+
+
+@_cards.register
+def _simulating(fit: KrigingFit | BasisFit, page: Page) -> Cards:
+    return [], simulation_cards(page, fit)
 
 
 @_cards.register
@@ -150,11 +172,13 @@ def _steps(steps: pd.DataFrame) -> Viewable:
         [
             (step.change or "Start") + " (chosen)" * step.chosen,
             str(len(step.terms)),
-            *(format_number(value, 5) for value in (step.rss, step.aic, step.bic)),
+            *(format_number(value, 5) for value in (step.rss, step.error_sd, step.aic, step.bic)),
         ]
         for step in steps.itertuples()
     ]
-    table = text.table(rows, header=["Change", "Terms", "RSS", "AIC", "BIC"], numbers=range(1, 5))
+    table = text.table(
+        rows, header=["Change", "Terms", "RSS", "Error SD", "AIC", "BIC"], numbers=range(1, 6)
+    )
     return card(
         "Selection",
         column(text.pane(table, css_classes=["steps"]), scroll=True),
@@ -162,14 +186,16 @@ def _steps(steps: pd.DataFrame) -> Viewable:
     )
 
 
+def _link_unit(fit: GlmFit, page: Page) -> str:
+    units = {"gaussian": page.unit, "binomial": "log odds"}
+    return units.get(fit.solution.family.name, "logarithm")
+
+
 def _partial_effects(fit: GlmFit, page: Page) -> list[Viewable]:
     if not (effects := fit.partial_effects(page.data)):
         return []
     term, body = choice("Term", list(effects), width=170), column()
-    label = with_unit(
-        "Effect",
-        {"gaussian": page.unit, "binomial": "log odds"}.get(fit.solution.family.name, "logarithm"),
-    )
+    label = with_unit("Effect", _link_unit(fit, page))
 
     def draw() -> hv.Overlay:
         table, name = effects[term.value], effects[term.value].index.name

@@ -21,7 +21,7 @@ from engine.data.units import format_number
 from engine.errors import explain
 from engine.validation.groupings import entries_of, grouping_names
 
-_WORST, _LAGS = 50, 14
+_WORST, _LAGS, _MOST_GROUPS, _ALL = 50, 14, 6, "all values"
 
 
 class Errors(Results):
@@ -52,6 +52,23 @@ class Errors(Results):
         }
         by = choice("Against", {words: name for name, words in labels.items()}, width=170)
 
+        kinds = {
+            grouping_label(self.data, n): entries
+            for n in grouping_names(setup)
+            if n not in ("site", "time", "fold", *numeric)
+            and 1 < (entries := entries_of(setup, n)).nunique() <= _MOST_GROUPS
+        }
+        split = choice("A line for", [_ALL, *kinds], width=120, visible=bool(kinds))
+
+        def groups() -> dict[str, np.ndarray]:
+            if split.value == _ALL:
+                return {}
+            entries = kinds[split.value]
+            own = entries[self.table.index]
+            return {
+                str(level): (own == level).to_numpy() for level in entries.sort_values().unique()
+            }
+
         def positions() -> tuple[np.ndarray, np.ndarray]:
             table = self.table
             x = table["mean"] if by.value == "mean" else entries_of(setup, by.value)[table.index]
@@ -59,14 +76,20 @@ class Errors(Results):
 
         def draw() -> hv.Overlay:
             drawing = diagnostics.against(
-                *positions(), labels[by.value], with_unit("Error", self.unit), self.marked
+                *positions(),
+                labels[by.value],
+                with_unit("Error", self.unit),
+                self.marked,
+                groups=groups(),
             )
             return self.pickable(drawing, positions)
 
         heading = self.heading(
             "Errors", "If the running mean leaves 0, the model misses an effect."
         )
-        return card(heading, self.linked_plot(draw, by.param.value), controls=(by,))
+        return card(
+            heading, self.linked_plot(draw, by.param.value, split.param.value), controls=(by, split)
+        )
 
     def _worst(self) -> Viewable:
         widget, times = PickTable(css_classes=["worst"]), TimeAxis.of(self.data).texts

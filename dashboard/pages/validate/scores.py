@@ -50,6 +50,12 @@ class Scores(Results):
             lambda found: found.skill().dropna(axis=1, how="all"),
             REFERENCES,
         )
+        averages = self._table(
+            "Long-term averages",
+            "Each site's mean prediction against its mean value, over its held-out times.",
+            lambda found: found.long_term_scores(),
+            {name: MEANINGS[name].label for name in ("rmse", "mae", "bias", "r2")},
+        )
         every = self._table(
             "All scores",
             "Point at a heading for its meaning.",
@@ -61,7 +67,12 @@ class Scores(Results):
             lambda: (self.validation or validation).predictions,
             "All held-out predictions",
         )
-        return [every, row(intervals, exceedance, share=None), skill, rows]
+        return [
+            every,
+            row(intervals, exceedance, share=None),
+            row(skill, averages, share=None),
+            rows,
+        ]
 
     def _table(
         self,

@@ -1,12 +1,16 @@
 """The preset: from settings and data to a fit."""
 
+from collections.abc import Sequence
+
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from engine.data.points import Observations
 from engine.data.steps import is_numeric
 from engine.data.units import Units
 from engine.errors import InputError
+from engine.folds.fold import Fold
 from engine.folds.scheme import Scheme
 from engine.models.basis import conditioning, reporting
 from engine.models.basis.covariances import Covariances
@@ -15,6 +19,7 @@ from engine.models.basis.estimation import estimate
 from engine.models.basis.fit import BasisFit
 from engine.models.basis.likelihood import Solution
 from engine.models.basis.settings import BasisSettings
+from engine.models.basis.stages import stage_scores
 from engine.models.basis.starts import Search
 from engine.models.basis.temporal import Functions
 from engine.models.basis.terms import Terms
@@ -60,6 +65,15 @@ class BasisModel(BasisSettings):
         return self.replace(
             functions=len(values), held={"times": stamps, "values": values.tolist()}
         )
+
+    def stage_scores(
+        self, data: xr.Dataset, folds: Sequence[Fold], *, exponentiate: bool = False
+    ) -> pd.DataFrame:
+        """For each stage of the prediction, refitted in each fold: the held-out ``rmse`` and
+        ``r2``, and the ``average_rmse`` and ``average_r2`` of the sites' long-term averages.
+        """
+        scaled = conditioning.modelled(self, data)
+        return stage_scores(self.fit, data, scaled, folds, exponentiate)
 
     def fit(self, data: xr.Dataset) -> BasisFit:
         scaled = conditioning.modelled(self, data)

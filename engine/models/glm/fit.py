@@ -107,6 +107,12 @@ class GlmFit(Fit):
         """The correlations between the estimates."""
         return self.coefficients.correlation()
 
+    def linear_predictor(self, targets: xr.Dataset) -> xr.Dataset:
+        """The terms' sum as ``mean``, with its ``standard_error``: in the link's scale, and without
+        any exposure or site effect.
+        """
+        return self.coefficients.linear_predictor(targets)
+
     def dispersion_check(self) -> Dispersion:
         """Whether counts vary more than the family allows."""
         found = self.solution

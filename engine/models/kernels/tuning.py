@@ -8,6 +8,7 @@ from numba import njit
 from scipy.spatial import KDTree
 
 from engine.arrays import Flags, Floats, Integers
+from engine.data.geometry import usual_spacing
 from engine.data.points import Observations, Points
 from engine.errors import FitError
 from engine.folds.scheme import Scheme
@@ -59,11 +60,8 @@ class Trials:
         for number, flags in enumerate(seen):
             tree = KDTree(positions[np.bincount(points.site[flags], minlength=len(positions)) > 0])
             least[fold == number] = tree.query(positions[points.site[targets[fold == number]]])[0]
-        places = np.unique(positions, axis=0)
-        spacing = np.median(KDTree(places).query(places, [2])[0]) if len(places) > 1 else 1.0
-        return cls(
-            points, observations.values[order], seen, targets, fold, least, float(spacing), notes
-        )
+        spacing = usual_spacing(positions)
+        return cls(points, observations.values[order], seen, targets, fold, least, spacing, notes)
 
     @property
     def values(self) -> Floats:

@@ -48,6 +48,10 @@ class RegressionFit(Fit):
         """The correlations between the estimates."""
         return self.coefficients.correlation()
 
+    def linear_predictor(self, targets: xr.Dataset) -> xr.Dataset:
+        """The fitted ``mean`` and its ``standard_error``, before any transform is undone."""
+        return self.coefficients.linear_predictor(targets)
+
     def _predict(self, targets: xr.Dataset, points: Points) -> Outcome:
         mean, unsure, problems = self._moments(targets, points)
         return self._distribution(mean, self.error_variance + unsure, 0), problems
