@@ -10,11 +10,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.timing import report
 from tests.browser import chromium
-from tests.browser.tab import Tab
+from tests.browser.tab import PATIENCE_MS, Tab
 from tests.servers import serving
 
 _COMMAND = Path(sys.executable).with_name("krigeboard")
@@ -59,15 +59,28 @@ def _row(work: str, seconds: list[float]) -> None:
     print(f"| {work} | {statistics.median(seconds):.2g} s |", flush=True)
 
 
-def _prepare(tab: Tab) -> None:
+def _run(tab: Tab) -> list[float]:
+    """The seconds from a tab's first Run until scores, plots and the last fold can be seen."""
     tab.go("Validate")
     tab.sees("Folds on the map")
     tab.tick("Sum-metric kriging")
+    tab.page.wait_for_timeout(2_500)
+    start, seconds = time.perf_counter(), []
+    tab.press("Run")
+    for is_there in (
+        lambda: tab.rows("leaderboard"),
+        lambda: tab.plot("Error by site", "data(1).color.some(Number.isFinite)"),
+        tab.text("Finished").is_visible,
+    ):
+        tab.until(is_there)
+        seconds.append(time.perf_counter() - start)
     tab.page.wait_for_timeout(1_500)
+    return seconds
 
 
 def main() -> None:
     """Print the median of each."""
+    expect.set_options(timeout=PATIENCE_MS)
     print("| Work | Time |\n|---|---|")
     report(
         "`krigeboard --help`", lambda: subprocess.run([_COMMAND, "--help"], capture_output=True), 5
@@ -75,24 +88,18 @@ def main() -> None:
     with dashboard() as (browser, address):
         tabs, loads = [Tab(browser, address)], []
         for _ in range(5):
-            start = time.perf_counter()
+            tabs[-1].page.wait_for_timeout(2_000 if loads else 10_000)  # until all is quiet
             tabs.append(Tab(browser, address))
-            loads.append(time.perf_counter() - start)
+            loads.append(tabs[-1].page.evaluate("performance.now()") / 1000)
         watcher, *workers = tabs
         _row("First plot in a new browser, with an empty cache", loads)
         _row(
             "Click to repaint",
             [click_delay(watcher, "Date.UTC(2005, 6, 1)", y) for y in range(3, 66, 7)],
         )
-        _prepare(workers[0])
-        start = time.perf_counter()
-        workers[0].press("Run")
-        workers[0].page.locator(".leaderboard tbody tr").first.wait_for()
-        _row("Run to the first streamed fold", [time.perf_counter() - start])
-        workers[0].sees("Finished")
-        workers[0].tick("Refit in each fold")
-        for tab in workers[1:]:
-            _prepare(tab)
+        stages = ("the first fold's scores", "its plots", "the end of 69 refitted folds")
+        for stage, seconds in zip(stages, zip(*map(_run, workers), strict=True), strict=True):
+            _row(f"Run to {stage}", list(seconds))
         for tab in workers:
             tab.tick("Metric kriging", "State-space")
         for tab in workers:

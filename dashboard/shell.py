@@ -126,14 +126,9 @@ class Shell:
             margin=(0, 0, 0, 24),
             align="center",
         )
-        self.subtabs = {
-            name: pmui.TabMenu(items=[page.title for page in pages], active=0, sx=_SLIM, margin=0)
-            for name, pages in SECTIONS.items()
-            if len(pages) > 1
-        }
+        self.subtabs: dict[str, pmui.TabMenu] = {}
         self._baseline = choice("Show", _BASELINES, width=280)
         self._bar = pn.Row(
-            *self.subtabs.values(),
             pn.HSpacer(),
             self._baseline,
             height=48,
@@ -156,8 +151,7 @@ class Shell:
         # The page would follow the whole server's busy flag, which keeps a closed tab in memory.
         with edit_readonly(self.view):
             self.view.busy = False
-        for menu in (self.tabs, *self.subtabs.values()):
-            menu.param.watch(self._clicked, "active")
+        self.tabs.param.watch(self._clicked, "active")
         store.param.watch(self._turn, "page")
         self._baseline.param.watch(
             lambda event: setattr(store, "baseline", None if event.new == "none" else event.new),
@@ -169,8 +163,8 @@ class Shell:
 
     def _clicked(self, *_: Any) -> None:
         section = list(SECTIONS)[self.tabs.active]
-        pages = SECTIONS[section]
-        self.store.page = pages[self.subtabs[section].active if pages[1:] else 0].title
+        active = self.subtabs[section].active if section in self.subtabs else 0
+        self.store.page = SECTIONS[section][active].title
 
     def _turn(self, *_: Any) -> None:
         if self.store.restoring:
@@ -179,13 +173,15 @@ class Shell:
             return
         section, wanted = _PLACES[self.store.page]
         with pn.io.hold():
+            active = SECTIONS[section].index(wanted)
+            if section not in self.subtabs:
+                self._add_menu(section, active)
             with batch_call_watchers(self.tabs):
                 self.tabs.active = list(SECTIONS).index(section)
-                if section in self.subtabs:
-                    self.subtabs[section].active = SECTIONS[section].index(wanted)
+                self.subtabs[section].active = active
             for name, menu in self.subtabs.items():
                 menu.visible = name == section
-            self._bar.visible = section in self.subtabs
+            self._bar.visible = True
             self._baseline.visible = issubclass(wanted, Exploring)
             for kind, page in self.pages.items():
                 page.set_in_view(kind is wanted)
@@ -197,6 +193,12 @@ class Shell:
             views = [page.view for page in self.pages.values()]
             if views != self._body.objects:
                 self._body.objects = views
+
+    def _add_menu(self, section: str, active: int) -> None:
+        titles = [page.title for page in SECTIONS[section]]
+        menu = self.subtabs[section] = pmui.TabMenu(items=titles, active=active, sx=_SLIM, margin=0)
+        menu.param.watch(self._clicked, "active")
+        self._bar.insert(0, menu)
 
     def _rebuild(self, *_: Any) -> None:
         store = self.store

@@ -1,5 +1,6 @@
 """Compiles the numerical loops while the user looks at the first page."""
 
+import gc
 import threading
 from functools import cache
 
@@ -10,6 +11,7 @@ from dashboard.state.store import FIRST_EXAMPLE
 @cache
 def warm_up() -> None:
     """Start compiling, once for each process. Numba keeps the result on disk for the next."""
+    gc.freeze()  # later collections then skip all that importing has made
     threading.Thread(target=_predict_a_little, name="warm-up", daemon=True).start()
 
 

@@ -11,7 +11,7 @@ from bokeh.models import CustomJSHover
 from bokeh.palettes import Viridis256, interp_palette
 from colorcet import CET_D1A
 
-from dashboard.plots.frame import plain, tooltip
+from dashboard.plots.frame import tooltip, upright
 from engine.arrays import Array
 from engine.data.units import format_number
 
@@ -104,7 +104,7 @@ class Scale:
             "clim": (self.low, self.high),
             "clipping_colors": {"NaN": (0, 0, 0, 0)},
             "colorbar": bar and not self.classes,
-            "clabel": plain(self.label),
+            "clabel": upright(self.label),
             "colorbar_opts": {
                 "width": 10,
                 "padding": 4,

@@ -24,6 +24,7 @@ from bokeh.models import (
 Hook = Callable[[Any, Any], None]
 Limits = tuple[float, float]
 LINES = "lines"
+_MOST_IN_LINE = 26
 
 
 def plain(text: str) -> str:
@@ -38,6 +39,19 @@ def with_unit(name: str, unit: str) -> str:
     ('PM10 (µg/m³)', 'count')
     """
     return name if not unit else f"{name}, {unit}" if "(" in unit else f"{name} ({unit})"
+
+
+def upright(label: str) -> str:
+    """A label that runs up a plot's side: in two lines if long, so that its unit stays in sight.
+
+    >>> upright("Daily Mean PM10 Concentration (µg/m³)").splitlines()
+    ['Daily Mean PM10', 'Concentration (µg/m³)']
+    """
+    spaces = [at for at, letter in enumerate(label) if letter == " "]
+    if len(label) <= _MOST_IN_LINE or not spaces:
+        return plain(label)
+    at = min(spaces, key=lambda at: abs(2 * at - len(label)))
+    return plain(f"{label[:at]}\n{label[at + 1 :]}")
 
 
 def once(hook: Hook) -> Hook:
@@ -84,7 +98,7 @@ def frame(
     bar_title = next(filter(None, titles), None)
 
     def labels(plot: Any, _: Any) -> None:
-        plot.state.xaxis.axis_label, plot.state.yaxis.axis_label = plain(x_label), plain(y_label)
+        plot.state.xaxis.axis_label, plot.state.yaxis.axis_label = plain(x_label), upright(y_label)
         for bar in (panel for panel in plot.state.right if isinstance(panel, ColorBar)):
             bar.title = bar_title or bar.title
 
@@ -92,7 +106,7 @@ def frame(
         "responsive": True,
         "title": "",
         "xlabel": plain(x_label),
-        "ylabel": plain(y_label),
+        "ylabel": upright(y_label),
         "show_legend": False,
         "show_grid": True,
         "toolbar": "right",

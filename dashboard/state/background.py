@@ -3,13 +3,14 @@
 import threading
 from collections.abc import Callable, Hashable
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
 import panel as pn
 from panel.io.state import set_curdoc
 
+from dashboard.state.model_index import frozen, install_index
 from engine.threads import worker_count
 
 Result = TypeVar("Result")
@@ -32,11 +33,14 @@ class Background:
 
     def __init__(self) -> None:
         document = pn.state.curdoc
-        self._document = document if document and document.session_context else None
+        # The session that `panel serve --warm` runs at its start has no server and no browser.
+        is_served = document and getattr(document.session_context, "server_context", None)
+        self._document = document if is_served else None
         self._latest: dict[Hashable, object] = {}
         self._destroyed = threading.Event()
         self._was_connected = False
         if self._document is not None:
+            install_index(self._document)
             self._document.on_session_destroyed(lambda _: self._destroyed.set())
             server = self._document.session_context.server_context
             self._on_loop = server.application_context.io_loop.add_callback
@@ -59,11 +63,7 @@ class Background:
             return
 
         def in_tab() -> None:
-            with set_curdoc(document), pn.io.hold(document), ExitStack() as stack:
-                # Bokeh would otherwise walk all of the tab's models again after each plot.
-                frozen = document.models.freeze()
-                frozen.__enter__()
-                stack.callback(frozen.__exit__, None, None, None)
+            with set_curdoc(document), pn.io.hold(document), frozen(document):
                 callback()
 
         def enqueue() -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import astuple, dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from engine.data.dataset import covariate_names, step_of
@@ -20,6 +21,8 @@ FLATTERS = (
 )
 # The coverage within which 95% intervals count as right, and the RMSE of a weak group over all's.
 _TRUSTED, _WEAK, _FEWEST_IN_GROUP = (0.92, 0.975), 1.25, 10
+# The share of the squared error beyond which a few values decide the RMSE.
+_DOMINANT = 0.6
 
 
 @dataclass(frozen=True)
@@ -143,6 +146,13 @@ def _weaknesses(validation: Validation, name: str, unit: str) -> list[str]:
     if places:
         sentences.append(
             f"Against an RMSE of {amount(rmse, unit)} overall, it does worst {_joined(places)}."
+        )
+    squares = np.sort((table["mean"] - table["observed"]).to_numpy(float) ** 2)
+    few = len(squares) // 100
+    if few and (share := squares[-few:].sum() / (squares.sum() or 1)) > _DOMINANT:
+        sentences.append(
+            f"The worst 1% of its misses make {share:.0%} of its squared error, so the RMSE says "
+            "little about the rest. The MAE says more."
         )
     highest = table[table["observed"] > table["observed"].quantile(0.95)]
     shortfall = (

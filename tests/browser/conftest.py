@@ -25,7 +25,8 @@ def browser():
 def server(tmp_path_factory):
     log = tmp_path_factory.mktemp("server") / "log"
     command = [sys.executable, "-m", "panel", "serve", "dashboard/app.py", "--address", "127.0.0.1"]
-    with serving(command, log, ROOT) as (_, address):
+    with serving([*command, "--warm"], log, ROOT) as (_, address):
+        assert "Traceback" not in log.read_text()
         yield address, log
 
 

@@ -38,14 +38,23 @@ class Leaderboard(Results):
         top = card("Leaderboard", board, hint=hint, controls=(self.model_choice(),), share=None)
         self._folds, self._main = FoldViews(self), column(top, scroll=True)
         self._errors: Viewable | None = None
+        self._is_awaited = False
         self.follow(self._arrange, "run", "plan")
         self._arrange()
         return row(self._controls(), self._main)
 
     def _arrange(self) -> None:
-        run = self.store.run
-        if run is not None and self.validation and run.plan.scheme == self.store.plan.scheme:
-            wanted = self._errors = self._errors or held_out_views(self)
+        store, run = self.store, self.store.run
+        is_asked = run is not None and self.validation and run.plan.scheme == store.plan.scheme
+        if run is not None and is_asked and self._errors is None:
+            if not run.running:
+                self._errors = held_out_views(self)
+            elif run.validation.results and not self._is_awaited:
+                # Making the plots takes a second or two, for which the first scores need not wait.
+                self._is_awaited = True
+                store.background.run(self, tuple, self._add_errors, store.complain, delay=0.25)
+        if is_asked and self._errors is not None:
+            wanted = self._errors
         else:
             wanted = self._folds.view
             self._folds.refresh()
@@ -53,6 +62,11 @@ class Leaderboard(Results):
             view.visible = view is wanted
         if wanted not in self._main.objects:
             self._main.append(wanted)
+
+    def _add_errors(self, _: object) -> None:
+        if self.store.data is self.data:
+            self._errors = self._errors or held_out_views(self)
+            self._arrange()
 
     def _controls(self) -> Viewable:
         store = self.store

@@ -61,12 +61,13 @@ class Spread:
         `values` are all of the data's. They say which forms are possible.
         """
         usual, forms = float(values.mean()), [cls("normal")]
-        if values.min() >= 0:
+        if is_amount(values) and usual > 0:
+            stray = max(-float(values.min()), 0.0)
             forms = [cls("normal", least=0.0)] + [
-                cls("log-normal", share * usual, power, (1 + share) * usual, least=1e-4 * usual)
-                for share, power in product((0.1, 1), (0, 1, 2))
+                cls("log-normal", shift, power, usual + shift, least=1e-4 * usual)
+                for shift, power in product((stray + 0.1 * usual, stray + usual), (0, 1, 2))
             ]
-            if _may_be_counts(values, mean - observed):
+            if not stray and _may_be_counts(values, mean - observed):
                 forms += [
                     cls("counts", 0.1 * usual, power, 1.1 * usual, least=1e-4 * usual)
                     for power in (0, 1, 2)
@@ -99,6 +100,11 @@ class Spread:
             holds = np.sum(np.abs(rank - 0.5) <= _LEVEL / 2) >= needed
             low, high = (low, middle) if holds else (middle, high)
         return replace(self, scale=float(np.exp(high)))
+
+
+def is_amount(values: Floats) -> bool:
+    """Whether values cannot be negative, but for the one in a hundred that an instrument gives."""
+    return bool(np.nanquantile(values, 0.01, method="lower") >= 0)
 
 
 def _may_be_counts(values: Floats, errors: Floats) -> bool:

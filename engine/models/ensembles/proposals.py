@@ -15,6 +15,7 @@ from engine.data.transforms import Transform
 from engine.folds.scheme import Scheme
 from engine.models.basis.model import BasisModel
 from engine.models.contract import Model
+from engine.models.ensembles.blend import is_amount
 from engine.models.ensembles.contest import Contest
 from engine.models.glm.model import Gam
 from engine.models.kernels.model import InverseDistance, Kernel
@@ -33,6 +34,7 @@ _MOST_BASIS_WORK, _MOST_BASIS_SITES, _MOST_REML_PAIRS = 10_000_000, 80, 500_000
 _WELL_WATCHED = 5
 # The least share of a covariate's variance that the others must leave unexplained.
 _LEAST_NEW = 1e-3
+_TRANSFORMS = {"square root": Transform(kind="sqrt"), "logarithm": Transform(kind="log")}
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,8 @@ class Change:
 @dataclass(frozen=True)
 class Proposals:
     """`covariates` are ranked, and `leading` are those that are tried one by one. Forecasts use
-    none that changes over time, except in the `terms` that take it a horizon earlier. `shift` makes
-    the values positive; there is none if some are negative.
+    none that changes over time, except in the `terms` that take it a horizon earlier. The
+    `transforms` are for amounts, of which only a few stray readings may be negative.
     """
 
     data: xr.Dataset
@@ -62,7 +64,7 @@ class Proposals:
     covariates: tuple[str, ...]
     leading: tuple[str, ...]
     terms: tuple[Term, ...]
-    shift: float | None
+    transforms: tuple[Change, ...]
 
     @classmethod
     def of(cls, contest: Contest, names: Sequence[str], most: int) -> "Proposals":
@@ -74,11 +76,14 @@ class Proposals:
         year = step_of(data).per_year
         if year >= 4 and np.ptp(Frame.of(data).steps(data)) >= 2 * year:
             terms.append(Harmonics())
-        values, shift = values_of(contest.whole), None
-        if np.nanmin(values) >= 0:
-            shift = Transform(kind="log").shift_needed(values) or 0.0
+        values = values_of(contest.whole)
+        transforms = tuple(
+            Change(words, {"transform": way.kind, "shift": way.shift_needed(values) or 0.0})
+            for words, way in _TRANSFORMS.items()
+            if is_amount(values)
+        )
         kept = tuple(name for name in ranked if name not in lagged)
-        return cls(data, scheme, kept, kept[:most], tuple(terms), shift)
+        return cls(data, scheme, kept, kept[:most], tuple(terms), transforms)
 
     def first(self) -> Iterator[Model]:
         """The likeliest winners come first, in case time runs out."""
@@ -121,11 +126,8 @@ class Proposals:
             if self._needs_time or not is_by_time:
                 trend = {"trend": "global"} if is_global else {}
                 yield [Change(name, {"covariates": (name,), **trend})]
-        if self.shift is not None:
-            yield [
-                Change("square root", {"transform": "sqrt"}),
-                Change("logarithm", {"transform": "log", "shift": self.shift}),
-            ]
+        if self.transforms:
+            yield list(self.transforms)
 
     def own_changes(self, model: Model) -> Iterator[list[Change]]:
         """The same for what only this kind of model has."""
