@@ -135,7 +135,9 @@ class Shell:
             sizing_mode="stretch_width",
         )
         self._notice = pn.Row(sizing_mode="stretch_width", visible=False, styles={"gap": "8px"})
-        self._body = pn.Column(sizing_mode="stretch_both", min_height=560)
+        self._body = pn.Column(
+            sizing_mode="stretch_both", min_height=560, styles={"position": "relative"}
+        )
         self.view = pmui.Page(
             title="Krigeboard",
             header=[self.tabs, pn.HSpacer(), *self._data_controls()],

@@ -14,6 +14,7 @@ from dashboard.plots.frame import with_unit
 from dashboard.state.run import Plan
 from dashboard.state.store import Store
 from dashboard.widgets import layout, text
+from dashboard.widgets.island import Sheet
 from dashboard.widgets.plan_form import plan_form
 from engine.data.units import Units
 
@@ -36,7 +37,7 @@ class Page:
         self._inner: dict[int, list[int]] = {}  # each body, with the bodies renewed within it
         self._overdue: dict[Callable[[], None], None] = {}
         self._in_view, self._scheduled = True, False
-        self.view = self.build()
+        self.view = Sheet(content=self.build(), sizing_mode="stretch_both", margin=0)
 
     def build(self) -> Viewable:
         """The page's layout."""
@@ -127,7 +128,7 @@ class Page:
 
     def set_in_view(self, in_view: bool) -> None:
         """Show or hide the page."""
-        self._in_view = self.view.visible = in_view
+        self._in_view = self.view.shown = in_view
         self._schedule()
 
     def _schedule(self) -> None:

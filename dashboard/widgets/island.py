@@ -1,4 +1,4 @@
-"""A box whose contents are laid out on their own.
+"""Boxes whose contents are laid out on their own.
 
 Bokeh lays out every plot of a tab again whenever any widget appears or any text changes, which
 takes seconds on a full page. An island stops that at its border; CSS alone gives it its size.
@@ -6,17 +6,28 @@ takes seconds on a full page. An island stops that at its border; CSS alone give
 
 from typing import ClassVar
 
+import param
 from panel.custom import Child, JSComponent
+
+from dashboard.widgets.text import script
+
+_FILLS = ":host > div { height: 100%; width: 100%; min-height: 0 }"
 
 
 class Island(JSComponent):
-    """Shows `content` at its own full size."""
+    """Shows `content` at its own full size. It keeps that size while it is not `shown`."""
 
     content = Child()
+    shown = param.Boolean(default=True)
 
-    _esm = """
-    export function render({model, view}) {
-      Object.defineProperty(view, "is_managed", {value: false, configurable: true})
-      return model.get_child("content")
-    }"""
-    _stylesheets: ClassVar[list[str]] = [":host > div { height: 100%; width: 100%; min-height: 0 }"]
+    _esm = script("island")
+    _stylesheets: ClassVar[list[str]] = [_FILLS]
+
+
+class Sheet(Island):
+    """One of a pile of islands, each of which fills their positioned parent."""
+
+    _stylesheets: ClassVar[list[str]] = [
+        _FILLS,
+        ":host { position: absolute !important; inset: 0 }",
+    ]

@@ -52,11 +52,12 @@ class Verdict:
         name, unit = comparison.recommended, validation.setup.data["value"].attrs["units"]
         absent = [other for other in validation.compared if other not in comparison.table.index]
         lacks = f"{_joined(absent)} took no part, having no finite {_label(score)}."
+        outliers = _outliers(validation.compared[name]) * (score == "rmse")
         return cls(
             *_ranking(comparison, unit if MEANINGS[score].kind == "unit" else ""),
             _intervals(name, validation.compared[name]),
             " ".join(_weaknesses(validation, name, unit)),
-            " ".join([*_caveats(validation), *[lacks] * bool(absent)]),
+            " ".join([*outliers, *_caveats(validation), *[lacks] * bool(absent)]),
         )
 
 
@@ -147,13 +148,6 @@ def _weaknesses(validation: Validation, name: str, unit: str) -> list[str]:
         sentences.append(
             f"Against an RMSE of {amount(rmse, unit)} overall, it does worst {_joined(places)}."
         )
-    squares = np.sort((table["mean"] - table["observed"]).to_numpy(float) ** 2)
-    few = len(squares) // 100
-    if few and (share := squares[-few:].sum() / (squares.sum() or 1)) > _DOMINANT:
-        sentences.append(
-            f"The worst 1% of its misses make {share:.0%} of its squared error, so the RMSE says "
-            "little about the rest. The MAE says more."
-        )
     highest = table[table["observed"] > table["observed"].quantile(0.95)]
     shortfall = (
         (highest["observed"] - highest["mean"]).mean() if len(highest) >= _FEWEST_IN_GROUP else 0
@@ -163,6 +157,15 @@ def _weaknesses(validation: Validation, name: str, unit: str) -> list[str]:
             f"It falls short of the highest 5% of values by {amount(shortfall, unit)} on average."
         )
     return sentences
+
+
+def _outliers(table: pd.DataFrame) -> list[str]:
+    squares = np.sort((table["mean"] - table["observed"]).to_numpy(float) ** 2)[::-1]
+    share = squares[: len(squares) // 100].sum() / (squares.sum() or 1)
+    return [
+        f"The worst 1% of the misses make {share:.0%} of the squared error, so the RMSE says "
+        "little about the rest. Rank by MAE or CRPS as well."
+    ] * bool(share > _DOMINANT)
 
 
 def _caveats(validation: Validation) -> list[str]:

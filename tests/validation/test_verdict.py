@@ -70,7 +70,7 @@ def test_identical_and_perfect_models():
         ({"idw": (noise(0), 0)}, "idw states no uncertainty"),
         ({"mean": (noise(0) + 5 * (np.arange(640) < 40), 1)}, "does worst at site s000"),
         ({"mean": (10 - DATA["value"].values.T.ravel(), 2)}, "falls short of the highest 5%"),
-        ({"mean": (noise(0) + 90 * (np.arange(640) == 9), 1)}, "The worst 1% of its misses"),
+        ({"mean": (noise(0) + 90 * (np.arange(640) == 9), 1)}, "The worst 1% of the misses"),
         ({"scheme": "random", "mean": (noise(0), 1)}, "Random folds flatter"),
         ({"scheme": "loo", "mean": (noise(0), 1)}, "not refitted"),
         ({"scheme": "forecast", "refit": False, "mean": (noise(0), 1)}, "up to the first origin"),

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+import param
 from panel.viewable import Viewable
 
 from dashboard.pages.page import Source
@@ -17,6 +18,10 @@ from engine.validation.references import REFERENCES
 from engine.validation.scores import MEANINGS, SCORES
 
 _LEVELS = (0.5, 0.68, 0.8, 0.9, 0.95, 0.99)
+
+
+class _Rules(param.Parameterized):
+    ready: bool = param.Boolean()
 
 
 class Scores(Results):
@@ -44,11 +49,22 @@ class Scores(Results):
             "limit",
             control=self.limit_entry(),
         )
+        # The simple rules are worked out for each fold, which can take seconds.
+        rules = _Rules()
+        self.store.background.run(
+            self,
+            lambda: validation.setup.references,
+            lambda _: setattr(rules, "ready", True),
+            self.store.complain,
+        )
         skill = self._table(
             "Skill",
             "The share of a simple rule's squared error that a model removes. 0 is no gain.",
-            lambda found: found.skill().dropna(axis=1, how="all"),
+            lambda found: (
+                found.skill().dropna(axis=1, how="all") if rules.ready else pd.DataFrame()
+            ),
             REFERENCES,
+            rules.param.ready,
         )
         averages = self._table(
             "Long-term averages",
