@@ -86,7 +86,7 @@ def main() -> None:
         "`krigeboard --help`", lambda: subprocess.run([_COMMAND, "--help"], capture_output=True), 5
     )
     with dashboard() as (browser, address):
-        tabs, loads = [Tab(browser, address)], []
+        tabs, loads = [Tab(browser, address)], list[float]()
         for _ in range(5):
             tabs[-1].page.wait_for_timeout(2_000 if loads else 10_000)  # until all is quiet
             tabs.append(Tab(browser, address))

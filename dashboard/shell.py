@@ -29,6 +29,7 @@ from dashboard.pages.models.dependence import DependencePage
 from dashboard.pages.models.diagnostics import Diagnostics
 from dashboard.pages.models.residuals import Residuals
 from dashboard.pages.models.side_by_side import SideBySide
+from dashboard.pages.models.simulation import Simulation
 from dashboard.pages.page import Page
 from dashboard.pages.predict.gaps import Gaps
 from dashboard.pages.predict.map_page import MapPage
@@ -63,7 +64,7 @@ SECTIONS: dict[str, list[type[Page]]] = {
     "Data": [FilesPage, SubsetPage, StudyPage],
     "Explore": [Overview, Coverage, Maps, Patterns, Distribution, Autocorrelation, Eofs],
     "Variogram": [Fitting, Compare, Directions],
-    "Models": [Candidates, SideBySide, Diagnostics, Residuals, DependencePage],
+    "Models": [Candidates, SideBySide, Diagnostics, Residuals, DependencePage, Simulation],
     "Basis": [Functions, Sites, Fields, Estimates, Predictions, Mcmc],
     "Validate": [
         Leaderboard,
@@ -86,8 +87,9 @@ _BASELINES = {
     "Anomalies from the network mean": "network",
 }
 _SLIM = {"minHeight": 34, "& .MuiTab-root": {"minHeight": 34, "minWidth": 0, "padding": "4px 14px"}}
+_BAR = "#14586e"
 _THEME = {
-    "light": {"palette": {"primary": {"main": "#14586e"}}},
+    "light": {"palette": {"primary": {"main": _BAR}}},
     "dark": {"palette": {"primary": {"main": "#3d9bba"}}},
 }
 _TYPE = {"typography": {"fontSize": 12.5, "button": {"textTransform": "none", "fontSize": 14}}}
@@ -147,6 +149,7 @@ class Shell:
                 )
             ],
             theme_config={name: {**theme, **_TYPE} for name, theme in _THEME.items()},
+            sx={"& .MuiAppBar-root": {"background": f"{_BAR} !important"}},
             favicon=resource("assets/icon.svg"),
             busy_indicator=None,
         )
@@ -189,7 +192,10 @@ class Shell:
                 page.set_in_view(kind is wanted)
             if wanted not in self.pages:
                 try:
-                    self.pages[wanted] = wanted(self.store)
+                    page = self.pages[wanted] = wanted(self.store)
+                    page.view.css_classes = [
+                        f"in-{n.replace(' ', '-')}" for n in (section, page.title)
+                    ]
                 except Exception as error:
                     self.store.complain(error)
             views = [page.view for page in self.pages.values()]

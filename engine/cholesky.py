@@ -1,15 +1,15 @@
 """Cholesky factors of many small matrices, for compiled loops."""
 
 import numpy as np
-from numba import njit
 
 from engine.arrays import Floats
+from engine.compiling import jit
 
 # A pivot below this share of the variance means that a value adds nothing to those before it.
 LEAST_PIVOT = 1e-14
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, inline="always")
+@jit(fastmath={"reassoc", "contract"}, inline="always")
 def dot(a: Floats, b: Floats, length: int) -> float:
     """The inner product of the first `length` entries."""
     total = 0.0
@@ -18,7 +18,7 @@ def dot(a: Floats, b: Floats, length: int) -> float:
     return total
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@jit(fastmath={"reassoc", "contract"})
 def factor_in_place(matrix: Floats, size: int, inverse_pivots: Floats) -> int:
     """Cholesky, in the lower triangle. Returns the row at which it broke down, or -1."""
     for j in range(size):

@@ -18,8 +18,8 @@ from tests.servers import serving
 pytestmark = pytest.mark.install
 
 
-def output(*command, cwd):
-    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
+def output(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -59,3 +59,27 @@ def test_an_installed_copy_validates_and_serves(source, tmp_path):
         page = build_opener(ProxyHandler({})).open(address, timeout=120).read().decode()
     assert "<title>Krigeboard</title>" in page
     assert "Traceback" not in (tmp_path / "log").read_text()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="The cache folder is set the Linux way.")
+def test_a_read_only_package_compiles_once(tmp_path):
+    """A file in a folder's place stops even the superuser from writing there."""
+    package, cache = tmp_path / "engine", tmp_path / "cache"
+    package.mkdir()
+    for name in ("arrays.py", "cholesky.py", "compiling.py"):
+        shutil.copy(ROOT / "engine" / name, package)
+    for name in ("__init__.py", "__pycache__"):
+        (package / name).touch()
+    script = (
+        "import numpy as np; from engine.cholesky import factor_in_place as f; "
+        "print(f(np.eye(2), 2, np.empty(2)), len(f.stats.cache_hits))"
+    )
+
+    def run():
+        environment = {**os.environ, "XDG_CACHE_HOME": str(cache), "NUMBA_CACHE_DIR": ""}
+        return output(sys.executable, "-c", script, cwd=tmp_path, env=environment).split()
+
+    assert [run(), run()] == [["-1", "0"], ["-1", "1"]]
+    shutil.rmtree(cache)
+    cache.touch()
+    assert run() == ["-1", "0"]

@@ -46,8 +46,16 @@ export function render({model}) {
     }
     const body = add(table, "tbody")
     for (const row of ranking) {
-      const onkeydown = (event) => event.key === "Enter" && pick(row)
-      const line = add(body, "tr", {row, tabIndex: 0, onclick: () => pick(row), onkeydown})
+      // The Tab key stops at the table once, and the arrows move within it.
+      const onkeydown = (event) => {
+        if (event.key === "Enter") pick(row)
+        const next = {ArrowUp: line.previousSibling, ArrowDown: line.nextSibling}[event.key]
+        if (next) {
+          event.preventDefault()
+          next.focus()
+        }
+      }
+      const line = add(body, "tr", {row, tabIndex: body.firstChild ? -1 : 0, onclick: () => pick(row), onkeydown})
       rows[row].forEach((text, column) => add(line, "td", {textContent: text, className: align(column)}))
     }
     mark()

@@ -24,7 +24,7 @@ from bokeh.models import (
 Hook = Callable[[Any, Any], None]
 Limits = tuple[float, float]
 LINES = "lines"
-_MOST_IN_LINE = 26
+_MOST_IN_LINE = 21
 
 
 def plain(text: str) -> str:

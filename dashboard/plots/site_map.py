@@ -66,7 +66,7 @@ class SiteMap:
         return frame(
             [*layers, rings],
             *labels,
-            hooks=[once(self._set_up), keep_shape],
+            hooks=[once(self._set_up), keep_shape, self._ticks],
             show_grid=False,
             active_tools=["wheel_zoom"],
             xaxis="bottom",
@@ -113,12 +113,20 @@ class SiteMap:
         figure.x_range = DataRange1d(renderers=sites, range_padding=0.15)
         figure.y_range = DataRange1d(renderers=sites, range_padding=0.15)
         add_selection_tools(figure)
-        if self.on_globe and self.x.max() > np.pi * RADIUS_M:
+
+    def _ticks(self, plot: Any, _: Any) -> None:
+        """Bokeh's own ticks stop at 180°, and HoloViews brings them back with each update."""
+        if not self.on_globe or self.x.max() <= np.pi * RADIUS_M:
+            return
+        if "longitudes" not in plot.handles:
             span = np.degrees(np.ptp(self.x) / RADIUS_M)
             step = next((s for s in (0.1, 0.5, 1, 2, 5, 10, 30) if span / s <= 7), 60)
             ticks = RADIUS_M * np.radians(np.arange(0, 540, step))
-            figure.xaxis.ticker = FixedTicker(ticks=ticks.tolist())
-            figure.xaxis.formatter = CustomJSTickFormatter(code=_LONGITUDE_TEXT)
+            plot.handles["longitudes"] = {
+                "ticker": FixedTicker(ticks=ticks.tolist()),
+                "formatter": CustomJSTickFormatter(code=_LONGITUDE_TEXT),
+            }
+        plot.state.xaxis[0].update(**plot.handles["longitudes"])
 
 
 def add_selection_tools(figure: Any) -> None:

@@ -139,7 +139,7 @@ class SmallMaps:
 
 def _follow_tiles(plot: Any, _: Any) -> None:
     plot.state.update(
-        x_range=DataRange1d(range_padding=0.01), y_range=DataRange1d(range_padding=0.07)
+        x_range=DataRange1d(range_padding=0.01), y_range=DataRange1d(range_padding=0.14)
     )
 
 

@@ -14,6 +14,7 @@ import xarray as xr
 from dashboard.state.background import WORKERS, Background
 from engine import Fit, InputError, Model, make_grid, read_region, with_covariates
 from engine.arrays import Floats
+from engine.data.targets import at_times
 from engine.errors import explain
 from engine.io.containers import CLASSIC, HDF5
 from engine.io.geojson import SUFFIXES
@@ -27,6 +28,7 @@ from engine.mapping.surface import usual_cells
 from engine.mapping.times import times_between
 
 MOST_PREDICTIONS, MOST_PLACES = 10_000_000, 250_000
+OWN_SITES = "own sites"
 _SECONDS_BETWEEN_REPORTS = 0.3
 
 
@@ -80,7 +82,7 @@ class Task(param.Parameterized):
 
 @dataclass(frozen=True)
 class Request:
-    """`where` is a region or its name, or a file of places. Blank text means automatic."""
+    """`where` is a region or its name, `OWN_SITES` or a file. Blank text means automatic."""
 
     models: tuple[Model, ...] = ()
     where: str | Region | Source = SITES
@@ -94,6 +96,8 @@ class Request:
         times, size = times_between(data, self.start, self.end), None
         if isinstance(self.where, Source):
             targets = read_targets(self.where, data, times)
+        elif self.where == OWN_SITES:
+            targets = at_times(data, times)
         else:
             size = self._size(data, len(times), self.where)
             targets = make_grid(data, size, times, region=self.where)

@@ -8,9 +8,9 @@ Shapes come as look-up tables, which keeps their formulas out of compiled code.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from engine.arrays import Flags, Floats, Integers
+from engine.compiling import jit
 
 # Factors. The first three are correlations; the last two are 1 at zero separation and 0 elsewhere.
 SPACE, TIME, JOINT, SAME_SITE, SAME_TIME = range(5)
@@ -36,14 +36,14 @@ class Problem(NamedTuple):
     upper: Floats
 
 
-@njit(cache=True, nogil=True, inline="always")
+@jit(inline="always")
 def _look_up(table: Floats, r: float) -> float:
     position = np.sqrt(r / (1 + r)) * _TABLE_SIZE
     below = min(int(position), _TABLE_SIZE - 1)
     return float(table[below] + (position - below) * (table[below + 1] - table[below]))
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _solve(matrix: Floats, right: Floats, active: Flags) -> Floats:
     """Solve a small positive definite system for the active unknowns; the others are 0."""
     size = len(right)
@@ -64,7 +64,7 @@ def _solve(matrix: Floats, right: Floats, active: Flags) -> Floats:
     return x
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def non_negative_fit(gram: Floats, right: Floats) -> Floats:
     """Minimise ½ cᵀ·gram·c - rightᵀc over c ≥ 0, by Lawson and Hanson's active set."""
     size = len(right)
@@ -94,7 +94,7 @@ def non_negative_fit(gram: Floats, right: Floats) -> Floats:
     return c
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _columns(problem: Problem, shapes: Integers, theta: Floats) -> Floats:
     """Each term's weighted variogram at each bin."""
     h, u = problem.distance, problem.lag
@@ -122,7 +122,7 @@ def _columns(problem: Problem, shapes: Integers, theta: Floats) -> Floats:
     return columns
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@jit(fastmath={"reassoc", "contract"})
 def _normal_equations(rows: Floats, target: Floats) -> tuple[Floats, Floats]:
     gram, right = np.empty((len(rows), len(rows))), np.empty(len(rows))
     for i in range(len(rows)):
@@ -138,7 +138,7 @@ def _normal_equations(rows: Floats, target: Floats) -> tuple[Floats, Floats]:
     return gram, right
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def project(problem: Problem, shapes: Integers, theta: Floats) -> tuple[float, Floats, Floats]:
     """At θ: the sum of squared residuals, the best coefficients and the weighted residuals."""
     columns = _columns(problem, shapes, theta)
@@ -159,7 +159,7 @@ def project(problem: Problem, shapes: Integers, theta: Floats) -> tuple[float, F
     return cost, c, residual
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _descend(
     problem: Problem, shapes: Integers, theta: Floats, iterations: int
 ) -> tuple[float, bool]:
@@ -200,7 +200,7 @@ def _descend(
     return cost, False
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def descend_all(
     problem: Problem, shapes: Integers, thetas: Floats, iterations: int
 ) -> tuple[Floats, Flags]:

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
-from numba import njit
 
 from engine.arrays import Floats, Integers
+from engine.compiling import jit
 from engine.data.dataset import values_of
 from engine.data.points import Frame
 
@@ -79,7 +79,7 @@ def _sums(arrays: Floats, first: Integers, stop: Integers) -> Floats:
     return before[:, stop] - before[:, first]
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _root_sums(
     some: Floats, values: Floats, first: Integers, stop: Integers, with_own: bool
 ) -> Floats:

@@ -7,10 +7,10 @@ the sum P of their products. Each likelihood is linear in those three.
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.spatial.distance import cdist
 
 from engine.arrays import Flags, Floats, Integers
+from engine.compiling import jit
 from engine.covariance.separations import Separations
 from engine.data.points import Points
 from engine.data.steps import are_whole
@@ -135,7 +135,7 @@ class Pairwise:
         return np.asarray(2 * joint - np.array(singles)[:, :, None])
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _list_pairs(
     leaders: Integers, stops: Integers, site: Integers, near: Flags
 ) -> tuple[Integers, Integers]:
@@ -152,7 +152,7 @@ def _list_pairs(
     return first, second
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _add_up(first: Integers, second: Integers, index: Integers, z: Floats, size: int) -> Floats:
     sums = np.zeros((3, size))
     for pair in range(len(index)):
@@ -163,7 +163,7 @@ def _add_up(first: Integers, second: Integers, index: Integers, z: Floats, size:
     return sums
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _scores(
     first: Integers, second: Integers, index: Integers, z: Floats, step: Integers, factors: Floats
 ) -> Floats:

@@ -9,10 +9,10 @@ their covariance matrix is ((e² - 1) v vᵀ + e (v αᵀ + α vᵀ)) / 2.
 from dataclasses import replace
 
 import numpy as np
-from numba import njit
 
 from engine.arrays import Floats, Integers
 from engine.cholesky import dot, factor_in_place
+from engine.compiling import jit
 from engine.covariance.families import Covariance
 from engine.covariance.separations import Separations, profile
 from engine.data.geometry import Sites
@@ -121,7 +121,7 @@ def simulate_in_turn(points: Points, covariance: Covariance, count: int, noise: 
     return field
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@jit(fastmath={"reassoc", "contract"})
 def _factor_all(
     c: Floats,
     index: Integers,
@@ -155,7 +155,7 @@ def _factor_all(
     return True
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, inline="always")
+@jit(fastmath={"reassoc", "contract"}, inline="always")
 def _back(factor: Floats, inverse_pivots: Floats, x: Floats) -> None:
     """Multiply by the inverse of the factor's transpose, in place."""
     for i in range(len(x) - 1, -1, -1):
@@ -164,7 +164,7 @@ def _back(factor: Floats, inverse_pivots: Floats, x: Floats) -> None:
             x[j] -= factor[i, j] * solved
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@jit(fastmath={"reassoc", "contract"})
 def _slopes(index: Integers, v: Floats, innovation: Floats, alpha: Floats, size: int) -> Floats:
     slopes = np.zeros(size)
     for r in range(len(v)):
@@ -180,7 +180,7 @@ def _slopes(index: Integers, v: Floats, innovation: Floats, alpha: Floats, size:
     return slopes
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _draw(members: Integers, v: Floats, noise: Floats, field: Floats) -> None:
     for r in range(len(members)):
         own = members[r, -1]

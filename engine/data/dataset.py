@@ -12,7 +12,7 @@ attributes     ``step_count``, ``step_unit``, ``calendar``, ``time_stamp`` (whet
 =============  ==========================================================================
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -70,9 +70,7 @@ def make_dataset(
     place = convert(sites.set_axis(ids).iloc[columns], crs, coordinate_unit)
     notes = [*warnings, *place.warnings]
     if len(empty := ids.delete(columns)):
-        notes.append(
-            f"Left out {counted(len(empty), 'site')} with no value: {listing(sorted(empty))}."
-        )
+        notes.append(left_out_note(sorted(empty)))
     sizes = {"time": len(times), "site": len(ids)}
     extra = {**site_covariates(sites), **checked_covariates(covariates or {}, sizes)}
     data = xr.Dataset(
@@ -97,6 +95,12 @@ def make_dataset(
         crs=place.crs,
         warnings=notes,
     )
+
+
+def left_out_note(sites: Collection[str]) -> str:
+    """The warning on sites without a value. A grid's land or sea has too many to name."""
+    named = f": {listing(sites)}" * (len(sites) < 50)
+    return f"Left out {counted(len(sites), 'site')} with no value{named}."
 
 
 def site_covariates(sites: pd.DataFrame) -> Covariates:

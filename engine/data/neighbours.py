@@ -14,9 +14,9 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from numba import njit
 
 from engine.arrays import Array, Flags, Floats, Integers
+from engine.compiling import jit
 from engine.data.points import Points
 from engine.data.steps import are_whole
 
@@ -164,7 +164,7 @@ def _walk_ranking(
     return done
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _walk(
     grid: Array,
     rows: Integers,

@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from engine.arrays import Array
-from engine.data.dataset import make_dataset
+from engine.data.dataset import left_out_note, make_dataset
 from engine.data.periods import USUAL_COMPLETENESS, parse_step
 from engine.data.steps import is_numeric
-from engine.errors import AmbiguityError, counted, listing
+from engine.errors import AmbiguityError, counted
 from engine.io import limits
 from engine.io.covariates import add_covariates
 from engine.io.grids import with_grid_as_data
@@ -40,9 +40,7 @@ def assemble(contents: Contents, options: ReadOptions) -> xr.Dataset:
     every = chosen.sites.categories
     used = np.bincount(chosen.codes, minlength=len(every)) > 0
     if not used.all():
-        notes.append(
-            f"Left out {counted(len(every[~used]), 'site')} with no value: {listing(every[~used])}."
-        )
+        notes.append(left_out_note(every[~used]))
     sites = site_table(every[used].sort_values(), contents, options, notes)
     row, times = pd.factorize(chosen.times, sort=True)
     _check_size(times, len(sites), len(row), options)

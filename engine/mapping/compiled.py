@@ -1,10 +1,10 @@
 """The compiled loops of kriging at many places: the choice of neighbours, and their weights."""
 
 import numpy as np
-from numba import njit
 
 from engine.arrays import Array, Flags, Floats, Integers
 from engine.cholesky import LEAST_PIVOT
+from engine.compiling import jit
 
 # Systems are solved side by side, with the loop over them innermost, where it is vectorised.
 _LANES = 32
@@ -12,7 +12,7 @@ _LANES = 32
 RULED_OUT = -1e300
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def choose_neighbours(
     scores: Floats,
     position: Floats,
@@ -74,13 +74,13 @@ def choose_neighbours(
     return index, entry, entries[:listed]
 
 
-@njit(cache=True, nogil=True, inline="always")
+@jit(inline="always")
 def _between(table: Floats, position: float) -> float:
     knot = int(position)
     return table[knot] + (position - knot) * (table[knot + 1] - table[knot])
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def changes(index: Array, entry: Array, row: Integers) -> Flags:
     """Whether each target's neighbours lie otherwise, in space or time, than those before it."""
     is_new = np.ones(len(index), np.bool_)
@@ -95,7 +95,7 @@ def changes(index: Array, entry: Array, row: Integers) -> Flags:
     return is_new
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@jit(error_model="numpy", fastmath={"contract"})
 def solve_weights(
     table: Floats,
     site: Integers,
@@ -168,7 +168,7 @@ def solve_weights(
     return weights, added
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit(error_model="numpy")
 def _constrain(vectors: Floats, wanted: Floats) -> float:
     """Move the first vector until its inner product with each other one is as `wanted`."""
     added = -_inner(vectors, 0, 0)
@@ -190,7 +190,7 @@ def _constrain(vectors: Floats, wanted: Floats) -> float:
     return added
 
 
-@njit(cache=True, nogil=True, inline="always")
+@jit(inline="always")
 def _inner(vectors: Floats, first: int, second: int) -> float:
     total = 0.0
     for i in range(vectors.shape[1]):
@@ -198,7 +198,7 @@ def _inner(vectors: Floats, first: int, second: int) -> float:
     return total
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def add_weights(
     totals: Floats, place: Integers, index: Array, values: Floats, scale: Floats
 ) -> None:
@@ -208,7 +208,7 @@ def add_weights(
             totals[place[target], index[target, i]] += scale[target] * values[target, i]
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@jit(fastmath={"reassoc", "contract"})
 def spectral_sum(spectra: Floats, position: Floats, real: Floats, imaginary: Floats) -> float:
     """Σ over sites a, b and frequencies of S(position[a, b]) · Re(wₐ conj(w_b)).
 

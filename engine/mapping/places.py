@@ -107,7 +107,7 @@ def _by_polynomial(
             "The sites do not show how x and y relate to degrees. Set the CRS (--crs)."
         )
     found = powers(np.column_stack(list(columns.values()))) @ factors
-    miss = np.abs(powers(known) @ factors - other).max()
+    miss = max(np.abs(powers(known) @ factors - other).max(), 0.001)
     note = (
         f"The data name no coordinate system, so the places' {listing(wanted)} follow from a fit "
         f"to the sites, which is right to {miss:.2g} {'km' if 'x' in wanted else 'degrees'} there."

@@ -18,6 +18,7 @@ from engine.errors import InputError, counted
 from engine.mapping.kriged import Kriged
 from engine.mapping.needs import check_covariates, extrapolated, needed_covariates, with_remedy
 from engine.mapping.persistence import Persistence
+from engine.models.basis.fit import BasisFit
 from engine.models.contract import Fit
 from engine.models.distributions import Distribution, LogNormal, MeanOnly, Normal
 from engine.models.kriging.fit import KrigingFit
@@ -147,7 +148,7 @@ class Predictor:
         if not self.has_uncertainty:
             notes.append(NO_UNCERTAINTY)
         elif average and len(self.steps) > 1:
-            is_exact = self._kriged is not None and self._kriged.can_sum
+            is_exact = isinstance(self.fit, BasisFit) or bool(self._kriged and self._kriged.can_sum)
             is_measured = not is_exact and self._persistence.errors is not None
             notes.append(
                 METHODS["covariance" if is_exact else "held out" if is_measured else "worst"]
@@ -208,11 +209,19 @@ class Predictor:
         mean = each.mean.reshape(-1, times).mean(axis=1)
         if isinstance(each, MeanOnly):
             return Chunk(places, each, MeanOnly(mean), problems)
-        if not is_exact:
+        spread = np.sqrt(each.variance).reshape(-1, times)
+        if isinstance(self.fit, BasisFit):
+            total = spread.sum(axis=1) ** 2 * _mean_correlation(self.fit, targets)
+        elif not is_exact:
             is_unseen = ~np.isin(self.steps, self.fit.observations.points.step)
-            spread = np.sqrt(each.variance).reshape(-1, times)
             total = self._persistence.variance_of_sum(spread, self.steps, is_unseen)
         return Chunk(places, each, _shaped_like(each, mean, total / times**2), problems)
+
+
+def _mean_correlation(fit: BasisFit, targets: xr.Dataset) -> Floats:
+    """That among each place's errors, on the scale that is modelled."""
+    spread = np.sqrt(fit.components(targets)["variance_new"].values).mean(axis=0)
+    return np.asarray(fit.long_term_averages(targets)["variance_new"].to_numpy() / spread**2)
 
 
 def _shaped_like(each: Distribution, mean: Floats, variance: Floats) -> Distribution:

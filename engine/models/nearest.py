@@ -17,7 +17,7 @@ class Nearest(Model):
 
     preset = "nearest"
     title = "Nearest site"
-    description = "Copies the closest site that measured at that time. States no uncertainty."
+    description = "Copies the closest site that measured then; in a forecast, the last value."
     complexity = 1
     leaves_one_out = True
 
@@ -39,12 +39,14 @@ class NearestFit(Fit):
         return MeanOnly(self._copies(points, leave_out=True)), ()
 
     def _copies(self, points: Points, leave_out: bool) -> Floats:
-        mean, values = np.empty(len(points)), np.append(self.observations.values, np.nan)
-        for near in find_neighbours(
-            self.observations.points, points, _soonest, 1, leave_out=leave_out
-        ):
-            mean[near.targets] = values[near.index[:, 0]]
-        return mean
+        known, values = self.observations.points, np.append(self.observations.values, np.nan)
+        # A forecast for a site that measured at the last time needs no search.
+        index, last = known.latest_before(points), known.step.max()
+        is_found = (points.step > last) & (index >= 0) & (known.step[index] == last)
+        if len(rest := np.flatnonzero(~is_found)):
+            for near in find_neighbours(known, points.take(rest), _soonest, 1, leave_out=leave_out):
+                index[rest[near.targets]] = near.index[:, 0]
+        return values[index]
 
 
 def _soonest(distance: Floats, lag: Floats) -> Floats:

@@ -20,7 +20,7 @@ REFERENCES = {
     "network_mean": "Mean of the other sites",
     "closest_site": "Closest site",
     "closest_trend": "Closest site's smooth trend",
-    "persistence": "Site's last value",
+    "persistence": "Persistence: the last value",
 }
 _COVERED, _MOST_TRIED = 0.5, 8
 

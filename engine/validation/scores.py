@@ -68,7 +68,7 @@ def score(predictions: pd.DataFrame) -> dict[str, float]:
     )
     error, level = mean - observed, observed.mean()
     squares, interval = np.mean(error**2), interval_scores(observed, lower, upper, 0.95)
-    amount = level if level > 0 and observed.min() > -level else np.nan
+    amount = level if level > 0 and np.quantile(observed, 0.01) > -level else np.nan
     potential = np.mean((np.abs(mean - level) + np.abs(observed - level)) ** 2)
     found = {
         **point_scores(observed, mean),

@@ -41,6 +41,32 @@ class Tab:
 
     def go(self, name):
         self.page.get_by_role("tab", name=name, exact=True).click()
+        sheet = self.page.locator(f".in-{name.replace(' ', '-')} > div")
+        expect(sheet.filter(visible=True).first).to_be_visible(timeout=PATIENCE_MS)
+
+    def look(self, width, height, dark=False):
+        self.page.set_viewport_size({"width": width, "height": height})
+        if dark:
+            self.press("Toggle theme")
+
+    def check_finish(self):
+        """No traceback, long decimal or sideways scroll. With BROWSER_SHOTS, keep a screenshot."""
+        for sign in ("Traceback", "unexpected error", re.compile(r"\d\.\d{9}")):
+            expect(self.page.get_by_text(sign).filter(visible=True)).to_have_count(0)
+        assert self.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        if folder := os.environ.get("BROWSER_SHOTS"):
+            self.page.wait_for_timeout(1_500)
+            self.page.screenshot(path=f"{folder}/{time.time_ns()}.png")
+
+    def reach(self, role, name):
+        """Come to a control with the Tab key, and press Enter."""
+        control = self.page.get_by_role(role, name=name, exact=True).filter(visible=True).first
+        expect(control).to_be_enabled()
+        for _ in range(150):
+            if control.evaluate("element => element.matches(':focus')"):
+                return self.page.keyboard.press("Enter")
+            self.page.keyboard.press("Tab")
+        raise AssertionError(f"The Tab key does not reach {name}.")
 
     def text(self, words, exact=False):
         return self.page.get_by_text(words, exact=exact).filter(visible=True).first

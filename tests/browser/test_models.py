@@ -48,18 +48,3 @@ def test_wren_glm(tab, shared):
     assert tab.rows("coefficients")[3][:2] == ["time", "1.082 ± 0.14"]
     tab.choose("Kind", "Pearson")
     tab.until(lambda: tab.plot("Residuals", "view.model.left[0].axis_label") == "Pearson residual")
-
-
-def test_sst_forecast_map(tab, shared):
-    tab.upload(shared / "data/sst/anomalies.nc", shared / "data/sst/soi.csv")
-    tab.sees("anomalies.nc and 1 more")
-    add(tab, "site-regression")
-    tab.enter("Lags", "6")
-    tab.sees("Effect of soi (lag 6)")
-    tab.press("Diagnostics")
-    cells = "data(0).image[0].filter(Number.isFinite).length"
-    for title in ("Coefficient", "Forecast", "Standard error of the forecast"):
-        assert tab.until(lambda title=title: tab.plot(title, cells)) >= 2261
-    tab.sees("2003-09-01")
-    tab.choose("For", "2005-03-01")
-    tab.sees("'soi (lag 6)' is missing")

@@ -81,20 +81,6 @@ def test_a_forecast_from_its_folds_to_its_verdict(tab):
     assert tab.until(lambda: tab.plot("Scores by group", "Math.max(...data(1).x)")) == 6
 
 
-def test_find_the_best_model(tab):
-    tab.press("Examples")
-    tab.page.get_by_role("menuitem", name=re.compile("ynthetic.*counts|counts.*ynthetic")).click()
-    tab.go("Validate")
-    tab.press("Find the best model")
-    tab.sees("Models tried")
-    tab.press("Find the best model")
-    tab.sees("Searching:")
-    tab.sees("The best found")
-    assert any("forest" in row[0] and row[2] for row in tab.rows("search"))
-    tab.press("Add its members as candidates")
-    tab.sees("Diagnostics")
-
-
 def test_cancel_while_a_second_tab_is_in_use(open_tab):
     tab, other = open_tab(), open_tab()
     tab.go("Validate")

@@ -210,3 +210,10 @@ def test_gaps_are_filled_and_flagged(data):
     expected = fit.predict(measured.to_dataset()).mean
     np.testing.assert_allclose(filled["value"], expected, atol=1e-8)
     assert (filled["standard_error"].notnull() == filled["filled"]).all()
+
+
+def test_the_basis_model_gives_its_own_long_term_averages(data):
+    fit, targets = engine.make_model("basis", functions=1).fit(data), places(data)
+    found, exact = engine.predict(fit, data, targets, average=True), fit.long_term_averages(targets)
+    np.testing.assert_allclose(found["mean"], exact["mean"])
+    np.testing.assert_allclose(found["standard_error"] ** 2, exact["variance_new"])

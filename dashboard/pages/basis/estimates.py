@@ -12,7 +12,7 @@ from dashboard.pages.basis.step import Step
 from dashboard.plots import intervals
 from dashboard.state.run import run_status
 from dashboard.widgets import text
-from dashboard.widgets.layout import button, card, choice, column, row
+from dashboard.widgets.layout import at_least, button, card, choice, column, row
 from dashboard.wording import estimate_rows
 from engine import BasisFit, Scheme, Validation, make_folds, score
 from engine.data.units import format_number
@@ -110,8 +110,11 @@ class Estimates(Step):
                     scroll=True,
                 ),
                 column(
-                    card("Spread over folds", spread, hint=hint, share=4),
-                    self._weights(empirical, fields),
+                    at_least(
+                        card("Spread over folds", spread, hint=hint, share=4), 120 + 14 * len(table)
+                    ),
+                    at_least(self._weights(empirical, fields), 240),
+                    scroll=True,
                 ),
             )
         ]

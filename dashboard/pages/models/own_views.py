@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from panel.viewable import Viewable
 
-from dashboard.pages.models.simulation_views import simulation_cards
 from dashboard.pages.models.site_views import site_regression_cards
 from dashboard.pages.models.surface_views import trend_card
 from dashboard.pages.page import Page
@@ -21,11 +20,9 @@ from dashboard.widgets.fits import fit_summary
 from dashboard.widgets.layout import button, card, choice, column, plot
 from dashboard.wording import attribute_label, coefficient_rows, dispersion_sentence, parameter_rows
 from engine import (
-    BasisFit,
     Fit,
     GlmFit,
     KernelFit,
-    KrigingFit,
     RegressionFit,
     SiteRegressionFit,
     StateSpaceFit,
@@ -99,11 +96,6 @@ def _glm(fit: GlmFit, page: Page) -> Cards:
         *([] if fit.smooths else _correlation(fit)),
     ]
     return tables, plots
-
-
-@_cards.register
-def _simulating(fit: KrigingFit | BasisFit, page: Page) -> Cards:
-    return [], simulation_cards(page, fit)
 
 
 @_cards.register

@@ -68,4 +68,4 @@ class Residuals(FitPage):
                 share=3,
             ),
         )
-        return [at_least(row(maps.card("Residual maps"), share=1.3), 300), at_least(below, 240)]
+        return [at_least(row(maps.card("Residual maps"), share=1.5), 400), at_least(below, 240)]

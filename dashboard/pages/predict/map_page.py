@@ -9,8 +9,9 @@ from panel.viewable import Viewable
 from dashboard.pages.predict.point import Point
 from dashboard.pages.predict.predicting import Predicting
 from dashboard.pages.predict.views import Views
+from dashboard.plots.site_map import SiteMap
 from dashboard.plots.surface import stations_map
-from dashboard.state.mapping import Maps, Request, opened
+from dashboard.state.mapping import OWN_SITES, Maps, Request, opened
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_tap
 from dashboard.widgets.drop_zone import DropZone
@@ -25,6 +26,7 @@ from engine.mapping.predictor import Progress
 from engine.mapping.regions import Region, countries_of
 
 _NONE, _AROUND = "No other model", "Around the sites"
+_AT_SITES = "At the sites themselves"
 _STALE = "These maps are stale: the model or the settings have changed. Press Predict again."
 _FORMATS = {"NetCDF": "nc", "GeoTIFF": "tif", "CSV": "csv"}
 
@@ -45,11 +47,17 @@ class MapPage(Predicting):
         self._views: Views | None = None
         self._places: dict[str, str | Region | Source] = {
             _AROUND: SITES,
+            _AT_SITES: OWN_SITES,
             **{name: name for name in countries_of(self.data)[:12]},
         }
+        is_grid = SiteMap(self.data).raster is not None
         self.other, self.where = (
             choice("Compare with", [_NONE]),
-            choice("Where", list(self._places)),
+            choice(
+                "Where",
+                list(self._places),
+                value=_AT_SITES if is_grid else _AROUND,
+            ),
         )
         self.size, self.start, self.end = entry("Cell size (km)"), entry("From"), entry("To")
         self.size.placeholder = "Automatic"
@@ -69,6 +77,7 @@ class MapPage(Predicting):
         self.follow(self._show_size, self.where.param.value)
         self.follow(self._share_surface, "limit")
         self._offer_others()
+        self._show_size()
         settings = self._sidebar()
         self._show()
         return row(settings, column(status, self._body))
@@ -138,7 +147,8 @@ class MapPage(Predicting):
         self.other.param.update(options=names, value=value)
 
     def _show_size(self) -> None:
-        self.size.disabled = isinstance(self._places[self.where.value], Source)
+        places = self._places[self.where.value]
+        self.size.disabled = isinstance(places, Source) or places == OWN_SITES
 
     def _status(self) -> str:
         maps = self.state.maps

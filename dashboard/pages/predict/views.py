@@ -14,18 +14,21 @@ from dashboard.plots.frame import with_unit
 from dashboard.plots.small_maps import PANELS, SmallMaps
 from dashboard.plots.surface import SurfaceMap, scale_for
 from dashboard.plots.time_axis import TimeAxis
-from dashboard.state.mapping import Layer, Maps, measured_at
+from dashboard.state.mapping import OWN_SITES, Layer, Maps, measured_at
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_tap
 from dashboard.widgets.layout import at_least, card, choice, column, row
 from dashboard.widgets.player import time_player
 from engine.arrays import Floats, mean_along
+from engine.data.units import format_number
 from engine.errors import counted
+from engine.io.sources import Source
 from engine.mapping.predictor import NO_UNCERTAINTY
 
 EACH, AVERAGE, SMALL = "One time", "Period average", "Small multiples"
 # Hints keep to one line, so that the three maps have one size and one scale.
 _NO_LIMIT, _NOT_STATED = "Enter a limit to see it.", "This model states no uncertainty."
+_MOST_LISTED = 200
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,8 @@ class Views:
         targets, data = maps.targets, page.data
         self.axis = TimeAxis.of(targets)
         outside = np.any([layer.predictor.extrapolated for layer in maps.layers], axis=0)
-        self.map = SurfaceMap(targets, data, outside, is_grid=bool(maps.cell_size))
+        is_grid = bool(maps.cell_size) or maps.request.where == OWN_SITES
+        self.map = SurfaceMap(targets, data, outside, is_grid)
         self.measured = measured_at(data, targets["time"].values)
         own = data["time"].values
         self.is_beyond = (targets["time"].values < own[0]) | (targets["time"].values > own[-1])
@@ -85,7 +89,30 @@ class Views:
         sources = (self.view.param.value, point.param.time)
         when = page.live_text(self._when, *sources, align="center")
         notes = page.live_text(self._notes, self.view.param.value)
-        return [row(self.view, when, player, share=None), at_least(body, 300), notes, point.card()]
+        top = row(self.view, when, player, share=None)
+        listed = [self._listed()] if isinstance(self.maps.request.where, Source) else []
+        return [top, at_least(body, 300), notes, at_least(row(*listed, point.card(), share=3), 225)]
+
+    def _listed(self) -> Viewable:
+        def write() -> str:
+            time, ids = 0 if self.is_average else self.point.time, self.maps.targets["site"].values
+            panels = [panel for panel in self.panels if np.isfinite(panel.values).any()]
+            rows = [
+                [site, *(format_number(panel.values[time, at]) for panel in panels)]
+                for at, site in enumerate(ids[:_MOST_LISTED])
+            ]
+            labels = [
+                panel.title if self.maps.layers[1:] else panel.scale.label for panel in panels
+            ]
+            rest = f"These are the first {_MOST_LISTED}. Export for all." * (
+                len(ids) > _MOST_LISTED
+            )
+            table = text.table(rows, header=["Place", *labels], numbers=[1, 2, 3])
+            return table + text.paragraph(rest, "hint")
+
+        sources = ("limit", self.view.param.value, self.point.param.time)
+        table = self.page.live_text(write, *sources, css_classes=["places"])
+        return card("Places", column(table, scroll=True), share=2)
 
     def _when(self) -> str:
         maps, time = self.maps, self.point.time

@@ -5,10 +5,10 @@ Times with the same sites share a block K and its inverse Q, so each is factoris
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from engine.arrays import Flags, Floats, Integers
+from engine.compiling import jit
 
 
 class Patterns(NamedTuple):
@@ -43,7 +43,7 @@ class Patterns(NamedTuple):
         return list(zip(sites, rows, strict=True))
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@jit(fastmath=True)
 def invert(covariance: Floats, sites: Integers) -> tuple[Floats, float]:
     """The inverse and log-determinant of the block for some sites."""
     size = len(sites)
@@ -65,7 +65,7 @@ def invert(covariance: Floats, sites: Integers) -> tuple[Floats, float]:
     return inverse.T @ inverse, log_determinant
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@jit(fastmath=True)
 def _gather(columns: Floats, sites: Integers, rows: Integers) -> Floats:
     """A (time, site, column) array's entries as (site, time and column)."""
     width = columns.shape[2]
@@ -77,7 +77,7 @@ def _gather(columns: Floats, sites: Integers, rows: Integers) -> Floats:
     return block
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@jit(fastmath=True)
 def weigh(
     patterns: Patterns, covariance: Floats, functions: Floats, columns: Floats, kept: Floats
 ) -> tuple[float, Floats, Floats]:
@@ -116,7 +116,7 @@ def weigh(
     return total, information, weighted
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@jit(fastmath=True)
 def residual_weights(
     patterns: Patterns, kept: Floats, functions: Floats, posterior: Floats, residuals: Floats
 ) -> Floats:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from numba import njit
 from scipy.spatial import KDTree
 
 from engine.arrays import Flags, Floats, Integers
+from engine.compiling import jit
 from engine.data.geometry import usual_spacing
 from engine.data.points import Observations, Points
 from engine.errors import FitError
@@ -85,7 +85,7 @@ class Trials:
         return np.sqrt(squares), self.known[index]
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _find(
     positions: Floats,
     time: Floats,

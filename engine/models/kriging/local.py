@@ -7,10 +7,10 @@ site), and consecutive targets with the same neighbouring sites and lags share o
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
-from numba import njit
 
 from engine.arrays import Floats, Integers
 from engine.cholesky import dot, factor_in_place
+from engine.compiling import jit
 from engine.data.neighbours import Neighbours
 from engine.data.points import Points
 from engine.data.steps import are_whole
@@ -99,7 +99,7 @@ def _matrix_source(known: Known, site: Integers, lag: Floats) -> Callable[[slice
     return lambda some: _look_up(table, place[some], whole[some])
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _look_up(table: Floats, site: Integers, step: Integers) -> Floats:
     """The lower triangles of the systems' matrices, from a table by (later site, site, lag)."""
     systems, size = site.shape
@@ -112,7 +112,7 @@ def _look_up(table: Floats, site: Integers, step: Integers) -> Floats:
     return matrices
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@jit(fastmath={"reassoc", "contract"})
 def _factor_and_multiply(
     matrices: Floats,
     c: Floats,

@@ -8,10 +8,10 @@ Only the recursions are compiled, as plain loops: Numba is slow to compile array
 """
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 
 from engine.arrays import Floats
+from engine.compiling import jit
 
 
 def smooth(
@@ -43,7 +43,7 @@ def smooth(
     return mean, variance, variance[1:] @ back.mT, gram, log_determinant
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _filter(
     information: Floats,
     g: Floats,
@@ -73,7 +73,7 @@ def _filter(
     return total
 
 
-@njit(cache=True, nogil=True)
+@jit()
 def _smooth(back: Floats, mean: Floats, variance: Floats, room: Floats) -> None:
     """From the end, add J m and J V Jᵀ of the next time, where J = V Gᵀ R⁻¹ is in `back`."""
     for t in range(len(back) - 1, -1, -1):

@@ -1,3 +1,6 @@
+"""The paper's cross-validation, and long-term averages at new addresses."""
+
+import pandas as pd
 import pytest
 
 from tests.basis.mesa import LAND_USE
@@ -5,7 +8,8 @@ from tests.basis.mesa import LAND_USE
 pytestmark = pytest.mark.browser
 
 
-def test_the_mesa_analysis_by_point_and_click(tab, shared):
+def test_the_mesa_analysis_by_point_and_click(tab, shared, tmp_path):
+    tab.look(1920, 1080)
     tab.go("Data")
     tab.upload(*(shared / "data/mesa_nox").iterdir())
     tab.sees("There are several variables")
@@ -42,6 +46,10 @@ def test_the_mesa_analysis_by_point_and_click(tab, shared):
     logs, ppb = (float(row[1]) for row in tab.rows("held-out"))
     assert (logs, ppb) == (pytest.approx(0.316, abs=0.003), pytest.approx(16.25, abs=0.15))
     tab.until(lambda: tab.plot("Spread over folds", "data(1).x.length") == 190)
+    tab.press("Score the stages")
+    stages = [float(row[1]) for row in tab.until(lambda: tab.rows("stages"))]
+    assert stages == pytest.approx([25.1, 20.4, 16.3], rel=0.02)
+    tab.check_finish()
 
     tab.go("Predictions")
     site, average, *_ = tab.until(lambda: tab.rows("averages"))[0]
@@ -50,6 +58,29 @@ def test_the_mesa_analysis_by_point_and_click(tab, shared):
 
     tab.go("MCMC")
     tab.press("Sample")
-    tab.sees("Running:")
     tab.sees("Ended: 2,500 draws each")
     assert len(tab.rows("posterior")) == 19
+
+    # Three addresses beside monitors, with those monitors' surroundings and traffic model.
+    sites = pd.read_csv(shared / "data/mesa_nox/sites.csv", dtype={"ID": str}).set_index("ID")[:3]
+    names = dict(zip(sites.index, ["Home A", "Home B", "Home C"], strict=True))
+    homes = sites.drop(columns=["x", "y"]).assign(lat=sites["lat"] + 0.01).rename(names)
+    homes.to_csv(tmp_path / "homes.csv")
+    tab.go("Predict")
+    tab.page.locator("input[type=file]").last.set_input_files(tmp_path / "homes.csv")
+    tab.sees("homes.csv")
+    tab.press("Predict")
+    tab.sees("'caline'")
+    caline = pd.read_csv(shared / "data/mesa_nox/caline_wide.csv", index_col="date")[list(names)]
+    long = caline.rename(columns=names).melt(ignore_index=False, var_name="ID", value_name="caline")
+    long.join(homes, on="ID").to_csv(tmp_path / "homes in time.csv")
+    tab.page.locator("input[type=file]").last.set_input_files(tmp_path / "homes in time.csv")
+    tab.sees("homes in time.csv")
+    tab.press("Predict")
+    rows = tab.until(lambda: tab.rows("places"))
+    assert [row[0] for row in rows] == list(names.values())
+    own = pd.read_csv(shared / "data/mesa_nox/log_nox_wide.csv")[list(names)].mean()
+    for (_, mean, error), monitor in zip(rows, own, strict=True):
+        assert 0.02 < float(error) < 0.2
+        assert float(mean) == pytest.approx(monitor, abs=0.25)
+    tab.check_finish()

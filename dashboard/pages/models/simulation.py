@@ -1,10 +1,11 @@
-"""Data that a fitted model makes up, beside the real ones."""
+"""Simulation: could the data have come from this model?"""
 
 import holoviews as hv
 import numpy as np
 import param
 from panel.viewable import Viewable
 
+from dashboard.pages.fitted import FitPage
 from dashboard.pages.page import Page
 from dashboard.plots import basis
 from dashboard.plots.colours import GREY, Scale, distinct
@@ -12,12 +13,13 @@ from dashboard.plots.site_map import SiteMap
 from dashboard.plots.small_maps import PANELS, SmallMaps
 from dashboard.plots.time_axis import TimeAxis
 from dashboard.widgets import text
-from dashboard.widgets.layout import button, card
-from engine import BasisFit, KrigingFit
+from dashboard.widgets.layout import at_least, button, card, row
+from engine import BasisFit, Fit, KrigingFit
 from engine.arrays import Floats
 from engine.data.dataset import values_of
 from engine.errors import explain
 
+_CANNOT = "Only kriging and the basis-function model can simulate data. Choose one of those."
 _SERIES = 2
 _TITLES = ["Observed", *(f"Simulation {number}" for number in range(1, PANELS))]
 
@@ -29,7 +31,22 @@ class _Drawn(param.Parameterized):
     seed: int = param.Integer()
 
 
-def simulation_cards(page: Page, fit: KrigingFit | BasisFit) -> list[Viewable]:
+class Simulation(FitPage):
+    """Data that a fitted model makes up, beside the real ones."""
+
+    title = "Simulation"
+
+    def compute(self, fit: Fit) -> None:
+        return None
+
+    def cards(self, fit: Fit, result: None) -> list[Viewable]:
+        if not isinstance(fit, KrigingFit | BasisFit):
+            return [text.pane(text.paragraph(_CANNOT, "empty"))]
+        maps, series = _cards(self, fit)
+        return [at_least(row(maps, share=2), 380), at_least(row(series), 230)]
+
+
+def _cards(page: Page, fit: KrigingFit | BasisFit) -> list[Viewable]:
     """Maps at the selected time and series at the selected site, neither tied to the data."""
     data, store, values = page.data, page.store, values_of(page.data)
     axis, tiles = TimeAxis.of(data), SmallMaps(SiteMap(data))
@@ -70,7 +87,7 @@ def simulation_cards(page: Page, fit: KrigingFit | BasisFit) -> list[Viewable]:
         card(
             "Simulated maps",
             page.live_plot(maps, drawn.param.maps),
-            hint="If the model fits, the observed one is as rough as the rest.",
+            hint="Not tied to the data. If the model fits, the observed map is as rough as these.",
             controls=(again,),
         ),
         card(
