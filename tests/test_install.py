@@ -41,8 +41,11 @@ def git_url(folder):
     return f"git+{copy.as_uri()}"
 
 
-@pytest.mark.parametrize("source", [wheel, git_url])
-def test_an_installed_copy_validates_and_serves(source, tmp_path):
+# Each copy compiles for itself, so only one of them runs a model that needs that.
+@pytest.mark.parametrize(
+    ("source", "model", "rmse"), [(wheel, "sum-metric", 6.15), (git_url, "mean", 11.33)]
+)
+def test_an_installed_copy_validates_and_serves(source, model, rmse, tmp_path):
     home = tmp_path / "environment"
     venv.create(home, symlinks=os.name != "nt")
     paths = sysconfig.get_paths("venv", vars={"base": str(home), "platbase": str(home)})
@@ -53,8 +56,8 @@ def test_an_installed_copy_validates_and_serves(source, tmp_path):
     where = output(python, "-c", "import engine; print(engine.__file__)", cwd=tmp_path)
     assert where.startswith(str(home))
 
-    printed = output(command, "cv", "de-pm10", "--model", "sum-metric", "--json", cwd=tmp_path)
-    assert json.loads(printed)["models"][0]["rmse"] == pytest.approx(6.15, abs=0.05)
+    printed = output(command, "cv", "de-pm10", "--model", model, "--json", cwd=tmp_path)
+    assert json.loads(printed)["models"][0]["rmse"] == pytest.approx(rmse, abs=0.05)
     with serving([command, "serve"], tmp_path / "log", tmp_path) as (_, address):
         page = build_opener(ProxyHandler({})).open(address, timeout=120).read().decode()
     assert "<title>Krigeboard</title>" in page

@@ -154,9 +154,13 @@ def with_covariates(data: xr.Dataset, targets: xr.Dataset, *files: Input) -> xr.
                 "the data. It was not converted."
             )
         if name in targets and (given := ~is_missing(targets[name].values)).any():
-            array = targets[name].where(targets[name].copy(data=given), array)
+            is_given = targets[name].copy(data=given)
+            differs = bool((is_given & (targets[name] != array)).any())
+            array = targets[name].where(is_given, array)
             array = array.transpose("time", "site", missing_dims="ignore")
-            notes += [f"{listing([name])} keeps the {counted(given.sum(), 'value')} it had."]
+            notes += [
+                f"{listing([name])} keeps the {counted(given.sum(), 'value')} it had."
+            ] * differs
         targets = targets.assign({name: array})
     return targets.assign_attrs(warnings=[*targets.attrs.get("warnings", ()), *notes])
 

@@ -21,7 +21,7 @@ def browser():
         yield playwright.chromium.launch(executable_path=path, args=chromium.FLAGS)
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def server(tmp_path_factory):
     log = tmp_path_factory.mktemp("server") / "log"
     command = [sys.executable, "-m", "panel", "serve", "dashboard/app.py", "--address", "127.0.0.1"]

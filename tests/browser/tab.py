@@ -4,6 +4,7 @@ import os
 import re
 import time
 
+from playwright.sync_api import Error as PlaywrightError
 from playwright.sync_api import expect
 
 PATIENCE_MS = int(os.environ.get("BROWSER_PATIENCE_MS", 120_000))
@@ -83,8 +84,18 @@ class Tab:
 
     def choose(self, label, option):
         control = self.page.locator(".MuiFormControl-root", has_text=label).filter(visible=True)
-        control.first.get_by_role("combobox").click()
-        self.page.locator(".MuiMenu-list").get_by_text(option, exact=True).click()
+        entry = self.page.locator(".MuiMenu-list").get_by_text(option, exact=True)
+
+        def chosen():
+            """An earlier choice may be about to replace the list."""
+            try:
+                control.first.get_by_role("combobox").click(timeout=10_000)
+                entry.click(timeout=5_000)
+            except PlaywrightError:
+                return self.page.keyboard.press("Escape")
+            return True
+
+        self.until(chosen)
 
     def pick(self, scope, label, *options):
         """Choose from a list that takes several entries, within the element `scope`."""

@@ -38,6 +38,7 @@ def test_the_mesa_analysis_by_point_and_click(tab, shared, tmp_path):
     tab.go("Estimates")
     tab.until(lambda: len(tab.rows("estimates")) == 19)
     tab.choose("What should the model predict", "Something else")
+    tab.sees("Random values")
     tab.choose("Leave out", "Own folds")
     tab.choose("Folds are given by", "fold")
     tab.tick("Undo the logarithm")

@@ -50,13 +50,13 @@ class MapPage(Predicting):
             _AT_SITES: OWN_SITES,
             **{name: name for name in countries_of(self.data)[:12]},
         }
-        is_grid = SiteMap(self.data).raster is not None
+        self._is_grid = SiteMap(self.data).raster is not None
         self.other, self.where = (
             choice("Compare with", [_NONE]),
             choice(
                 "Where",
                 list(self._places),
-                value=_AT_SITES if is_grid else _AROUND,
+                value=_AT_SITES if self._is_grid else _AROUND,
             ),
         )
         self.size, self.start, self.end = entry("Cell size (km)"), entry("From"), entry("To")
@@ -190,7 +190,9 @@ class MapPage(Predicting):
     def _share_surface(self) -> None:
         """Places that are no grid make no map for the presentation."""
         maps = self.state.maps
-        if maps is not None and maps.cell_size and self.store.data is self.data:
+        if maps is None or self.store.data is not self.data:
+            return
+        if maps.cell_size or (self._is_grid and maps.request.where == OWN_SITES):
             self.store.surface = maps.layers[0].results(self.store.limit, average=True)
 
     def _show(self) -> None:
