@@ -21,7 +21,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed-dev
+bench: .venv/installed-dev bench-peers
 	$(BIN)/python -m tests.browser.chromium
 	$(BIN)/python -m benchmarks.core
 	$(BIN)/python -m benchmarks.estimators

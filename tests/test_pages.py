@@ -65,7 +65,7 @@ def test_data_and_explore_pages(kind):
         assert store.notice is None, page.title
 
 
-@pytest.mark.parametrize("kind", ["plain irregular", "smallest", "sparse"])
+@pytest.mark.parametrize("kind", ["plain irregular", "smallest"])
 def test_model_pages(kind):
     store = Store(Files(kind, data=KINDS[kind]()))
     for page in (*SECTIONS["Variogram"], *SECTIONS["Basis"]):

@@ -31,13 +31,17 @@ def server(tmp_path_factory):
 
 
 @pytest.fixture
-def open_tab(browser, server):
-    """Opens tabs. An outside request, a console error or a server traceback fails the test."""
+def open_tab(browser, server, request):
+    """Opens tabs, on the module's START page if it has one.
+
+    An outside request, a console error or a server traceback fails the test.
+    """
     address, log = server
+    usual = getattr(request.module, "START", None)
     logged, tabs = len(log.read_text()), []
 
-    def opener():
-        tabs.append(Tab(browser, address))
+    def opener(start=usual):
+        tabs.append(Tab(browser, address, start))
         return tabs[-1]
 
     yield opener

@@ -3,6 +3,7 @@
 import os
 import re
 import time
+from contextlib import contextmanager
 
 from playwright.sync_api import Error as PlaywrightError
 from playwright.sync_api import expect
@@ -20,7 +21,8 @@ const find = (title) => [...Bokeh.index.all_views()].filter((view) => {
 
 
 class Tab:
-    def __init__(self, browser, address):
+    def __init__(self, browser, address, start=None):
+        """`start` names a page to open on, which spares drawing the overview."""
         self.page = page = browser.new_page(viewport={"width": 1440, "height": 900})
         self.faults = []
         local = (address, "data:", "blob:")
@@ -29,19 +31,25 @@ class Tab:
         page.on("console", lambda m: m.type == "error" and self.faults.append(m.text))
         page.on("pageerror", lambda error: self.faults.append(str(error)))
         page.on("dialog", lambda dialog: self.faults.append(dialog.message) or dialog.dismiss())
-        page.goto(address)
-        self.until(lambda: self.plot("Hovmöller", "view.has_finished()"))
+        page.goto(f"{address}app?page={start}" if start else address)
+        if start:
+            self._turned_to(start)
+        else:
+            self.until(lambda: self.plot("Hovmöller", "view.has_finished()"))
 
     def until(self, check):
         """Wait for `check` to return something true, and return that."""
         deadline = time.monotonic() + PATIENCE_MS / 1000
         while not (result := check()):
             assert time.monotonic() < deadline, f"Gave up waiting; faults: {self.faults}"
-            self.page.wait_for_timeout(100)
+            self.page.wait_for_timeout(200)
         return result
 
     def go(self, name):
         self.page.get_by_role("tab", name=name, exact=True).click()
+        self._turned_to(name)
+
+    def _turned_to(self, name):
         sheet = self.page.locator(f".in-{name.replace(' ', '-')} > div")
         expect(sheet.filter(visible=True).first).to_be_visible(timeout=PATIENCE_MS)
 
@@ -116,6 +124,14 @@ class Tab:
 
     def upload(self, *paths):
         self.page.locator("input[type=file]").first.set_input_files(paths)
+
+    @contextmanager
+    def new_data(self):
+        """After the block, wait until the page has been made anew for other data."""
+        sheet = self.page.locator("[class*=' in-'] > div").filter(visible=True).first
+        old = sheet.element_handle()
+        yield
+        self.until(lambda: not old.evaluate("element => element.isConnected"))
 
     def rows(self, css_class):
         """The text of each cell of a table."""

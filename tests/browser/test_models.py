@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 pytestmark = pytest.mark.browser
+START = "Candidates"
 
 
 def add(tab, preset):
@@ -20,8 +21,8 @@ def add_the_book_s_terms(tab):
 def test_noaa_regression_and_its_tests(tab, shared, tmp_path):
     table = pd.read_csv(shared / "data/noaa/tmax_july_1993.csv").query("date != '1993-07-14'")
     table.to_csv(tmp_path / "july.csv", index=False)
-    tab.upload(tmp_path / "july.csv")
-    tab.sees("Tmax, 1993")
+    with tab.new_data():
+        tab.upload(tmp_path / "july.csv")
     add(tab, "regression")
     add_the_book_s_terms(tab)
     tab.go("Dependence")
@@ -37,8 +38,8 @@ def test_noaa_regression_and_its_tests(tab, shared, tmp_path):
 
 
 def test_wren_glm(tab, shared):
-    tab.upload(shared / "data/wren/counts.csv")
-    tab.sees("counts.csv")
+    with tab.new_data():
+        tab.upload(shared / "data/wren/counts.csv")
     add(tab, "glm")
     tab.sees("Negative binomial θ")
     tab.choose("Family", "Poisson")

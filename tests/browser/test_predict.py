@@ -5,6 +5,7 @@ import xarray as xr
 import engine
 
 pytestmark = pytest.mark.browser
+START = "Map"
 CELLS = "data(0).image[0].filter(Number.isFinite).length"
 HIGHEST = "data(0).image[0].reduce((most, value) => (value > most ? value : most), -1)"
 WIDTH = "view.model.x_range.end - view.model.x_range.start"

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 pytestmark = pytest.mark.browser
+START = "Candidates"
 HOSTILE = "=1+1</script><img src=x onerror=alert(1)>"
 
 

@@ -6,6 +6,7 @@ import pytest
 import engine
 
 pytestmark = pytest.mark.browser
+START = "Leaderboard"
 TICKED = {
     "Inverse distance (IDW)": "idw",
     "Spatial kriging": "spatial-kriging",
@@ -57,7 +58,8 @@ def test_tick_three_models_and_watch_them_stream_in(tab, de_pm10):
 
 def test_a_forecast_from_its_folds_to_its_verdict(tab):
     tab.press("Examples")
-    tab.page.get_by_role("menuitem", name=re.compile("ynthetic.*grid|grid.*ynthetic")).click()
+    with tab.new_data():
+        tab.page.get_by_role("menuitem", name=re.compile("ynthetic.*grid|grid.*ynthetic")).click()
     tab.go("Validate")
     tab.choose("What should the model predict", "The future")
     tab.sees("Grey: never held out")
@@ -82,7 +84,7 @@ def test_a_forecast_from_its_folds_to_its_verdict(tab):
 
 
 def test_cancel_while_a_second_tab_is_in_use(open_tab):
-    tab, other = open_tab(), open_tab()
+    tab, other = open_tab(), open_tab(None)
     tab.go("Validate")
     tab.press("Run")
     tab.sees("Tick at least one model")

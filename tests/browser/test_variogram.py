@@ -1,6 +1,7 @@
 import pytest
 
 pytestmark = pytest.mark.browser
+START = "Fit"
 
 
 def test_fit_adjust_and_nominate(tab):

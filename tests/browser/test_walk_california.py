@@ -5,12 +5,14 @@ from pathlib import Path
 import pytest
 
 pytestmark = pytest.mark.browser
+START = "Files"
 HIGHEST = "data(0).image[0].reduce((most, value) => (value > most ? value : most), -1)"
 
 
 def test_find_a_model_map_a_month_and_write_the_report(tab, shared):
     tab.look(1280, 720)
-    tab.upload(shared / "data/agency/epa_daily_pm10_california_2019.csv")
+    with tab.new_data():
+        tab.upload(shared / "data/agency/epa_daily_pm10_california_2019.csv")
     tab.sees("duplicate rows were merged")
     tab.go("Validate")
     tab.choose("Leave out", "Random groups of sites")

@@ -6,6 +6,7 @@ import pytest
 from tests.basis.mesa import LAND_USE
 
 pytestmark = pytest.mark.browser
+START = "Files"
 
 
 def test_the_mesa_analysis_by_point_and_click(tab, shared, tmp_path):

@@ -3,12 +3,14 @@
 import pytest
 
 pytestmark = pytest.mark.browser
+START = "Candidates"
 CELLS = "data(0).image[0].filter(Number.isFinite).length"
 
 
 def test_forecast_six_months_and_validate_against_persistence(tab, shared):
     tab.look(1920, 1080, dark=True)
-    tab.upload(shared / "data/sst/anomalies.nc", shared / "data/sst/soi.csv")
+    with tab.new_data():
+        tab.upload(shared / "data/sst/anomalies.nc", shared / "data/sst/soi.csv")
     tab.sees("Left out 259 sites with no value.")
     tab.go("Models")
     tab.page.locator(".add-site-regression").get_by_role("button").click()

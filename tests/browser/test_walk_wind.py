@@ -11,17 +11,17 @@ from tests.conftest import ROOT
 from tests.servers import serving
 
 pytestmark = pytest.mark.browser
+START = "Subset"
 
 
 def test_fill_a_gap_save_and_reopen(tab, browser, tmp_path):
     tab.look(1280, 720, dark=True)
     tab.reach("button", "Examples")
-    tab.page.get_by_role("menuitem", name="Ireland").press("Enter")
-    tab.sees("1961-01-01")
-    tab.go("Data")
-    tab.go("Subset")
+    with tab.new_data():
+        tab.page.get_by_role("menuitem", name="Ireland").press("Enter")
     tab.enter("To", "1962")
-    tab.reach("button", "Keep this period")
+    with tab.new_data():
+        tab.reach("button", "Keep this period")
     tab.sees("730 times")
     site, day, _ = tab.until(lambda: [r for r in tab.rows("extremes")[:1] if r[1] < "1963"])[0]
     tab.page.locator(".extremes tbody tr").first.press("Enter")
