@@ -13,14 +13,14 @@ from benchmarks.peers.launch import ask
 from benchmarks.peers.table import Check, Row
 from benchmarks.peers.values import extent, first_days, long_form, same_bins, same_predictions
 
-_NEIGHBOURS, _JUDGING_NEIGHBOURS = 30, 50
-# Two optima this close in log-likelihood are alike for any inference.
+_NEIGHBOURS, _JUDGED_DAYS = 30, 46
+# An optimum no further below another in log-likelihood is as good for any inference.
 _ALIKE = 2
 
 
 def gpboost(data: xr.Dataset) -> Row:
     """Both order the values by time, and at random within a time. Each side's own likelihood
-    depends on that order, so a closer approximation than either judges both optima.
+    depends on that order and on its neighbours, so the exact likelihood judges both optima.
     """
     model = engine.make_model(
         "metric", joint_shape="exponential", estimator="vecchia", vecchia_neighbours=_NEIGHBOURS
@@ -37,9 +37,9 @@ def gpboost(data: xr.Dataset) -> Row:
         )
         own, other = (_log_likelihood(data, c) for c in (fit.covariance, theirs))
         return Check(
-            -_ALIKE < own - other < _ALIKE + int(data["value"].count()) / 1_000,
-            f"log-likelihood with {_JUDGING_NEIGHBOURS} neighbours: ours {own:,.2f}, "
-            f"GPBoost's {other:,.2f} ({own - other:+.2f})",
+            own - other > -_ALIKE,
+            f"exact log-likelihood in blocks of {_JUDGED_DAYS} days: ours {own:,.1f}, "
+            f"GPBoost's {other:,.1f} ({own - other:+.1f})",
         )
 
     return Row(
@@ -110,8 +110,9 @@ def _exponential(numbers: dict[str, Any]) -> engine.Component:
 
 
 def _log_likelihood(data: xr.Dataset, covariance: engine.Covariance) -> float:
-    fit = engine.make_model(
-        "metric", covariance=covariance, estimator="vecchia", vecchia_neighbours=_JUDGING_NEIGHBOURS
-    ).fit(data)
-    assert isinstance(fit, engine.KrigingFit)
-    return fit.estimate.objective
+    model, total = engine.make_model("metric", covariance=covariance, estimator="ml"), 0.0
+    for start in range(0, data.sizes["time"], _JUDGED_DAYS):
+        fit = model.fit(data.isel(time=slice(start, start + _JUDGED_DAYS)))
+        assert isinstance(fit, engine.KrigingFit)
+        total += fit.estimate.objective
+    return total

@@ -268,7 +268,7 @@ class Problem:
         return maximise(pilot, vector, start, "", 0).covariance
 
     def _vecchia(self, start: Covariance) -> Vecchia:
-        members = predecessors(self.points, start, self.settings.vecchia_neighbours)
+        members = predecessors(self.points, start, self.settings.vecchia_neighbours, hedged=True)
         entries = _MOST_ENTRIES if are_whole(self.points.step) else _MOST_IRREGULAR_ENTRIES
         if len(members) > (rows := 2 * entries // members.shape[1] ** 2):
             members = members[np.sort(np.random.default_rng(0).permutation(len(members))[:rows])]

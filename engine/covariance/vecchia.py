@@ -20,12 +20,18 @@ from engine.data.neighbours import Scope, Search, find_neighbours
 from engine.data.points import Points
 
 _ROWS_AT_ONCE = 10_000
+# Factors on distance, under each of which hedged neighbours are ranked.
+_STRETCHES = (1, 3, 1 / 3)
 
 
-def predecessors(points: Points, covariance: Covariance, count: int) -> Integers:
+def predecessors(
+    points: Points, covariance: Covariance, count: int, *, hedged: bool = False
+) -> Integers:
     """For each point, a row with its neighbours and lastly itself; -1 where it has too few.
 
-    `points` lie on a compass's axes, and are ordered by site and then by time.
+    `points` lie on a compass's axes, and are ordered by site and then by time. `hedged`
+    neighbours also suit other balances of space and time. Without them, a search can run to
+    parameters that they approximate badly, and find a likelihood there that is far too high.
     """
     positions = (
         covariance.geometry.warp(points.sites.positions)
@@ -36,13 +42,32 @@ def predecessors(points: Points, covariance: Covariance, count: int) -> Integers
     rank = site_ranks(len(points.sites))
 
     def earlier(search: Search, site: int, step: Floats, distance: Floats) -> Integers:
-        return search(step, distance, count, Scope(now=rank < rank[site], future=False))
+        scope = Scope(now=rank < rank[site], future=False)
+        stretches = _STRETCHES if hedged else (1,)
+        return _in_turns([search(step, s * distance, count, scope) for s in stretches])
 
     found = [
         near.index
         for near in find_neighbours(warped, warped, covariance.similarity, count, earlier)
     ]
     return np.column_stack([np.concatenate(found), np.arange(len(points))])
+
+
+def _in_turns(rankings: list[Integers]) -> Integers:
+    """For each row, the rankings' first entries, then their second ones, without repeats.
+
+    >>> _in_turns([np.array([[4, 2, 7]]), np.array([[4, 9, -1]])])
+    array([[4, 2, 9]])
+    """
+    if len(rankings) == 1:
+        return rankings[0]
+    merged = np.stack(rankings, axis=2).reshape(len(rankings[0]), -1)
+    order = np.argsort(merged, axis=1, kind="stable")
+    repeats = np.diff(np.take_along_axis(merged, order, 1), axis=1, prepend=-1) == 0
+    is_spare = np.empty(merged.shape, bool)
+    np.put_along_axis(is_spare, order, repeats, 1)
+    first = np.argsort(is_spare, axis=1, kind="stable")[:, : rankings[0].shape[1]]
+    return np.take_along_axis(np.where(is_spare, -1, merged), first, 1)
 
 
 def site_ranks(count: int) -> Integers:

@@ -237,3 +237,11 @@ def test_vecchia_recovers_from_a_variogram_fit_that_picks_poor_neighbours(de_pm1
     found = exact.replace(estimator="vecchia").fit(data).covariance
     shortfall = exact.fit(data).objective - exact.replace(covariance=found).fit(data).objective
     assert 2 * shortfall < chi2.ppf(0.95, 4)  # within the exact fit's confidence region
+
+
+def test_vecchia_s_search_does_not_exploit_its_neighbours(de_pm10):
+    """With neighbours for one anisotropy alone, it ran to an endless range without a nugget."""
+    fit = engine.make_model("metric", joint_shape="exponential", estimator="vecchia").fit(de_pm10)
+    again = engine.make_model("metric", covariance=fit.covariance, estimator="vecchia").fit(de_pm10)
+    assert 300 < fit.covariance.joint.range < 900
+    assert again.objective == pytest.approx(fit.objective, abs=100)
