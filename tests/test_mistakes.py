@@ -89,3 +89,9 @@ def test_targets_are_in_the_data_sets_own_km(de_pm10):
     targets = engine.make_targets(de_pm10, places, ["2005-02-02", "2005-02-01"])
     np.testing.assert_allclose(targets["lon"], de_pm10["lon"][:3], atol=1e-3)
     assert targets["time"].dt.day.values.tolist() == [2, 1]
+
+
+def test_kriging_says_beforehand_that_a_network_is_too_small():
+    planned = engine.plan_validation(DATA.isel(site=slice(3)), ["mean", "metric"])
+    assert "too few" in planned.excluded["metric"]
+    assert not engine.plan_validation(DATA, ["mean", "metric"]).excluded

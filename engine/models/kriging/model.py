@@ -14,7 +14,7 @@ from engine.covariance.maximisation import Estimate
 from engine.covariance.problem import Problem
 from engine.data.points import Observations
 from engine.data.units import REACH_95, Parameter, Units
-from engine.errors import FitError
+from engine.errors import FitError, KrigeboardError
 from engine.folds.scheme import Scheme
 from engine.models.contract import Model
 from engine.models.kriging import neighbourhoods
@@ -25,6 +25,7 @@ from engine.models.scaling import power_rows
 from engine.settings import CovariateName
 from engine.threads import one_blas_thread
 
+_TINY = 5  # sites
 _MOST_NEIGHBOURS = 2_000
 _REGRESSIONS = ("mean", "regression", "site-regression", "glm", "gam")
 
@@ -113,7 +114,25 @@ class Kriging(Estimation, TrendSettings, Model):
                 check_size(int(data["value"].count()) * 9 // 10)
             except FitError as error:
                 return str(error)
+        if self.covariance is None and self._lacks_distances(data, scheme):
+            return (
+                "The sites are too few to estimate how values differ with distance. Add sites, "
+                "raise the variogram's cutoff or give a covariance."
+            )
         return self.trend_model.objection(data, scheme) if self.trend_model else None
+
+    def _lacks_distances(self, data: xr.Dataset, scheme: Scheme) -> bool:
+        """Whether a tiny network leaves every fold's variogram fewer than two distance bins."""
+        sites, is_about_places = data.sizes["site"], scheme.question == "place"
+        if not 2 + is_about_places <= sites <= _TINY:
+            return sites <= _TINY
+        parts = [data.drop_isel(site=s) for s in range(sites)] if is_about_places else [data]
+        lags = slice(1 if self.family is Spatial else None)
+        try:
+            samples = [self.bins.sample(part) for part in parts]
+        except KrigeboardError:
+            return False  # the fit gives the reason
+        return all(np.sum(((s.pairs > 0) & (s.distance > 0))[lags]) < 2 for s in samples)
 
     def residuals(self, data: xr.Dataset) -> xr.Dataset:
         """The transformed data less their least-squares trend: what the covariance describes."""
