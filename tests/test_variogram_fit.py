@@ -109,3 +109,22 @@ def test_the_paper_s_spatial_and_metric_parameters(sample):
     joint = metric.covariance.joint
     found = [joint.sill, joint.range, joint.nugget, metric.covariance.anisotropy]
     np.testing.assert_allclose(found, [123.4, 453, 17.4, 189], rtol=0.01)
+
+
+def test_the_automatic_shape_is_never_smooth_without_a_nugget(sample):
+    truth = engine.Metric(
+        joint=engine.Component(shape="gaussian", sill=9, range=200), anisotropy=90
+    )
+    gamma = truth.variogram(np.nan_to_num(sample.distance), np.nan_to_num(sample.lag))
+    exact = replace(sample, gamma=np.where(sample.pairs > 0, gamma, np.nan))
+    joint = engine.fit_variogram(exact, "metric").covariance.joint
+    assert joint.shape != "gaussian"
+    assert (joint.smoothness or 0) <= 0.5
+    assert "very smooth" in " ".join(engine.fit_variogram(exact, "metric", joint="gaussian").notes)
+
+
+def test_sum_metric_fills_gaps_in_a_small_urban_network(shared):
+    data = engine.load(shared / "data/agency/epa_daily_pm25_houston_2023.csv")
+    folds = engine.make_folds(data, "gaps")[5:6]
+    rmse = engine.cross_validate(data, ["sum-metric", "mean"], folds).scores["rmse"]
+    assert rmse["sum-metric"] < 0.6 * rmse["mean"]

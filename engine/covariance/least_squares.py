@@ -33,6 +33,8 @@ _UNSETTLED = "The search did not converge: it stopped before the fit had settled
 _PARTS = ("space", "time", "joint")
 # Decay lengths are sought between these multiples of the shortest and of the longest separation.
 _SHORTEST, _LONGEST = 0.2, 20.0
+# Without a nugget, the Matérn smoothness that "auto" may pick, and that which passes unremarked.
+_SAFE_SMOOTHNESS, _RISKY_SMOOTHNESS = 0.5, 2.0
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,12 @@ def structure_notes(covariance: Covariance, scales: Scales) -> list[str]:
     """Warnings on a covariance that is flat in space, or too smooth to krige with safely."""
     near, far = covariance.variogram([scales.near / 2, scales.far], 0)
     flat = "There is no spatial structure to find: near sites differ as much as distant ones."
-    return [*[flat] * bool(near > 0.95 * far), *_too_smooth(covariance)]
+    smooth = [
+        f"The {name} component is very smooth with next to no nugget, which tends to give wild "
+        "predictions and narrow intervals. Compare it with the exponential shape."
+        for name in _too_smooth(covariance, _RISKY_SMOOTHNESS)
+    ]
+    return [*[flat] * bool(near > 0.95 * far), *smooth]
 
 
 def _project(
@@ -137,9 +144,18 @@ def _project(
         for part, name in enumerate(_PARTS)
     ]
     problem, scales = _scaled_problem(bins, form, float(sample.edges[1]))
-    best = search(problem, choices)
-    sills = descent.project(problem, best.shapes, best.theta)[1]
-    covariance = form.build(_solution(best, sills * bins.gamma.max(), scales))
+    while True:
+        best = search(problem, choices)
+        sills = descent.project(problem, best.shapes, best.theta)[1]
+        covariance = form.build(_solution(best, sills * bins.gamma.max(), scales))
+        smooth = _too_smooth(covariance, _SAFE_SMOOTHNESS)
+        risky = [_PARTS.index(name) for name in smooth if shapes[name] == "auto"]
+        if not risky:
+            break
+        for part in risky:
+            choices[part] = [
+                at for at in choices[part] if not _is_smoother(*CANDIDATES[at], _SAFE_SMOOTHNESS)
+            ]
     return VariogramFit(
         covariance, bins.mse(covariance), best.converged, tuple(_notes(best, sills, problem, form))
     )
@@ -233,13 +249,19 @@ def _notes(best: Optimum, sills: Floats, problem: descent.Problem, form: Form) -
     return notes
 
 
-def _too_smooth(covariance: Covariance) -> list[str]:
-    """A near-perfect fit to the bins can still imply a field that kriging extrapolates wildly."""
-    parts = {name: part for name, part in covariance if isinstance(part, Component)}
+def _too_smooth(covariance: Covariance, limit: float) -> list[str]:
+    """The parts that may fit the bins well, but that kriging would extrapolate wildly.
+
+    In a sum, the parts in space alone and in time alone come with the joint part's roughness.
+    """
     return [
-        f"The {name} component is Gaussian with next to no nugget, which tends to give wild "
-        "predictions and narrow intervals. Compare it with the exponential shape."
-        for name, part in parts.items()
-        if part.shape == "gaussian" and part.nugget < 1e-3 * part.sill
-        if not isinstance(covariance, SumMetric)
+        name
+        for name, part in covariance
+        if isinstance(part, Component) and part.nugget < 1e-3 * part.sill
+        if _is_smoother(part.shape, part.smoothness, limit)
+        if name == "joint" or not isinstance(covariance, SumMetric)
     ]
+
+
+def _is_smoother(shape: str, smoothness: float | None, limit: float) -> bool:
+    return shape == "gaussian" or (shape == "matern" and (smoothness or 0) > limit)
