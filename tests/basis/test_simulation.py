@@ -206,3 +206,15 @@ def test_many_sites_are_thinned_for_the_search_only(monkeypatch):
     assert any("come from 20 sites" in note for note in fit.notes)
     found = {name: fit.parameter_table()["value"][name] for name in TRUTH}
     assert_allclose(fit.predict(data).mean, MODEL.replace(fixed=found).fit(data).predict(data).mean)
+
+
+@pytest.mark.parametrize("scheme", ["gaps", "random", "times", "site-folds"])
+def test_many_large_patterns_of_gaps_are_refused_beforehand(scheme):
+    complete = network(2_000, 100)
+    gappy = complete["value"].where(np.random.default_rng(0).random((100, 2_000)) > 0.02)
+    for data, refused in (
+        (complete, scheme in ("gaps", "random")),
+        (holding(complete, gappy), True),
+    ):
+        why = engine.plan_validation(data, ["mean", "basis"], scheme).excluded.get("basis", "")
+        assert ("100 patterns of gaps" in why) == refused

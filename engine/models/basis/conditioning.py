@@ -3,10 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Floats
+from engine.arrays import Floats, Integers
 from engine.data.dataset import values_of
 from engine.data.transforms import Transform
 from engine.errors import FitError, counted, listing, unfit_observations
+from engine.models.basis.blocks import Patterns
 from engine.models.basis.covariances import Covariances
 from engine.models.basis.estimation import SINGULAR
 from engine.models.basis.likelihood import Likelihood, Solution
@@ -17,6 +18,8 @@ from engine.models.basis.terms import Terms
 # Limits on functions × sites, for prediction and for the search; and on the search's sum, over
 # patterns of observed sites, of their size cubed.
 MOST_WEIGHTS, _MOST_SEARCHED_WEIGHTS, _MOST_SEARCHED_WORK = 8_000, 900, 6e8
+# The limit on that sum for a fold of a validation.
+MOST_FOLD_WORK = 5e11
 
 
 def modelled(model: BasisSettings, data: xr.Dataset) -> xr.Dataset:
@@ -69,6 +72,14 @@ def solve(data: Likelihood, theta: Floats) -> Solution:
         return data.at(theta)
     except np.linalg.LinAlgError:
         raise FitError(SINGULAR) from None
+
+
+def block_sizes(data: xr.Dataset, scattered: bool) -> Integers:
+    """The sites in each pattern. Hiding `scattered` values may give each time a pattern."""
+    observed = ~np.isnan(values_of(data))
+    if scattered or not observed.any():
+        return np.asarray(observed.sum(axis=1))
+    return np.diff(Patterns.of(observed).site_ends)
 
 
 def affordable(data: Likelihood) -> Likelihood:

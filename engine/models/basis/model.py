@@ -29,6 +29,7 @@ _APART = (
     "Sites seldom have a value at the same time, so they can tell the model little about each "
     "other. Average the data to a common step first."
 )
+_REMEDY = "Use kriging with neighbours instead."
 
 
 class BasisModel(BasisSettings):
@@ -41,12 +42,18 @@ class BasisModel(BasisSettings):
 
     def objection(self, data: xr.Dataset, scheme: Scheme) -> str | None:
         weights = len(self.function_names) * data.sizes["site"]
-        if weights <= conditioning.MOST_WEIGHTS:
-            return None
-        return (
-            f"Its {weights:,} weights need matrices of {8 * weights**2 / 1e9:.1f} GB each, and the "
-            f"limit is {conditioning.MOST_WEIGHTS:,} weights. Use kriging with neighbours instead."
-        )
+        if weights > conditioning.MOST_WEIGHTS:
+            return (
+                f"Its {weights:,} weights need matrices of {8 * weights**2 / 1e9:.1f} GB each, and "
+                f"the limit is {conditioning.MOST_WEIGHTS:,} weights. {_REMEDY}"
+            )
+        sizes = conditioning.block_sizes(data, scattered=scheme.name in ("gaps", "random"))
+        if np.sum(sizes**3.0) > conditioning.MOST_FOLD_WORK:
+            return (
+                f"Up to {len(sizes):,} patterns of gaps each need a matrix of about "
+                f"{sizes.mean():,.0f} sites inverted, which takes many minutes a fold. {_REMEDY}"
+            )
+        return None
 
     def empirical_fields(self, data: xr.Dataset) -> xr.Dataset:
         """Each site's own regression on the temporal functions; see ``docs/basis.md``."""
