@@ -34,6 +34,11 @@ class Patterns(NamedTuple):
             np.append(0, np.cumsum(np.bincount(pattern))),
         )
 
+    @property
+    def sizes(self) -> Integers:
+        """The number of sites in each pattern."""
+        return np.diff(self.site_ends)
+
     def each(self) -> list[tuple[Integers, Integers]]:
         """The sites and the rows of each pattern."""
         sites, rows = (
@@ -41,6 +46,11 @@ class Patterns(NamedTuple):
             np.split(self.rows, self.row_ends[1:-1]),
         )
         return list(zip(sites, rows, strict=True))
+
+
+def work(sizes: Integers) -> float:
+    """The cost of inverting one block of each size: the sum of their cubes."""
+    return float(np.sum(sizes**3.0))
 
 
 @jit(fastmath=True)

@@ -7,7 +7,7 @@ from engine.arrays import Floats, Integers
 from engine.data.dataset import values_of
 from engine.data.transforms import Transform
 from engine.errors import FitError, counted, listing, unfit_observations
-from engine.models.basis.blocks import Patterns
+from engine.models.basis.blocks import Patterns, work
 from engine.models.basis.covariances import Covariances
 from engine.models.basis.estimation import SINGULAR
 from engine.models.basis.likelihood import Likelihood, Solution
@@ -15,11 +15,10 @@ from engine.models.basis.reporting import Coefficients
 from engine.models.basis.settings import BasisSettings
 from engine.models.basis.terms import Terms
 
-# Limits on functions × sites, for prediction and for the search; and on the search's sum, over
-# patterns of observed sites, of their size cubed.
-MOST_WEIGHTS, _MOST_SEARCHED_WEIGHTS, _MOST_SEARCHED_WORK = 8_000, 900, 6e8
-# The limit on that sum for a fold of a validation.
-MOST_FOLD_WORK = 5e11
+# Limits on functions × sites, for prediction and for the search.
+MOST_WEIGHTS, _MOST_SEARCHED_WEIGHTS = 8_000, 900
+# Limits on `work`, for a fold of a validation and for the search.
+MOST_FOLD_WORK, _MOST_SEARCHED_WORK = 5e11, 6e8
 
 
 def modelled(model: BasisSettings, data: xr.Dataset) -> xr.Dataset:
@@ -79,7 +78,7 @@ def block_sizes(data: xr.Dataset, scattered: bool) -> Integers:
     observed = ~np.isnan(values_of(data))
     if scattered or not observed.any():
         return np.asarray(observed.sum(axis=1))
-    return np.diff(Patterns.of(observed).site_ends)
+    return Patterns.of(observed).sizes
 
 
 def affordable(data: Likelihood) -> Likelihood:
@@ -92,7 +91,7 @@ def affordable(data: Likelihood) -> Likelihood:
             part = Likelihood(
                 data.layout.take(slice(None), sites), data.values[:, sites], data.covariances
             )
-        if np.sum(np.diff(part.patterns.site_ends) ** 3.0) <= _MOST_SEARCHED_WORK:
+        if work(part.patterns.sizes) <= _MOST_SEARCHED_WORK:
             break
         count = int(0.85 * count)
     design = None if part is data else part.layout.design()[part.observed]

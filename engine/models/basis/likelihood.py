@@ -53,7 +53,7 @@ class Solution:
         covariances, nugget = data.covariances, data.layout.nugget
         self.priors = [f.matrix(theta, data.distances, nugget) for f in covariances.fields]
         self.residual = covariances.residual.matrix(theta, data.distances, nugget)
-        self._inverses = np.empty(np.sum(np.diff(data.patterns.site_ends) ** 2) * for_gradient)
+        self._inverses = np.empty(np.sum(data.patterns.sizes**2) * for_gradient)
         self._log_determinant, information, weighted = blocks.weigh(
             data.patterns, self.residual, data.functions, data.columns, self._inverses
         )

@@ -13,6 +13,7 @@ from engine.errors import InputError
 from engine.folds.fold import Fold
 from engine.folds.scheme import Scheme
 from engine.models.basis import conditioning, reporting
+from engine.models.basis.blocks import work
 from engine.models.basis.covariances import Covariances
 from engine.models.basis.empirical import autocorrelation_notes, empirical_fields
 from engine.models.basis.estimation import estimate
@@ -48,7 +49,7 @@ class BasisModel(BasisSettings):
                 f"the limit is {conditioning.MOST_WEIGHTS:,} weights. {_REMEDY}"
             )
         sizes = conditioning.block_sizes(data, scattered=scheme.name in ("gaps", "random"))
-        if np.sum(sizes**3.0) > conditioning.MOST_FOLD_WORK:
+        if work(sizes) > conditioning.MOST_FOLD_WORK:
             return (
                 f"Up to {len(sizes):,} patterns of gaps each need a matrix of about "
                 f"{sizes.mean():,.0f} sites inverted, which takes many minutes a fold. {_REMEDY}"
