@@ -11,6 +11,7 @@ import panel as pn
 from panel.io.state import set_curdoc
 
 from dashboard.state.model_index import frozen, install_index
+from dashboard.state.readiness import Readiness
 from engine.threads import worker_count
 
 Result = TypeVar("Result")
@@ -41,6 +42,7 @@ class Background:
         self._was_connected = False
         if self._document is not None:
             install_index(self._document)
+            self._readiness = Readiness(self._document)
             self._document.on_session_destroyed(lambda _: self._destroyed.set())
             server = self._document.session_context.server_context
             self._on_loop = server.application_context.io_loop.add_callback
@@ -72,7 +74,7 @@ class Background:
 
         # Added from another thread while the document's events are held, a callback can get lost.
         if not self.tab_is_closed:
-            self._on_loop(enqueue)
+            self._on_loop(self._readiness.then, enqueue)
 
     def run(
         self,

@@ -40,8 +40,8 @@ def open_tab(browser, server, request):
     usual = getattr(request.module, "START", None)
     logged, tabs = len(log.read_text()), []
 
-    def opener(start=usual):
-        tabs.append(Tab(browser, address, start))
+    def opener(start=usual, script=None):
+        tabs.append(Tab(browser, address, start, script))
         return tabs[-1]
 
     yield opener

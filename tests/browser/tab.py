@@ -21,9 +21,14 @@ const find = (title) => [...Bokeh.index.all_views()].filter((view) => {
 
 
 class Tab:
-    def __init__(self, browser, address, start=None):
-        """`start` names a page to open on, which spares drawing the overview."""
+    def __init__(self, browser, address, start=None, script=None):
+        """`start` names a page to open on, which spares drawing the overview.
+
+        `script` is JavaScript to run before the page's own.
+        """
         self.page = page = browser.new_page(viewport={"width": 1440, "height": 900})
+        if script:
+            page.add_init_script(script)
         self.faults = []
         local = (address, "data:", "blob:")
         page.set_default_timeout(PATIENCE_MS)
