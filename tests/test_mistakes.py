@@ -95,3 +95,13 @@ def test_kriging_says_beforehand_that_a_network_is_too_small():
     planned = engine.plan_validation(DATA.isel(site=slice(3)), ["mean", "metric"])
     assert "too few" in planned.excluded["metric"]
     assert not engine.plan_validation(DATA, ["mean", "metric"]).excluded
+
+
+def test_kriging_says_beforehand_that_it_cannot_do_without_one_of_few_sites():
+    """Only a and b are near enough for the variogram, so two of the four folds would fail."""
+    sites = pd.DataFrame({"x": [0.0, 10, 100, 0], "y": [0.0, 0, 0, 100]}, index=list("abcd"))
+    values = np.random.default_rng(0).normal(size=(30, 4))
+    data = engine.make_dataset(values, np.arange(30), sites, coordinate_unit="km")
+    assert "too few" in engine.plan_validation(data, ["mean", "metric"], "site").excluded["metric"]
+    gaps = engine.cross_validate(data, ["mean", "metric"], "gaps")
+    assert gaps.scores.loc["metric", "failed"] == 0

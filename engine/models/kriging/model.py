@@ -122,7 +122,10 @@ class Kriging(Estimation, TrendSettings, Model):
         return self.trend_model.objection(data, scheme) if self.trend_model else None
 
     def _lacks_distances(self, data: xr.Dataset, scheme: Scheme) -> bool:
-        """Whether a tiny network leaves every fold's variogram fewer than two distance bins."""
+        """Whether a tiny network is sure to leave a fold's variogram fewer than two distance bins.
+
+        Only the scheme "site" is known to leave out each site in turn.
+        """
         sites, is_about_places = data.sizes["site"], scheme.question == "place"
         if not 2 + is_about_places <= sites <= _TINY:
             return sites <= _TINY
@@ -132,7 +135,8 @@ class Kriging(Estimation, TrendSettings, Model):
             samples = [self.bins.sample(part) for part in parts]
         except KrigeboardError:
             return False  # the fit gives the reason
-        return all(np.sum(((s.pairs > 0) & (s.distance > 0))[lags]) < 2 for s in samples)
+        lacking = [np.sum(((s.pairs > 0) & (s.distance > 0))[lags]) < 2 for s in samples]
+        return any(lacking) if scheme.name == "site" else all(lacking)
 
     def residuals(self, data: xr.Dataset) -> xr.Dataset:
         """The transformed data less their least-squares trend: what the covariance describes."""
