@@ -1,7 +1,7 @@
 """Local kriging: a small system for each target, from its neighbours.
 
-On a regular time axis the covariances among neighbours are looked up in a table by (lag, site,
-site), and consecutive targets with the same neighbouring sites and lags share one factorisation.
+On a regular time axis covariances are looked up in tables by sites and lag, and consecutive targets
+with the same neighbouring sites and lags share one factorisation.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -40,11 +40,15 @@ def distinct_systems(
     is_new = np.append(True, np.any((site[1:] != site[:-1]) | (lag[1:] != lag[:-1]), axis=1))
     firsts = np.append(np.flatnonzero(is_new), len(site))
     site, lag = site[is_new], lag[is_new]
-    sizes = np.sum(site >= 0, axis=1)
-    distance = near.distance[is_new]
-    downstream = known.along(known.points)[site] - target_along if known.drifts else None
-    c = known.covariance(distance, lag, downstream) - known.noise * ((distance == 0) & (lag == 0))
-    return firsts, site, sizes, c, _matrix_source(known, site, lag)
+    # An empty place stands for the last value, whose distance `near` gives it.
+    filled = known.points.site[near.index[is_new]]
+    is_used = np.bincount(filled.ravel()) > 0
+    used, place = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[filled]
+    distance = np.empty(len(used))
+    distance[place] = near.distance[is_new]
+    downstream = known.along(known.points)[used] - target_along
+    c = _with_target(known, distance, downstream, place, lag)
+    return firsts, site, np.sum(site >= 0, axis=1), c, _matrix_source(known, used, place, lag)
 
 
 def _products(known: Known, near: Neighbours, target_along: float) -> tuple[Floats, list[str]]:
@@ -74,16 +78,36 @@ def _products(known: Known, near: Neighbours, target_along: float) -> tuple[Floa
     return products, problems
 
 
-def _matrix_source(known: Known, site: Integers, lag: Floats) -> Callable[[slice], Floats]:
-    """A function that gives the covariance matrices of some of the systems, by the cheaper way."""
-    used, place = np.unique(np.maximum(site, 0), return_inverse=True)
+def _with_target(
+    known: Known, distance: Floats, downstream: Floats, place: Integers, lag: Floats
+) -> Floats:
+    """The target's covariance with each neighbour. `place` indexes `distance` and `downstream`."""
+
+    def between(site: Integers, lag: Floats) -> Floats:
+        values = known.covariance(distance[site], lag, downstream[site] if known.drifts else None)
+        return values - known.noise * ((distance[site] == 0) & (lag == 0))
+
+    first, span = lag.min(), np.ptp(lag) + 1
+    if not are_whole(lag) or span * len(distance) > lag.size:
+        return between(place, lag)
+    table = between(np.arange(len(distance))[:, None], first + np.arange(span))
+    return table[place, (lag - first).astype(np.int64)]
+
+
+def _matrix_source(
+    known: Known, used: Integers, place: Integers, lag: Floats
+) -> Callable[[slice], Floats]:
+    """A function that gives the covariance matrices of some of the systems, by the cheaper way.
+
+    The neighbours' sites are ``used[place]``.
+    """
     sites = known.points.sites.take(used)
     distance = sites.distances(sites)
     along = known.along(known.points)[used]
     downstream = along[:, None] - along
     offset = lag - lag[:, :1]
     span = np.ptp(offset, axis=1).max() + 1
-    affordable = min(site.size * site.shape[1], _MOST_TABLE_CELLS)
+    affordable = min(place.size * place.shape[1], _MOST_TABLE_CELLS)
     if not are_whole(offset) or span * distance.size > affordable:
         return lambda some: known.covariance(
             distance[place[some, :, None], place[some, None, :]],
