@@ -165,8 +165,8 @@ def legend(entries: Sequence[str], side: str = "above") -> Hook:
             # HoloViews would empty the legend at each update, and the page be laid out anew.
             plot._process_legend = lambda *_: None
         items = list(plot.handles["key"].items)
-        for row in range(len(items), len(entries)):
-            items.append(LegendItem(renderers=list(plot.state.select(name=LINES)), index=row))
+        lines = [renderer for renderer in plot.state.renderers if renderer.name == LINES]
+        items += [LegendItem(renderers=lines, index=row) for row in range(len(items), len(entries))]
         for item, entry in zip(items, entries, strict=False):
             item.label = value(plain(entry))
         plot.handles["key"].items = items[: len(entries)]
