@@ -62,6 +62,22 @@ def test_search_beats_plain_kriging_at_new_sites_with_honest_intervals(searched,
     assert 0.92 < inside.mean() < 0.98
 
 
+def test_intervals_allow_for_parameters_that_few_sites_determine():
+    """Four covariates that mean nothing explain much of twelve sites, and nothing of new ones."""
+    names, inside = list("abcd"), []
+    member = engine.make_model("spatial-kriging", covariates=names, trend="global")
+    for seed in range(12):
+        data = simulate(SMOOTH, sites=42, times=10, gaps=0, seed=seed)
+        levels, *covariates = np.random.default_rng(seed + 100).normal(size=(5, 42))
+        data = with_values(data, values_of(data) + 3 * levels)
+        data = data.assign({name: ("site", x) for name, x in zip(names, covariates, strict=True)})
+        known, new = split(data, 12)
+        found = stack(member).fit(known).predict(new)
+        above, below = found.quantile(0.025) <= new["value"], new["value"] <= found.quantile(0.975)
+        inside.append(float((above & below).mean()))
+    assert 0.9 < np.mean(inside) < 0.99, np.mean(inside)
+
+
 def test_progress_is_streamed(searched):
     fit, boards = searched
     assert [len(board) for board in boards] == list(range(1, len(fit.leaderboard) + 1))

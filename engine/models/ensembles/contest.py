@@ -1,7 +1,7 @@
 """Inner cross-validation of whole models, on a part of the data that is quick to fit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from engine.arrays import Flags, Floats
 from engine.data.dataset import values_of
 from engine.data.geometry import Sites
-from engine.errors import FitError
+from engine.errors import FitError, KrigeboardError
 from engine.folds.fold import Fold
 from engine.folds.scheme import Scheme
 from engine.folds.tuning import fallback_notes, inner_folds
@@ -20,6 +20,8 @@ from engine.models.contract import Fit, Model
 _MOST_VALUES, _MOST_TARGETS, _PATCHES = 40_000, 4_000, 4
 # For each kind of question: the most sites, and the fewest that a long record may reduce them to.
 _SITES = {True: (320, 320), False: (160, 24)}
+# Among so few sites, each has a say in the parameters that then flatters its own prediction.
+_FEW_SITES = 30
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,27 @@ class Contest:
             found = fit.predict(one.targets, one.cells).distribution
             mean, variance = np.append(mean, found.mean), np.append(variance, found.variance)
         return Entry(model, mean, variance, once if self.known is self.whole else None)
+
+    @np.errstate(over="ignore")
+    def unflattered(self, entry: Entry) -> Entry:
+        """An entry of a model that interpolates, fitted in every round if that can matter.
+
+        Where such a fit has no prediction, the entry's own stands.
+        """
+        if self.scheme.question != "place" or self.data.sizes["site"] > _FEW_SITES:
+            return entry
+        aimed = entry.model.aimed_at(self.scheme)
+        mean, variance, stop = entry.mean.copy(), entry.variance.copy(), 0
+        for one in self.rounds:
+            rows = stop + np.arange(len(one.observed))
+            stop += len(rows)
+            try:
+                found = aimed.fit(one.training).predict(one.targets, one.cells).distribution
+            except KrigeboardError:
+                continue
+            kept = np.isfinite(found.mean)
+            mean[rows[kept]], variance[rows[kept]] = found.mean[kept], found.variance[kept]
+        return replace(entry, mean=mean, variance=variance)
 
     def final_fit(self, entry: Entry) -> Fit:
         """An entry's model, fitted to the whole of the data."""

@@ -157,7 +157,8 @@ def _assembled(
     notes: list[str],
 ) -> StackFit:
     shares, observations = np.array(list(weights.values())), Observations.of(contest.whole)
-    mean, variance = _pooled(list(weights), shares)
+    members = [contest.unflattered(e) if fits[e].interpolates else e for e in weights]
+    mean, variance = _pooled(members, shares)
     usual = float(np.nanmedian(variance)) if np.isfinite(variance).any() else 1.0
     rows, variance = np.isfinite(mean), np.nan_to_num(variance, nan=usual)
     if (tame := rows & (variance < _WILD * observations.values.var())).any():
