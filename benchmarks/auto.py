@@ -20,9 +20,9 @@ TOO_SLOW = {"sst": ("basis",)}
 TOO_FEW_SITES = ("openaq",)
 
 
-def score(data: xr.Dataset, preset: str) -> dict[str, Any]:
+def score(data: xr.Dataset, preset: str, seed: int) -> dict[str, Any]:
     """RMSE, coverage, the share of values that were not predicted, and processor seconds."""
-    folds, start = engine.make_folds(data, "site-folds", folds=10), time.process_time()
+    folds, start = engine.make_folds(data, "site-folds", folds=10, seed=seed), time.process_time()
     try:
         row = engine.cross_validate(data, preset, folds).scores.iloc[0]
     except engine.KrigeboardError:  # the preset does not apply
@@ -35,13 +35,13 @@ def score(data: xr.Dataset, preset: str) -> dict[str, Any]:
     }
 
 
-def single_scores(name: str, data: xr.Dataset, cache: Path | None) -> dict[str, float]:
+def single_scores(name: str, data: xr.Dataset, seed: int, cache: Path | None) -> dict[str, float]:
     """The RMSE of each single preset that predicts every value."""
-    path = cache / f"{name}.json" if cache else None
+    path = cache / f"{name}-{seed}.json" if cache else None
     scores = json.loads(path.read_text()) if path and path.exists() else {}
     for preset in engine.MODELS:
         if preset not in ("auto", "stack", *TOO_SLOW.get(name, ()), *scores):
-            scores[preset] = score(data, preset)
+            scores[preset] = score(data, preset, seed)
             if path:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 path.write_text(json.dumps(scores))
@@ -53,6 +53,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="DATA", help=", ".join(DATA))
     parser.add_argument("--cache", type=Path, metavar="FOLDER")
+    parser.add_argument("--seed", type=int, default=0, help="of the folds")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(DATA):
         parser.error(f"there is no data set {', '.join(sorted(unknown))}")
@@ -64,7 +65,8 @@ def main() -> None:
             print(f"| {name} | absent: it is in ../shared |")
             continue
         data = load(name)
-        singles, auto = single_scores(name, data, arguments.cache), score(data, "auto")
+        singles = single_scores(name, data, arguments.seed, arguments.cache)
+        auto = score(data, "auto", arguments.seed)
         best = min(singles, key=singles.__getitem__)
         failed = f" ({auto['failed']:.1%} not predicted)" * bool(auto["failed"])
         print(

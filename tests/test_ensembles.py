@@ -10,6 +10,7 @@ import engine
 from engine.data.dataset import values_of, with_values
 from engine.errors import FitError, InputError
 from engine.models.ensembles.blend import Spread, weigh
+from engine.models.ensembles.contest import Contest
 from tests.samples import part, simulate
 
 QUICK = ["mean", "idw", "spatial-kriging"]
@@ -122,6 +123,17 @@ def test_a_named_category_is_tried(field):
 def test_weights_favour_the_true_model(field):
     board = stack("mean", "nearest", {"preset": "metric", "covariance": SMOOTH}).fit(field)
     assert board.leaderboard.loc["metric", "weight"] > 0.8
+
+
+def test_a_large_network_is_judged_by_the_fit_to_all_its_sites():
+    data = simulate(SMOOTH, sites=400, times=3, gaps=0)
+    contest, fit = Contest.of(data, None), stack("spatial-kriging").fit(data)
+    assert contest.data.sizes["site"] < 400
+    means = [
+        fit.members[0].with_data(one.training).predict(one.targets, one.cells).distribution.mean
+        for one in contest.rounds
+    ]
+    assert fit.leaderboard["rmse"].item() == pytest.approx(contest.rmse(np.concatenate(means)))
 
 
 def test_weights_are_inverse_to_independent_errors_variances():

@@ -66,7 +66,9 @@ class Auto(TunedModel):
             finalists = search.finalists()
             failures = [] if finalists else list(dict.fromkeys(row.status for row in search.rows))
             fit = blend(contest, finalists, [*failures, *[_CUT_SHORT] * search.is_cut_short])
-        return replace(fit, leaderboard=search.leaderboard().join(fit.leaderboard["weight"]))
+        board = search.leaderboard().join(fit.leaderboard["weight"])
+        board.update(fit.leaderboard["rmse"])
+        return replace(fit, leaderboard=board.sort_values("rmse", kind="stable"))
 
 
 @dataclass(frozen=True)

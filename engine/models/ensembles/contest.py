@@ -115,6 +115,27 @@ class Contest:
         return Entry(model, mean, variance, once if self.known is self.whole else None)
 
     @np.errstate(over="ignore")
+    def as_delivered(self, entry: Entry) -> Entry:
+        """The entry of the final fit, whose parameters differ from those of a few patches of sites.
+
+        A forecast keeps its entry, as the final fit has seen the times after the origins.
+        """
+        if self.known is not self.data or self.data.sizes["site"] == self.whole.sizes["site"]:
+            return entry
+        try:
+            fit = self.final_fit(entry)
+            if not fit.interpolates:
+                return replace(entry, fit=fit)
+            found = [
+                fit.with_data(one.training).predict(one.targets, one.cells).distribution
+                for one in self.rounds
+            ]
+        except KrigeboardError:
+            return entry  # if the final fit is needed, the blend gives the reason
+        mean, variance = np.hstack([(own.mean, own.variance) for own in found])
+        return Entry(entry.model, mean, variance, fit)
+
+    @np.errstate(over="ignore")
     def unflattered(self, entry: Entry) -> Entry:
         """An entry of a model that interpolates, fitted in every round if that can matter.
 

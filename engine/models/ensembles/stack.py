@@ -106,6 +106,7 @@ class StackFit(Fit):
 
 def blend(contest: Contest, entries: Sequence[Entry], notes: Sequence[str]) -> StackFit:
     """Weigh the entries, and fit those that count to all of the data."""
+    entries = [contest.as_delivered(entry) for entry in entries]
     usable = [entry for entry in entries if np.isfinite(entry.mean).mean() >= _LEAST_PREDICTED]
     notes = [
         *notes,
