@@ -11,6 +11,7 @@ import panel as pn
 from panel.io.state import set_curdoc
 
 from dashboard.state.model_index import frozen, install_index
+from dashboard.state.outbox import mend_outbox
 from dashboard.state.readiness import Readiness
 from engine.threads import worker_count
 
@@ -41,6 +42,7 @@ class Background:
         self._destroyed = threading.Event()
         self._was_connected = False
         if self._document is not None:
+            mend_outbox()
             install_index(self._document)
             self._readiness = Readiness(self._document)
             self._document.on_session_destroyed(lambda _: self._destroyed.set())
