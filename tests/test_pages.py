@@ -147,3 +147,17 @@ def test_an_upload_s_name_is_never_opened(tmp_path):
     store = Store()
     opening.open_upload(store, [Source(str(tmp_path / "private.csv"), b"")])
     assert "is empty" in store.notice.text
+
+
+def test_the_plan_s_lists_stay_in_place_and_follow_the_plan():
+    store = Store(Files("field", data=simulate()))
+    view = SECTIONS["Validate"][0](store).plan_form()
+    question, way = view[:2]
+    question.value = "gap"
+    question.value = "future"
+    assert store.plan.scheme.name == way.value == "forecast"
+    store.plan = plan = Plan(scheme=engine.Scheme(name="blocks", folds=3))
+    assert (question.value, way.value, store.plan) == ("place", "blocks", plan)
+    way.value = "site"
+    assert store.plan.scheme.name == "site"
+    assert view[:2] == [question, way]

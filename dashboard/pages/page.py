@@ -15,7 +15,7 @@ from dashboard.state.run import Plan
 from dashboard.state.store import Store
 from dashboard.widgets import layout, text
 from dashboard.widgets.island import Sheet
-from dashboard.widgets.plan_form import plan_form
+from dashboard.widgets.plan_form import PlanForm
 from engine.data.units import Units
 
 # The name of one of the store's parameters, or a parameter of something else.
@@ -79,8 +79,8 @@ class Page:
 
     def plan_form(self) -> pn.Column:
         """A form for the plan of validation, which keeps up with changes on other pages."""
-        store, holder = self.store, pn.Column(sizing_mode="stretch_width")
-        in_form: Plan | None = None
+        store = self.store
+        in_form: Plan | None = store.plan
 
         def changed(plan: Plan) -> None:
             nonlocal in_form
@@ -91,11 +91,11 @@ class Page:
             nonlocal in_form
             if in_form != store.plan:
                 in_form = store.plan
-                holder.objects = [plan_form(store.plan, self.data, changed, lambda: store.plan)]
+                form.show()
 
-        show()
+        form = PlanForm(self.data, changed, lambda: store.plan)
         self.follow(show, "plan")
-        return holder
+        return form.view
 
     def limit_entry(self, width: int | None = 150) -> Viewable:
         """A field for the limit that all pages count exceedances of."""
