@@ -21,7 +21,8 @@ _MOST_VALUES, _MOST_TARGETS, _PATCHES = 40_000, 4_000, 4
 # For each kind of question: the most sites, and the fewest that a long record may reduce them to.
 _SITES = {True: (320, 320), False: (160, 24)}
 # Among so few sites, each has a say in the parameters that then flatters its own prediction.
-_FEW_SITES = 30
+# More values than this would make a fit in every round take longer than the search itself.
+_FEW_SITES, _MOST_REFITTED = 30, 10_000
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,10 @@ class Contest:
 
         Where such a fit has no prediction, the entry's own stands.
         """
-        if self.scheme.question != "place" or self.data.sizes["site"] > _FEW_SITES:
+        is_small = self.data.sizes["site"] <= _FEW_SITES and (
+            np.isfinite(values_of(self.data)).sum() <= _MOST_REFITTED
+        )
+        if self.scheme.question != "place" or not is_small:
             return entry
         aimed = entry.model.aimed_at(self.scheme)
         mean, variance, stop = entry.mean.copy(), entry.variance.copy(), 0
