@@ -46,7 +46,10 @@ class Tab:
         """Wait for `check` to return something true, and return that."""
         deadline = time.monotonic() + PATIENCE_MS / 1000
         while not (result := check()):
-            assert time.monotonic() < deadline, f"Gave up waiting; faults: {self.faults}"
+            assert time.monotonic() < deadline, (
+                f"Gave up waiting; faults: {self.faults}\n"
+                + self.page.locator("body").aria_snapshot()
+            )
             self.page.wait_for_timeout(200)
         return result
 
@@ -142,6 +145,10 @@ class Tab:
         """The text of each cell of a table."""
         rows = self.page.locator(f".{css_class} tbody tr").filter(visible=True)
         return rows.evaluate_all("rows => rows.map(r => [...r.cells].map(c => c.textContent))")
+
+    def shown_rows(self, css_class):
+        """The same, once the table has been drawn."""
+        return self.until(lambda: self.rows(css_class))
 
     def plot(self, title, expression):
         """Evaluate JavaScript on a plot's `view`; `data(i)` holds the columns of its layer i."""

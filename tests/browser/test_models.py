@@ -27,14 +27,14 @@ def test_noaa_regression_and_its_tests(tab, shared, tmp_path):
     add_the_book_s_terms(tab)
     tab.go("Dependence")
     tab.sees("at 30 of 30 times and from one time to the next at 29 of 133 sites")
-    assert tab.rows("tests")[2][2] == "21.8% of sites"
+    assert tab.shown_rows("tests")[2][2] == "21.8% of sites"
     tab.until(lambda: tab.plot("Dependence in time", "data(2).x.length") == 29)
     tab.go("Candidates")
     tab.choose("Errors", "Metric covariance (GLS)")
     tab.sees("Joint range")
     tab.press("Diagnostics")
     tab.sees("GLS ± SE")
-    assert tab.rows("coefficients")[3][:3] == ["time", "-1.216 ± 0.13", "< 0.001"]
+    assert tab.shown_rows("coefficients")[3][:3] == ["time", "-1.216 ± 0.13", "< 0.001"]
 
 
 def test_wren_glm(tab, shared):
@@ -46,6 +46,6 @@ def test_wren_glm(tab, shared):
     add_the_book_s_terms(tab)
     tab.press("Diagnostics")
     tab.sees("Pearson's χ² is 3.9 and the deviance 3.78")
-    assert tab.rows("coefficients")[3][:2] == ["time", "1.082 ± 0.14"]
+    assert tab.shown_rows("coefficients")[3][:2] == ["time", "1.082 ± 0.14"]
     tab.choose("Kind", "Pearson")
     tab.until(lambda: tab.plot("Residuals", "view.model.left[0].axis_label") == "Pearson residual")

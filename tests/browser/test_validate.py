@@ -32,7 +32,7 @@ def test_tick_three_models_and_watch_them_stream_in(tab, de_pm10):
     assert tab.plot("Errors over time", "data(0).image[0].filter(Number.isFinite).length") == 23_230
 
     result = engine.cross_validate(de_pm10, list(TICKED.values()))
-    rows = tab.rows("leaderboard")
+    rows = tab.shown_rows("leaderboard")
     assert [TICKED[row[0]] for row in rows] == list(result.scores.index)
     for name, *cells, coverage, folds, predicted, failed in rows:
         expected = result.scores.loc[TICKED[name]]
@@ -77,8 +77,8 @@ def test_a_forecast_from_its_folds_to_its_verdict(tab):
     assert tab.until(lambda: tab.plot("Differences", "data(1).x.length")) == 2
     tab.go("Scores")
     tab.enter("Limit", "0.5")
-    assert len(tab.until(lambda: tab.rows("exceedance"))) == 2
-    assert {row[0]: float(row[-1]) for row in tab.rows("skill")}["Nearest site"] == 0
+    assert len(tab.shown_rows("exceedance")) == 2
+    assert {row[0]: float(row[-1]) for row in tab.shown_rows("skill")}["Nearest site"] == 0
     tab.go("Breakdown")
     assert tab.until(lambda: tab.plot("Scores by group", "Math.max(...data(1).x)")) == 6
 
@@ -96,7 +96,7 @@ def test_cancel_while_a_second_tab_is_in_use(open_tab):
     tab.press("Cancel")
     tab.sees("Cancelled after")
     tab.sees("These results are partial")
-    assert tab.rows("leaderboard")
+    assert tab.shown_rows("leaderboard")
 
 
 def test_settings_reach_the_fit_and_a_failure_is_explained(tab):
@@ -111,6 +111,6 @@ def test_settings_reach_the_fit_and_a_failure_is_explained(tab):
     tab.sees("<img src=x onerror=alert(1)> will not be run. Kriging from all")
     tab.press("Run")
     tab.sees("Finished 69 folds")
-    ((name, *_, failed),) = tab.rows("leaderboard")
+    ((name, *_, failed),) = tab.shown_rows("leaderboard")
     assert (name, failed) == ("Nearest site", "0")
     tab.sees("Set a number of neighbours")

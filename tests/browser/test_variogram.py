@@ -40,11 +40,11 @@ def test_rank_test_and_look_at_pairs(tab):
     tab.sees("1 day is like 117 km")
     tab.press("Fit all families")
     tab.until(lambda: len(tab.rows("families")) == 8)
-    assert tab.rows("families")[-1][:2] == ["Metric", "10.05"]
+    assert tab.shown_rows("families")[-1][:2] == ["Metric", "10.05"]
     tab.page.locator(".families tbody tr").last.click()
     tab.until(lambda: tab.legend("In time")[3:] == ["Metric"])
     tab.press("Fill the table")
-    assert tab.until(lambda: tab.rows("shapes"))[0][:3] == ["Separable", "9.875", "6.817"]
+    assert tab.shown_rows("shapes")[0][:3] == ["Separable", "9.875", "6.817"]
 
     tab.go("Fit")
     tab.choose("Covariance family", "Gneiting")

@@ -21,7 +21,7 @@ def test_find_a_model_map_a_month_and_write_the_report(tab, shared):
     tab.press("Find the best model")
     tab.sees("Searching:")
     tab.sees("The best found")
-    assert "logarithm" in tab.rows("search")[0][0]
+    assert "logarithm" in tab.shown_rows("search")[0][0]
     tab.check_finish()
     tab.press("Add its members as candidates")
     tab.sees("Space range")

@@ -61,7 +61,7 @@ def test_the_mesa_analysis_by_point_and_click(tab, shared, tmp_path):
     tab.go("MCMC")
     tab.press("Sample")
     tab.sees("Ended: 2,500 draws each")
-    assert len(tab.rows("posterior")) == 19
+    assert len(tab.shown_rows("posterior")) == 19
 
     # Three addresses beside monitors, with those monitors' surroundings and traffic model.
     sites = pd.read_csv(shared / "data/mesa_nox/sites.csv", dtype={"ID": str}).set_index("ID")[:3]
