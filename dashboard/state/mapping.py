@@ -16,6 +16,7 @@ from engine import Fit, InputError, Model, make_grid, read_region, with_covariat
 from engine.arrays import Floats
 from engine.data.targets import at_times
 from engine.errors import explain
+from engine.geography.regions import Region
 from engine.io.containers import CLASSIC, HDF5
 from engine.io.geojson import SUFFIXES
 from engine.io.sources import Source
@@ -23,7 +24,6 @@ from engine.io.target_files import is_by_time, read_targets
 from engine.mapping.grids import SITES, cell_size_for
 from engine.mapping.places import make_targets
 from engine.mapping.predictor import Chunk, Predictor, Progress
-from engine.mapping.regions import Region
 from engine.mapping.surface import usual_cells
 from engine.mapping.times import times_between
 

@@ -11,8 +11,8 @@ from pyproj import Transformer
 from engine.arrays import Floats
 from engine.data.coordinates import check_self_contained
 from engine.errors import InputError, listing
+from engine.geography.regions import Region
 from engine.io.sources import Source, decoding, read_path
-from engine.mapping.regions import Region
 
 SUFFIXES = (".geojson", ".json")
 

@@ -12,8 +12,8 @@ from engine.arrays import Floats, Integers
 from engine.data.dataset import as_times
 from engine.data.geometry import KM_PER_DEGREE, is_projected
 from engine.errors import InputError, listing
+from engine.geography.regions import Region, country
 from engine.mapping.places import complete, make_targets, meridian
-from engine.mapping.regions import Region, country
 
 SITES = "sites"
 MOST_CELLS = 4_000_000

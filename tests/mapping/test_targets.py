@@ -8,9 +8,9 @@ import xarray as xr
 import engine
 from engine.data.dataset import step_of
 from engine.data.steps import format_times
+from engine.geography.regions import countries_of
 from engine.io.sources import Source
 from engine.io.target_files import read_targets
-from engine.mapping.regions import countries_of
 from engine.mapping.surface import overview
 from engine.mapping.times import times_between
 from tests.samples import simulate

@@ -19,11 +19,11 @@ from dashboard.widgets.layout import button, card, choice, column, entry, row, s
 from engine import KrigeboardError
 from engine.data.steps import format_times
 from engine.errors import listing
+from engine.geography.regions import Region, countries_of
 from engine.io.predictions import write_chunks
 from engine.io.sources import Source
 from engine.mapping.grids import SITES
 from engine.mapping.predictor import Progress
-from engine.mapping.regions import Region, countries_of
 
 _NONE, _AROUND = "No other model", "Around the sites"
 _AT_SITES = "At the sites themselves"

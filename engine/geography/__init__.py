@@ -1,0 +1,1 @@
+"""What is known about every place on Earth: outlines, elevation and towns."""
