@@ -15,10 +15,10 @@ from scipy.spatial import KDTree
 
 from dashboard.plots.colours import GREY, MARK, Scale
 from dashboard.plots.frame import frame, named, once, tooltip
-from dashboard.plots.outlines import outlines_near
 from dashboard.plots.projection import RADIUS_M, mercator
 from dashboard.plots.raster import Raster
 from engine.arrays import Floats
+from engine.geography.outlines import borders_near
 
 SITES = "sites"
 _LONGITUDE_TEXT = f"""
@@ -37,7 +37,7 @@ class SiteMap:
         if self.on_globe:
             lon, lat = data["lon"].values, data["lat"].values
             self.x, self.y = mercator(lon, lat)
-            self.borders = np.column_stack(mercator(*outlines_near(lon, lat))).astype(np.float32)
+            self.borders = np.column_stack(mercator(*borders_near(lon, lat))).astype(np.float32)
         else:
             self.x, self.y = data["x"].values, data["y"].values
             self.borders = np.empty((0, 2), np.float32)

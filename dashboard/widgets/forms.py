@@ -20,6 +20,7 @@ from engine.covariance.shapes import SHAPE_LABELS
 from engine.data.dataset import covariate_names
 from engine.data.geometry import is_projected
 from engine.data.steps import is_numeric
+from engine.geography.elevation import with_elevation
 from engine.settings import Settings
 from engine.trend.inputs import CALENDAR_PARTS
 
@@ -219,13 +220,13 @@ def _inputs(data: xr.Dataset | None) -> list[str]:
         return ["time"]
     plane = ["x", "y"] if is_projected(data) else ["lon", "lat"]
     parts = () if is_numeric(data["time"].values) else CALENDAR_PARTS
-    return list(dict.fromkeys([*covariate_names(data), "time", *plane, *parts]))
+    return list(dict.fromkeys([*covariate_names(with_elevation(data)), "time", *plane, *parts]))
 
 
 def _covariates_for(field: FieldInfo, data: xr.Dataset | None) -> list[str]:
     if data is None:
         return []
-    axis = _extra(field).get("varies_by")
+    axis, data = _extra(field).get("varies_by"), with_elevation(data)
     return [name for name in covariate_names(data) if axis is None or data[name].dims == (axis,)]
 
 

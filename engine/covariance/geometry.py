@@ -13,6 +13,7 @@ from engine.arrays import Floats
 from engine.data.geometry import Sites, is_projected
 from engine.data.units import Parameter, Units
 from engine.errors import InputError, listing
+from engine.geography.elevation import site_variable
 from engine.settings import Settings
 
 
@@ -100,7 +101,7 @@ class Compass:
     def _heights(self, data: xr.Dataset) -> Floats:
         if self.altitude is None:
             return np.zeros(data.sizes["site"])
-        array, name = data.variables.get(self.altitude), listing([self.altitude])
+        array, name = site_variable(data, self.altitude), listing([self.altitude])
         if array is None or array.dims != ("site",) or array.dtype.kind not in "fiu":
             raise InputError(f"The altitude {name} is needed, as a numeric covariate by site.")
         if np.any(missing := np.isnan(array.values)):

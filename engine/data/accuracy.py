@@ -4,6 +4,8 @@ import numpy as np
 
 from engine.arrays import Floats
 
+_DOMINANT_SHARE, _MIN_ERRORS = 0.6, 50
+
 
 def point_scores(observed: Floats, predicted: Floats) -> dict[str, float]:
     """The ``rmse``, ``mae``, ``bias`` and ``r2``, which is NaN if the observed values are equal."""
@@ -20,3 +22,16 @@ def point_scores(observed: Floats, predicted: Floats) -> dict[str, float]:
 def varies(values: Floats) -> bool:
     """Whether values differ by more than rounding."""
     return bool(np.ptp(values) > 1e-12 * np.abs(values).max())
+
+
+def worst_share(errors: Floats) -> float:
+    """The share of the squared error that the worst 1% of the errors make; 0 if they are few."""
+    squares = np.sort(errors[np.isfinite(errors)] ** 2)[::-1]
+    if len(squares) < _MIN_ERRORS or not 0 < squares.sum() < np.inf:
+        return 0.0
+    return float(squares[: max(len(squares) // 100, 1)].sum() / squares.sum())
+
+
+def is_dominated(errors: Floats) -> bool:
+    """Whether a few errors decide the RMSE. For normal errors, the worst 1% make only 8%."""
+    return worst_share(errors) > _DOMINANT_SHARE

@@ -1,8 +1,6 @@
 """Areas to predict in: a country, the sites' surroundings, or any polygons."""
 
-import json
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +10,7 @@ from shapely.affinity import translate
 
 from engine.arrays import Flags, Floats
 from engine.errors import InputError, listing
-from engine.resources import resource
+from engine.geography.outlines import named_outlines
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +40,7 @@ class Region:
 
 def country(name: str) -> Region:
     """A country or a state of the USA, by its English name."""
-    outlines = _outlines()
+    outlines = named_outlines()
     found = next((known for known in outlines if known.casefold() == name.strip().casefold()), None)
     if found is None:
         from difflib import get_close_matches
@@ -62,7 +60,7 @@ def countries_of(data: xr.Dataset) -> list[str]:
     if "lon" not in data.coords:
         return []
     lon, lat, counts = (data["lon"].values + 180) % 360 - 180, data["lat"].values, {}
-    for name, polygons in _outlines().items():
+    for name, polygons in named_outlines().items():
         inside = np.zeros(len(lon), bool)
         for ring, *_ in polygons:
             (west, south), (east, north) = ring.min(axis=0), ring.max(axis=0)
@@ -71,28 +69,3 @@ def countries_of(data: xr.Dataset) -> list[str]:
                 inside |= shapely.intersects_xy(shapely.Polygon(ring), turned, lat)
         counts[name] = int(inside.sum())
     return sorted(filter(counts.get, counts), key=lambda name: -counts[name])
-
-
-@cache
-def _outlines() -> dict[str, list[list[Floats]]]:
-    outlines: dict[str, list[list[Floats]]] = {}
-    for file in ("countries-50m", "states-10m"):
-        topology = json.loads(resource(f"assets/outlines/{file}.json").read_bytes())
-        scale, shift = topology["transform"]["scale"], topology["transform"]["translate"]
-        arcs = [np.cumsum(arc, axis=0) * scale + shift for arc in topology["arcs"]]
-        for shape in topology["objects"][file.partition("-")[0]]["geometries"]:
-            name = shape["properties"]["name"]
-            polygons = [shape["arcs"]] if shape["type"] == "Polygon" else shape["arcs"]
-            outlines[f"{name} (USA)" if name in outlines else name] = [
-                [_ring(arcs, ring) for ring in rings] for rings in polygons
-            ]
-    return outlines
-
-
-def _ring(arcs: list[Floats], numbers: list[int]) -> Floats:
-    """TopoJSON counts reversed arcs from -1. The rings are drawn on the globe, across 180°."""
-    ring = np.vstack([arcs[n] if n >= 0 else arcs[~n][::-1] for n in numbers])
-    ring[:, 0] = np.unwrap(ring[:, 0], period=360)
-    if abs(ring[0, 0] - ring[-1, 0]) > 180:  # around the South Pole
-        ring = np.vstack([ring, [ring[-1, 0], -90], [ring[0, 0], -90]])
-    return np.vstack([ring, ring[:1], ring[:1]])

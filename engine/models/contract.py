@@ -1,7 +1,7 @@
 """What every model is and does: ``model.fit(data).predict(targets)``."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, ClassVar, Self
 
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, PlainSerializer
 
 from engine.arrays import Flags, Floats
-from engine.data.dataset import values_of
+from engine.data.dataset import covariate_names, values_of
 from engine.data.points import Observations, Points
 from engine.data.units import Parameter
 from engine.errors import InputError
@@ -59,9 +59,24 @@ class Model(Settings):
         """The model as it should be tuned for a scheme's question."""
         return self
 
+    def named_covariates(self, data: xr.Dataset) -> list[str]:
+        """Those of the data's covariates that the settings name."""
+        named = set(_texts_in(self.to_settings()))
+        return [name for name in covariate_names(data) if name in named]
+
     def to_settings(self) -> dict[str, Any]:
         """Plain values from which ``make_model(**settings)`` builds this model again."""
         return {"preset": self.preset, **self.model_dump(mode="json", exclude_none=True)}
+
+
+def _texts_in(settings: Any) -> Iterator[str]:
+    if isinstance(settings, dict):
+        settings = [item for key, item in settings.items() if key not in ("name", "preset", "kind")]
+    if isinstance(settings, list):
+        for item in settings:
+            yield from _texts_in(item)
+    elif isinstance(settings, str):
+        yield settings
 
 
 class TunedModel(Model):

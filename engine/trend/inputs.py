@@ -14,6 +14,7 @@ from engine.data.points import Frame, Points
 from engine.data.records import record_of
 from engine.data.steps import is_numeric
 from engine.errors import InputError, listing
+from engine.geography.elevation import ELEVATION, site_variable
 
 CALENDAR_PARTS = ("month", "weekday", "hour")
 _NUMERIC = "iufb"
@@ -62,6 +63,8 @@ class Inputs:
             if name == "lon":
                 return near_meridian(values, self.memory.meridian)
             return _typed(values)
+        if name == ELEVATION and (heights := site_variable(data, name)) is not None:
+            return self.points.pick(heights)
         kept = self.memory.changing.get(name)
         if kept is not None and (lag or kept.ndim == 1):
             return self._earlier(name, lag)

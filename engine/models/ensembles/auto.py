@@ -10,9 +10,11 @@ import xarray as xr
 from pydantic import Field
 
 from engine.arrays import Floats
+from engine.data.accuracy import is_dominated
 from engine.data.dataset import covariate_names
 from engine.errors import InputError, KrigeboardError, listing
 from engine.folds.scheme import Scheme
+from engine.geography.elevation import ELEVATION, has_relief, with_elevation
 from engine.models.contract import Model, TunedModel
 from engine.models.ensembles.contest import Contest, Entry
 from engine.models.ensembles.proposals import MOST_COVARIATES, Change, Proposals, kind_of
@@ -21,10 +23,11 @@ from engine.settings import CovariateNames
 from engine.threads import one_blas_thread
 from engine.trend.choice import safe_covariates
 
-# After this share of the values, a model whose RMSE is this many times its rival's is dropped.
+# After this share of the values, a model whose error is this many times its rival's is dropped.
 _HOPELESS = ((0.15, 1.6), (0.35, 1.25), (0.65, 1.15))
 _REFINED, _BLENDED, _LEAST_GAIN, _LEAST_PREDICTED = 3, 6, 0.003, 0.98
 _CUT_SHORT = "The time ran out before the search was complete, so another run may choose otherwise."
+_BY_MAE = "A few misses make most of the squared error, so the search chose by the MAE."
 Listener = Callable[[pd.DataFrame], object]
 
 
@@ -45,7 +48,7 @@ class Auto(TunedModel):
     covariates: CovariateNames | None = Field(
         default=None,
         title="Covariates to try",
-        description="Automatic: complete numbers by site, by time or from a grid.",
+        description="Automatic: the terrain, and complete numbers by site, time or grid.",
     )
 
     def objection(self, data: xr.Dataset, scheme: Scheme) -> str | None:
@@ -53,8 +56,8 @@ class Auto(TunedModel):
 
     def fit(self, data: xr.Dataset, on_progress: Listener | None = None) -> StackFit:
         """`on_progress` is given the leaderboard after each model. It may raise, to stop."""
-        names = safe_covariates(data) if self.covariates is None else list(self.covariates)
-        known = covariate_names(data)
+        names = usual_covariates(data) if self.covariates is None else list(self.covariates)
+        known = covariate_names(with_elevation(data))
         if unknown := [name for name in names if name not in known]:
             raise InputError(
                 f"There is no covariate {listing(unknown)}. The data have {listing(known)}."
@@ -65,16 +68,23 @@ class Auto(TunedModel):
             search = _Search(contest, Proposals.of(contest, names, most), deadline, on_progress)
             finalists = search.finalists()
             failures = [] if finalists else list(dict.fromkeys(row.status for row in search.rows))
-            fit = blend(contest, finalists, [*failures, *[_CUT_SHORT] * search.is_cut_short])
+            fit = blend(search.contest, finalists, [*failures, *search.notes])
         board = search.leaderboard().join(fit.leaderboard["weight"])
-        board.update(fit.leaderboard["rmse"])
-        return replace(fit, leaderboard=board.sort_values("rmse", kind="stable"))
+        board.update(fit.leaderboard[["rmse", "mae"]])
+        return replace(fit, leaderboard=board.sort_values(search.contest.score, kind="stable"))
+
+
+def usual_covariates(data: xr.Dataset) -> list[str]:
+    """What the search tries unless it is told: the safe covariates, and the terrain's elevation."""
+    names = safe_covariates(data)
+    return [*names, ELEVATION] if has_relief(data) and ELEVATION not in names else names
 
 
 @dataclass(frozen=True)
 class _Row:
     name: str
     rmse: float
+    mae: float
     status: str
 
 
@@ -94,6 +104,8 @@ class _Search:
         entries: list[Entry] = []
         for model in self.proposals.first():
             entry = self._tried(model.replace(name=model.name or model.title), *entries[:1])
+            if entry and not entries and is_dominated(entry.mean - self.contest.observed):
+                self.contest = replace(self.contest, score="mae")
             entries = self._ranked([*entries, entry])
         kinds: list[type[Model]] = []
         for place, entry in enumerate(entries):
@@ -103,7 +115,13 @@ class _Search:
         return self._ranked(entries)[:_BLENDED]
 
     def leaderboard(self) -> pd.DataFrame:
-        return pd.DataFrame(self.rows).set_index("name").sort_values("rmse", kind="stable")
+        table = pd.DataFrame(self.rows).set_index("name")
+        return table.sort_values(self.contest.score, kind="stable")
+
+    @property
+    def notes(self) -> list[str]:
+        remarks = {_BY_MAE: self.contest.score == "mae", _CUT_SHORT: self.is_cut_short}
+        return [words for words, applies in remarks.items() if applies]
 
     def _refined(self, entry: Entry) -> Entry:
         """Shared changes are judged once, and later models try those that helped all together."""
@@ -126,12 +144,12 @@ class _Search:
 
     def _better(self, entry: Entry, models: list[Model]) -> Entry:
         """The best of the models if it gains on the entry, and otherwise the entry."""
-        bar = (1 - _LEAST_GAIN) * self.contest.rmse(entry.mean)
+        bar = (1 - _LEAST_GAIN) * self.contest.error(entry.mean)
         trials = self._ranked(self._tried(model, entry) for model in models)
-        return trials[0] if trials and self.contest.rmse(trials[0].mean) < bar else entry
+        return trials[0] if trials and self.contest.error(trials[0].mean) < bar else entry
 
     def _ranked(self, entries: Iterable[Entry | None]) -> list[Entry]:
-        return sorted(filter(None, entries), key=lambda entry: self.contest.rmse(entry.mean))
+        return sorted(filter(None, entries), key=lambda entry: self.contest.error(entry.mean))
 
     def _tried(self, model: Model, rival: Entry | None = None) -> Entry | None:
         """The model's entry, unless it failed or fell far behind its rival."""
@@ -146,7 +164,8 @@ class _Search:
         if entry and np.isfinite(entry.mean).mean() < _LEAST_PREDICTED:
             entry, status = None, "It could not predict some values."
         rmse = self.contest.rmse(entry.mean) if entry else np.nan
-        self.rows.append(_Row(model.label, rmse, status))
+        mae = self.contest.mae(entry.mean) if entry else np.nan
+        self.rows.append(_Row(model.label, rmse, mae, status))
         if self.listener is not None:
             self.listener(self.leaderboard())
         return entry
@@ -154,6 +173,6 @@ class _Search:
     def _is_hopeless(self, mean: Floats, rival: Entry | None) -> bool:
         if rival is None:
             return False
-        own, other = self.contest.rmse(mean), self.contest.rmse(rival.mean[: len(mean)])
+        own, other = self.contest.error(mean), self.contest.error(rival.mean[: len(mean)])
         share = len(mean) / len(rival.mean)
         return any(share >= seen and own > factor * other for seen, factor in _HOPELESS)

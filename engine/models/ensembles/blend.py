@@ -16,6 +16,7 @@ _EVENNESS, _LEAST_WEIGHT = 0.02, 0.05
 # The share by which a distribution's CRPS must beat the normal one's.
 _LEAST_GAIN = 0.002
 _LEVEL = 0.95
+_REWEIGHTINGS = 10
 
 
 def weigh(errors: Floats) -> Floats:
@@ -32,6 +33,15 @@ def weigh(errors: Floats) -> Floats:
         if shares.min() >= _LEAST_WEIGHT:
             return np.bincount(kept, shares, errors.shape[1]).astype(float)
         kept = np.delete(kept, shares.argmin())
+
+
+def weigh_robustly(errors: Floats) -> Floats:
+    """The same by least absolute errors, as iteratively reweighted least squares."""
+    weights, floor = np.full(errors.shape[1], 1 / errors.shape[1]), np.median(np.abs(errors)) / 10
+    for _ in range(_REWEIGHTINGS):
+        sizes = np.maximum(np.abs(errors @ weights), floor or 1e-9 * np.abs(errors).max() or 1.0)
+        weights = weigh(errors / np.sqrt(sizes)[:, None])
+    return weights
 
 
 def pool(table: Floats, weights: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -53,6 +54,7 @@ class Contest:
     """The same rounds for every model, from the part `data` of the `whole`.
 
     Parameters are estimated from `known`: that part, or for forecasts its times before all origins.
+    Models are ranked and weighed by `score`.
     """
 
     whole: xr.Dataset
@@ -61,6 +63,7 @@ class Contest:
     scheme: Scheme
     rounds: list[Round]
     notes: tuple[str, ...]
+    score: Literal["rmse", "mae"] = "rmse"
 
     @classmethod
     def of(cls, whole: xr.Dataset, scheme: Scheme | None) -> "Contest":
@@ -88,6 +91,15 @@ class Contest:
         """Of predictions for the first rounds, or for all."""
         squares = (mean - self.observed[: len(mean)]) ** 2
         return float(np.sqrt(np.nanmean(squares))) if np.isfinite(squares).any() else np.inf
+
+    def mae(self, mean: Floats) -> float:
+        """The same for the mean absolute error."""
+        misses = np.abs(mean - self.observed[: len(mean)])
+        return float(np.nanmean(misses)) if np.isfinite(misses).any() else np.inf
+
+    def error(self, mean: Floats) -> float:
+        """The same for the score that ranks."""
+        return self.mae(mean) if self.score == "mae" else self.rmse(mean)
 
     @np.errstate(over="ignore")  # a wild model on the log scale loses by its infinite error
     def enter(

@@ -13,6 +13,7 @@ from engine.data.dataset import step_of, values_of
 from engine.data.points import Frame
 from engine.data.transforms import Transform
 from engine.folds.scheme import Scheme
+from engine.geography.elevation import with_elevation
 from engine.models.basis.model import BasisModel
 from engine.models.contract import Model
 from engine.models.ensembles.blend import is_amount
@@ -69,7 +70,7 @@ class Proposals:
     @classmethod
     def of(cls, contest: Contest, names: Sequence[str], most: int) -> "Proposals":
         """For the covariates in `names`, of which up to `most` lead."""
-        data, scheme = contest.data, contest.scheme
+        data, scheme = with_elevation(contest.data), contest.scheme
         ranked = _ranked(data, names)
         lagged = [n for n in ranked if scheme.name == "forecast" and "time" in data[n].dims]
         terms: list[Term] = [Linear(of=name, lag=_horizon(contest)) for name in lagged[:most]]

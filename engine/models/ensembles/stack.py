@@ -1,7 +1,8 @@
 """A blend of models, with weights learned on inner held-out predictions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from engine.errors import FitError, InputError, KrigeboardError, counted
 from engine.folds.scheme import Scheme
 from engine.models.contract import Fit, InnerModel, Model, Outcome, TunedModel, name_models
 from engine.models.distributions import Distribution
-from engine.models.ensembles.blend import Spread, pool, weigh
+from engine.models.ensembles.blend import Spread, pool, weigh, weigh_robustly
 from engine.models.ensembles.contest import Contest, Entry
 from engine.models.kernels.model import InverseDistance
 from engine.models.kriging.presets import SpatialKriging, SumMetricKriging
@@ -69,8 +70,8 @@ class Stack(TunedModel):
 
 @dataclass(frozen=True, kw_only=True)
 class StackFit(Fit):
-    """`members` are the fits of `models`. `leaderboard` holds each tried model's ``rmse`` in inner
-    cross-validation, and its ``weight``.
+    """`members` are the fits of `models`. `leaderboard` holds each tried model's ``rmse`` and
+    ``mae`` in inner cross-validation, and its ``weight``.
     """
 
     models: tuple[Model, ...]
@@ -86,10 +87,14 @@ class StackFit(Fit):
         )
 
     def _predict(self, targets: xr.Dataset, points: Points) -> Outcome:
+        return self.combine([partial(member.at, targets, points) for member in self.members])
+
+    def combine(self, predictions: Sequence[Callable[[], Outcome]]) -> Outcome:
+        """The blend's outcome, from a function for each member that gives its own."""
         outcomes, problems = [], []
-        for model, member in zip(self.models, self.members, strict=True):
+        for model, predict in zip(self.models, predictions, strict=True):
             try:
-                found, reasons = member.at(targets, points)
+                found, reasons = predict()
             except InputError as error:
                 raise InputError(f"The member {model.label} cannot predict. {error}") from None
             outcomes.append(found)
@@ -136,10 +141,11 @@ def _weights(contest: Contest, entries: list[Entry]) -> dict[Entry, float]:
     shared = np.isfinite(errors).all(axis=1)
     if not shared.any():
         raise FitError("No held-out value is predicted by all members. Use fewer of them.")
-    weights = {e: float(w) for e, w in zip(entries, weigh(errors[shared]), strict=True) if w}
+    shares = (weigh_robustly if contest.score == "mae" else weigh)(errors[shared])
+    weights = {e: float(w) for e, w in zip(entries, shares, strict=True) if w}
     stating = [entry for entry in entries if np.isfinite(entry.variance).any()]
     if stating and not weights.keys() & stating:
-        weights[min(stating, key=lambda entry: contest.rmse(entry.mean))] = 0.0
+        weights[min(stating, key=lambda entry: contest.error(entry.mean))] = 0.0
     return weights
 
 
@@ -166,8 +172,8 @@ def _assembled(
         rows = tame
     spread = Spread.learn(mean[rows], variance[rows], contest.observed[rows], observations.values)
     board = pd.DataFrame(
-        [(e.model.label, contest.rmse(e.mean), weights.get(e, 0.0)) for e in entries],
-        columns=["name", "rmse", "weight"],
+        [(e.model.label, contest.rmse(e.mean), contest.mae(e.mean), weights.get(e, 0.0)) for e in entries],
+        columns=["name", "rmse", "mae", "weight"],
     )
     named = {entry.model.label: weight for entry, weight in weights.items() if weight}
     return StackFit(
@@ -184,5 +190,5 @@ def _assembled(
         weights=shares,
         spread=spread,
         usual_variance=usual,
-        leaderboard=board.set_index("name").sort_values("rmse", kind="stable"),
+        leaderboard=board.set_index("name").sort_values(contest.score, kind="stable"),
     )

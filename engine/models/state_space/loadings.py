@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from engine.arrays import Floats
 from engine.data.geometry import Sites
 from engine.errors import FitError, InputError, counted, listing
+from engine.geography.elevation import site_variable
 
 _MOST_ANCHORS = 300
 
@@ -45,12 +46,14 @@ class Loadings:
 
     def at(self, data: xr.Dataset, sites: Sites) -> Floats:
         """One row for each site."""
-        for name in self.names:
-            if name not in data or data[name].dims != ("site",) or data[name].dtype == object:
-                raise InputError(
-                    f"The numeric site covariate {listing([name])} is needed, as a loading."
-                )
         if self.names:
-            return np.column_stack([data[name].values for name in self.names]).astype(float)
+            return np.column_stack([_loading(data, name) for name in self.names])
         patterns = np.exp(-cdist(sites.positions, self.anchors) / self.reach) @ self.weights
         return np.column_stack([np.ones(len(sites)), patterns - self.centre])
+
+
+def _loading(data: xr.Dataset, name: str) -> Floats:
+    array = site_variable(data, name)
+    if array is None or array.dims != ("site",) or array.dtype == object:
+        raise InputError(f"The numeric site covariate {listing([name])} is needed, as a loading.")
+    return array.values.astype(float)
