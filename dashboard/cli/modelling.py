@@ -103,11 +103,13 @@ def cv(
         Path | None, typer.Option(metavar="FILE", help="Values to predict, read as DATA is.")
     ] = None,
     score: Annotated[
-        str,
+        str | None,
         typer.Option(
-            metavar="NAME", help="For the verdict: rmse, mae, crps, interval_score or log_score."
+            metavar="NAME",
+            help="For the verdict: rmse, mae, crps, interval_score or log_score. Default: rmse, "
+            "or mae where a few misses dominate.",
         ),
-    ] = "rmse",
+    ] = None,
     limit: Annotated[
         float | None, typer.Option(metavar="VALUE", help="Score the warnings of values above this.")
     ] = None,
@@ -187,7 +189,7 @@ def cv(
 
 
 def _study(
-    result: "Validation", request: Request, holdout: Path | None, score: str, limit: float | None
+    result: "Validation", request: Request, holdout: Path | None, score: str | None, limit: float | None
 ) -> "Study":
     """With each model's estimates from all of the data."""
     from engine import KrigeboardError, Study
@@ -208,16 +210,16 @@ def _study(
         models=result.models,
         estimates=estimates,
         validation=result,
-        story=Story(score=score, limit=limit),
+        story=Story(limit=limit).asking_for(score),
         origin=Origin.from_settings({**origin, "holdout": [str(holdout)] * bool(holdout)}),
     )
 
 
-def _check_scoring(score: str, limit: float | None) -> None:
+def _check_scoring(score: str | None, limit: float | None) -> None:
     from engine.errors import listing
     from engine.validation.scores import RANKING
 
-    if score not in RANKING:
+    if score is not None and score not in RANKING:
         fail(f"Models cannot be ranked by {listing([score])}. Choose from {listing(RANKING)}.")
     if limit is not None and not math.isfinite(limit):
         fail("--limit must be a finite number.")

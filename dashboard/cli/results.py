@@ -12,7 +12,7 @@ _COUNTS = ("n", "failed", "folds", "failed_folds", "seconds")
 
 
 def results_record(
-    result: "Validation", chosen: list["Model"], score: str, limit: float | None
+    result: "Validation", chosen: list["Model"], score: str | None, limit: float | None
 ) -> dict[str, Any]:
     """A row for every model asked for, in that order, whether or not it was run."""
     from engine import InputError
@@ -20,9 +20,10 @@ def results_record(
 
     scored, scheme = result.scores.to_dict("index"), result.setup.scheme
     not_run = dict.fromkeys(result.scores) | dict.fromkeys(_COUNTS, 0)
+    reasons = {**result.excluded, **result.set_aside}
     record = {
         "models": [
-            {"name": name, **scored.get(name, not_run), "excluded": result.excluded.get(name)}
+            {"name": name, **scored.get(name, not_run), "excluded": reasons.get(name)}
             for name in name_models(chosen)
         ],
         "verdict": result.verdict(score),
@@ -39,7 +40,7 @@ def results_record(
         found = result.compare(score)
         record["recommended"] = found.recommended
         record["comparison"] = {
-            "score": score,
+            "score": found.score,
             "level": found.level,
             "winner": found.winner,
             "resampled": found.resampled,
@@ -51,7 +52,7 @@ def results_record(
     return record
 
 
-def print_results(result: "Validation", score: str, limit: float | None) -> None:
+def print_results(result: "Validation", score: str | None, limit: float | None) -> None:
     """The leaderboard, any exceedances, and the verdict."""
     from dashboard.wording import leaderboard_rows
     from engine.data.units import format_number

@@ -30,7 +30,7 @@ def restored(study: Study) -> dict[str, Any]:
         "plan": plan,
         "run": validation and _run(study, validation, chosen, plan),
         "shown": "",
-        "score": study.story.score,
+        "score": study.story.asked_score,
         "limit": study.story.limit,
         "surface": study.surface,
         "story": study.story,

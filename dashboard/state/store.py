@@ -77,7 +77,7 @@ class Store(param.Parameterized):
     plan: Plan = param.Parameter(Plan())
     run: Run | None = param.Parameter()
     run_lineage: object = param.Parameter(doc="That of the files whose data were validated.")
-    score: str = param.String("rmse", doc="What the verdict ranks by.")
+    score: str | None = param.Parameter(doc="What the verdict ranks by; None is automatic.")
     shown: str = param.String(doc="The validated model that plots show; by default the leader.")
     picked: tuple[int, ...] = param.Parameter((), doc="The marked rows of the held-out values.")
     limit: float | None = param.Parameter(doc="The value whose exceedance matters.")
@@ -240,7 +240,7 @@ class Store(param.Parameterized):
             estimates={name: own for name, own in found.items() if isinstance(own, Estimates)},
             validation=run.validation if run is not None and is_current else None,
             surface=self.surface,
-            story=self.story.replace(score=self.score, limit=self.limit),
+            story=self.story.asking_for(self.score).replace(limit=self.limit),
             original=files.data if self.edits else None,
             edits=self.edits,
             origin=files.origin,

@@ -32,7 +32,7 @@ def as_code(study: Study) -> dict[str, str]:
         [_OPENING],
         ["import engine"],
         [*_reading(study.origin), *map(_edit, study.edits)],
-        *(_validating(list(files), scheme, refit, study.story.score) if files else []),
+        *(_validating(list(files), scheme, refit, study.story.asked_score) if files else []),
         *[["print(engine.summarise(data))"]] * (not files),
     ]
     return {SCRIPT: "\n\n".join("\n".join(lines) for lines in paragraphs) + "\n", **files}
@@ -62,7 +62,7 @@ def _edit(edit: Edit) -> str:
     return _call(f"data = engine.{type(edit).__name__}", [], wanted) + ".apply(data)"
 
 
-def _validating(files: list[str], scheme: Scheme, refit: bool, score: str) -> list[list[str]]:
+def _validating(files: list[str], scheme: Scheme, refit: bool, score: str | None) -> list[list[str]]:
     return [
         ["models = [", *(f"    engine.read_model({name!r})," for name in files), "]"],
         [
@@ -70,7 +70,7 @@ def _validating(files: list[str], scheme: Scheme, refit: bool, score: str) -> li
             f"result = engine.cross_validate(data, models, scheme, refit={bool(refit)})",
             f"columns = {_SCORES!r}",
             "print(result.scores[columns].to_string())",
-            f"print(result.verdict({score!r}))",
+            f"print(result.verdict({'' if score is None else repr(score)}))",
         ],
     ]
 

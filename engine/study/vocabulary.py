@@ -68,7 +68,10 @@ EDITS = {
     "aggregate": _form(Aggregate, "step statistic completeness"),
 }
 SCHEME = _form(Scheme, "name folds seed min_separation buffer gap_length horizon groups")
-STORY = _form(Story, "title notes hidden_slides score limit")
+STORY = replace(
+    _form(Story, "title headline notes hidden_slides score score_is_chosen limit"),
+    absent={"headline": "", "score_is_chosen": False},
+)
 BINS = replace(
     _form(Bins, "width cutoff max_lag edges lag_edges robust direction tolerance most_sites"),
     absent={"most_sites": 2_500},

@@ -20,6 +20,8 @@ from engine.folds.sites import regions
 from engine.validation.setup import Setup
 
 FEWEST_UNITS = 5
+# A simpler model is preferred to the leader only if its score is within this share of the leader's.
+CLOSE = 0.02
 _RESAMPLES, _MOST_SITES, _REGIONS, _TIME_BLOCKS = 4_000, 200, 12, 20
 
 
@@ -29,6 +31,7 @@ class Comparison:
     and ``upper`` end of that difference's interval, and whether it is ``tied`` with the lowest.
 
     `resampled` names the units. If there are too few, it is empty and the intervals are NaN.
+    `recommended` is the simplest of the models that are tied with the leader and within 2% of it.
     """
 
     score: str
@@ -73,7 +76,8 @@ def compare(
         "upper": difference + reach,
         "tied": tied,
     }
-    recommended = min(names[tied], key=simplest_first.index) if units else names[0]
+    is_close = difference <= CLOSE * (1 if score == "log_score" else scores[0])
+    recommended = min(names[tied & is_close], key=simplest_first.index) if units else names[0]
     return Comparison(score, level, pd.DataFrame(columns, names), tuple(units), str(recommended))
 
 

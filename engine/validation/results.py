@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from engine.arrays import Flags, Floats
-from engine.data.accuracy import point_scores
+from engine.data.accuracy import is_dominated, point_scores
 from engine.data.dataset import with_values
 from engine.errors import InputError, counted, listing
 from engine.models.contract import Model
@@ -22,6 +22,7 @@ from engine.validation.setup import Setup
 from engine.validation.tasks import COLUMNS, FoldResult
 
 _FIRST_COLUMNS = ["model", "fold", "site", "time", "observed", *COLUMNS, "horizon", "distance"]
+_MIN_PREDICTED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +66,42 @@ class Validation:
         return pd.concat(tables or [pd.DataFrame(columns=_FIRST_COLUMNS)], ignore_index=True)
 
     @cached_property
+    def set_aside(self) -> dict[str, str]:
+        """By name, why a model is not scored: it predicted under half as much as another, so it
+        would leave few values to score the others on.
+        """
+        made = {n: np.isfinite(t["mean"]) for n, t in self.predictions_by_model.items()}
+        needed = _MIN_PREDICTED * max((flags.mean() for flags in made.values()), default=0)
+        return {
+            name: " ".join(
+                [
+                    f"It could predict only {flags.sum():,} of {counted(len(flags), 'value')}.",
+                    *[text for result in self._by_model[name] for text in result.problems][:1],
+                ]
+            )
+            for name, flags in made.items()
+            if 0 < flags.mean() < needed
+        }
+
+    @cached_property
+    def usual_score(self) -> str:
+        """What ranks the models unless a score is asked for: ``rmse``, or ``mae`` where a few
+        misses make most of the squared error of even the best model.
+        """
+        leader = next((name for name in self.scores.index if name in self.compared), None)
+        if leader is None:
+            return "rmse"
+        table = self.compared[leader]
+        return "mae" if is_dominated((table["mean"] - table["observed"]).to_numpy()) else "rmse"
+
+    @cached_property
     def compared(self) -> dict[str, pd.DataFrame]:
-        """The rows that are scored, for each model that predicted anything."""
-        tables = {n: t for n, t in self.predictions_by_model.items() if t["mean"].notna().any()}
+        """The rows that are scored, for each model that has any and is not set aside."""
+        tables = {
+            name: table
+            for name, table in self.predictions_by_model.items()
+            if table["mean"].notna().any() and name not in self.set_aside
+        }
         shared: Flags = np.ones(len(self.setup.values), bool)
         for table in tables.values():
             shared[table.index[~np.isfinite(table["mean"])]] = False
@@ -173,8 +207,12 @@ class Validation:
         rows = [{row.name: row.value for row in result.parameters} for result in results]
         return pd.DataFrame(rows, pd.Index([result.fold for result in results], name="fold"))
 
-    def compare(self, score: str = "rmse", level: float = 0.95) -> Comparison:
-        """Which differences in a score are beyond chance. Models that lack it take no part."""
+    def compare(self, score: str | None = None, level: float = 0.95) -> Comparison:
+        """Which differences in a score are beyond chance. Models that lack it take no part.
+
+        The score is by default :attr:`usual_score`.
+        """
+        score = self.usual_score if score is None else score
         if score not in scores.RANKING:
             known = listing(scores.RANKING, last="or")
             raise InputError(f"Models cannot be ranked by {listing([score])}. Choose {known}.")
@@ -195,7 +233,7 @@ class Validation:
             self._comparisons[score, level] = compare(losses, units, score, level, simplest)
         return self._comparisons[score, level]
 
-    def verdict(self, score: str = "rmse") -> str:
+    def verdict(self, score: str | None = None) -> str:
         """The comparison in plain words."""
         from engine.validation.verdict import Verdict
 

@@ -4,13 +4,16 @@ from collections.abc import Callable
 from dataclasses import astuple, dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
+import xarray as xr
 
+from engine.data.accuracy import worst_share
 from engine.data.dataset import covariate_names, step_of
+from engine.data.site_names import site_names
 from engine.data.units import format_number
 from engine.errors import InputError, counted, listing
-from engine.validation.comparison import FEWEST_UNITS, Comparison
+from engine.models.contract import Model
+from engine.validation.comparison import CLOSE, FEWEST_UNITS, Comparison
 from engine.validation.groupings import grouping_names, groups_of
 from engine.validation.results import Validation
 from engine.validation.scores import MEANINGS, RANKING, scores_by
@@ -21,8 +24,6 @@ FLATTERS = (
 )
 # The coverage within which 95% intervals count as right, and the RMSE of a weak group over all's.
 _TRUSTED, _WEAK, _FEWEST_IN_GROUP = (0.92, 0.975), 1.25, 10
-# The share of the squared error beyond which a few values decide the RMSE.
-_DOMINANT = 0.6
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,9 @@ class Verdict:
         return " ".join(filter(None, astuple(self)))
 
     @classmethod
-    def of(cls, validation: Validation, score: str = "rmse") -> "Verdict":
-        """Partial results get none."""
+    def of(cls, validation: Validation, score: str | None = None) -> "Verdict":
+        """Partial results get none. Without a `score`, the validation's usual one ranks."""
+        is_asked, score = score is not None, validation.usual_score if score is None else score
         try:
             comparison = validation.compare(score)
         except InputError as error:
@@ -52,7 +54,7 @@ class Verdict:
         name, unit = comparison.recommended, validation.setup.data["value"].attrs["units"]
         absent = [other for other in validation.compared if other not in comparison.table.index]
         lacks = f"{_joined(absent)} took no part, having no finite {_label(score)}."
-        outliers = _outliers(validation.compared[name]) * (score == "rmse")
+        outliers = _outliers(validation, score, is_asked)
         return cls(
             *_ranking(comparison, unit if MEANINGS[score].kind == "unit" else ""),
             _intervals(name, validation.compared[name]),
@@ -106,9 +108,15 @@ def _ranking(comparison: Comparison, unit: str) -> tuple[str, str]:
     if comparison.winner:
         return f"{leader} predicts best.", certainty
     tied = table.index[table["tied"]].tolist()
+    if chosen == leader:
+        return (
+            f"{leader} has the lowest {label} and is recommended, but its lead is not proven: "
+            f"{_joined(tied)} cannot be told apart.",
+            certainty,
+        )
     return (
-        f"There is no clear winner: {_joined(tied)} cannot be told apart. {chosen} is the "
-        f"{'simpler' if len(tied) == 2 else 'simplest'}, so it is recommended.",
+        f"There is no clear winner: {_joined(tied)} cannot be told apart. {chosen} is within "
+        f"{CLOSE:.0%} of {leader} and is the simpler, so it is recommended.",
         certainty,
     )
 
@@ -132,7 +140,7 @@ def _weaknesses(validation: Validation, name: str, unit: str) -> list[str]:
     table, setup = validation.compared[name], validation.setup
     rmse, sentences = validation.scores.loc[name, "rmse"], []
     phrases: dict[str, Callable[[Any], str]] = {
-        "site": "at site {}".format,
+        "site": lambda site: f"at site {site_names(setup.data)[site]}",
         "season": "in {}".format,
         "horizon": lambda steps: f"{step_of(setup.data).times(steps)} ahead",
     }
@@ -159,13 +167,25 @@ def _weaknesses(validation: Validation, name: str, unit: str) -> list[str]:
     return sentences
 
 
-def _outliers(table: pd.DataFrame) -> list[str]:
-    squares = np.sort((table["mean"] - table["observed"]).to_numpy(float) ** 2)[::-1]
-    share = squares[: len(squares) // 100].sum() / (squares.sum() or 1)
+def _outliers(validation: Validation, score: str, is_asked: bool) -> list[str]:
+    if validation.usual_score == "rmse" or (is_asked and score != "rmse"):
+        return []
+    table = validation.compared[validation.compare("rmse").leader]
+    share = worst_share((table["mean"] - table["observed"]).to_numpy(float))
+    remedy = "Rank by MAE or CRPS as well." if is_asked else "The models are ranked by the MAE."
     return [
         f"The worst 1% of the misses make {share:.0%} of the squared error, so the RMSE says "
-        "little about the rest. Rank by MAE or CRPS as well."
-    ] * bool(share > _DOMINANT)
+        f"little about the rest. {remedy}"
+    ]
+
+
+def measured_covariates(model: Model, data: xr.Dataset) -> list[str]:
+    """A model's covariates that were recorded at each site and time, and came from no grid."""
+    return [
+        name
+        for name in model.named_covariates(data)
+        if data[name].ndim == 2 and data[name].attrs.get("source") != "grid"
+    ]
 
 
 def _caveats(validation: Validation) -> list[str]:
@@ -178,8 +198,9 @@ def _caveats(validation: Validation) -> list[str]:
     sentences = [
         f"{name} could not predict {counted(int(n), 'value')} of {total:,}."
         for name, n in failed.items()
-        if n
+        if n and name not in validation.set_aside
     ]
+    sentences += [f"{name} is set aside. {why}" for name, why in validation.set_aside.items()]
     shared = int(validation.scores["n"].max())
     if 0 < shared < total and len(validation.compared) > 1:
         sentences.append(f"All scores use the {shared:,} values that every model predicted.")
@@ -197,4 +218,11 @@ def _caveats(validation: Validation) -> list[str]:
             f"A model that uses {listing(changing, 3)} at a lag shorter than the horizon is given "
             "values that a real forecast would not have."
         )
+    if validation.setup.scheme.question == "place":
+        sentences += [
+            f"{name} uses {listing(measured, 3)}, measured at the same sites. A place with no "
+            "monitor would lack that, so its score is too good for such a place."
+            for name, model in validation.models.items()
+            if (measured := measured_covariates(model, data))
+        ]
     return sentences + [FLATTERS] * (scheme == "random")

@@ -10,6 +10,7 @@ from dashboard.plots import comparison
 from dashboard.plots.site_map import SiteMap
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick
+from dashboard.widgets.forms import AUTOMATIC
 from dashboard.widgets.layout import at_least, card, choice, row
 from dashboard.wording import score_label
 from engine import Comparison, InputError, Validation, Verdict
@@ -22,16 +23,23 @@ class VerdictPage(Results):
     title = "Verdict"
 
     def controls(self) -> list[Any]:
-        scores = {MEANINGS[name].label: name for name in RANKING}
-        widget = choice("Rank by", scores, width=170, value=self.store.score)
-        widget.param.watch(lambda event: setattr(self.store, "score", event.new), "value")
+        store, scores = self.store, {MEANINGS[name].label: name for name in RANKING}
+        widget = choice("Rank by", [AUTOMATIC, *scores], width=170)
+
+        def show() -> None:
+            widget.value = MEANINGS[store.score].label if store.score else AUTOMATIC
+
+        show()
+        self.follow(show, "score")
+        widget.param.watch(lambda event: setattr(store, "score", scores.get(event.new)), "value")
         return [widget]
 
     def cards(self, validation: Validation) -> list[Viewable]:
         store, sites = self.store, SiteMap(self.data)
 
         def differences() -> hv.Overlay:
-            label = f"Excess over the lowest {score_label(store.score, self.unit)}"
+            score = store.score or (self.validation or validation).usual_score
+            label = f"Excess over the lowest {score_label(score, self.unit)}"
             return comparison.differences(self._comparison(), self.colours(), label)
 
         def winners() -> hv.Overlay:
