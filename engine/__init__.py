@@ -1,6 +1,5 @@
 """Krigeboard's statistics. The names listed here are the public API; see ``docs/python.md``."""
 
-from engine.cluster import Cluster
 from engine.covariance.anisotropy import linear_anisotropy
 from engine.covariance.classes import Gneiting, IacoCesare, Porcu
 from engine.covariance.comparisons import anisotropy_estimates, shape_table
@@ -55,6 +54,7 @@ from engine.models.registry import MODELS, make_model, read_model
 from engine.models.regression.by_site import SiteRegressionFit
 from engine.models.regression.fit import RegressionFit
 from engine.models.state_space.fit import StateSpaceFit
+from engine.parallel.cluster import Cluster
 from engine.study.files import open_study, save_study
 from engine.study.script import as_code
 from engine.study.study import Study

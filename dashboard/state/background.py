@@ -13,7 +13,7 @@ from panel.io.state import set_curdoc
 from dashboard.state.model_index import frozen, install_index
 from dashboard.state.outbox import mend_outbox
 from dashboard.state.readiness import Readiness
-from engine.threads import worker_count
+from engine.parallel.threads import worker_count
 
 Result = TypeVar("Result")
 

@@ -22,7 +22,7 @@ from engine.models.basis.fit import BasisFit
 from engine.models.contract import Fit
 from engine.models.distributions import Distribution, LogNormal, MeanOnly, Normal
 from engine.models.kriging.fit import KrigingFit
-from engine.threads import capacity, one_blas_thread
+from engine.parallel.threads import capacity, one_blas_thread
 
 # Called with the share of the work that is done. It may raise an error to stop the work.
 Progress = Callable[[float], None]

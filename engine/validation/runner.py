@@ -16,7 +16,7 @@ from engine.folds.given import resembled
 from engine.folds.making import make_folds
 from engine.folds.scheme import Scheme
 from engine.models.contract import Fit, Model, Models, name_models
-from engine.threads import capacity, one_blas_thread, worker_count
+from engine.parallel.threads import capacity, one_blas_thread, worker_count
 from engine.validation.results import Validation
 from engine.validation.setup import Setup
 from engine.validation.tasks import FoldResult, failed_fold, fit_once, run_fold

@@ -1,6 +1,6 @@
 import pytest
 
-from engine.threads import one_blas_thread
+from engine.parallel.threads import one_blas_thread
 
 
 @pytest.fixture(scope="package", autouse=True)

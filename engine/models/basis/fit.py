@@ -26,7 +26,7 @@ from engine.models.basis.starts import Search
 from engine.models.basis.terms import Layout, Terms
 from engine.models.contract import Fit
 from engine.models.distributions import Distribution, LogNormal, Normal
-from engine.threads import one_blas_thread
+from engine.parallel.threads import one_blas_thread
 
 _MOST_CELLS_AT_ONCE = 2_000_000
 _UNSTABLE = "Rounding spoilt some variances. Give the fields a nugget, or a rougher shape."

@@ -24,7 +24,7 @@ from engine.models.basis.stages import stage_scores
 from engine.models.basis.starts import Search
 from engine.models.basis.temporal import Functions
 from engine.models.basis.terms import Terms
-from engine.threads import one_blas_thread
+from engine.parallel.threads import one_blas_thread
 
 _APART = (
     "Sites seldom have a value at the same time, so they can tell the model little about each "

@@ -19,8 +19,8 @@ from engine.models.contract import Model, TunedModel
 from engine.models.ensembles.contest import Contest, Entry
 from engine.models.ensembles.proposals import MOST_COVARIATES, Change, Proposals, kind_of
 from engine.models.ensembles.stack import NO_SINGLE_VALUES, StackFit, blend
+from engine.parallel.threads import one_blas_thread
 from engine.settings import CovariateNames
-from engine.threads import one_blas_thread
 from engine.trend.choice import safe_covariates
 
 # After this share of the values, a model whose error is this many times its rival's is dropped.

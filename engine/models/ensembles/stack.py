@@ -23,7 +23,7 @@ from engine.models.kernels.model import InverseDistance
 from engine.models.kriging.presets import SpatialKriging, SumMetricKriging
 from engine.models.regression.model import Regression
 from engine.models.state_space.model import StateSpace
-from engine.threads import one_blas_thread
+from engine.parallel.threads import one_blas_thread
 
 NO_SINGLE_VALUES = (
     "It learns from held-out values, so it must be fitted anew in each fold. Use gaps instead."

@@ -19,8 +19,8 @@ from engine.models.glm.families import LABELS, Family, FamilyName
 from engine.models.glm.fit import GlmFit, Predictors
 from engine.models.glm.smooths import default_smooths, penalty_blocks
 from engine.models.glm.solver import Block, Response, Solution, solve
+from engine.parallel.threads import one_blas_thread
 from engine.settings import CovariateName
-from engine.threads import one_blas_thread
 from engine.trend.choice import CovariateChoice, TermChoice
 from engine.trend.design import Design, with_known_lags
 from engine.trend.terms import Term

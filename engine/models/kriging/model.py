@@ -22,8 +22,8 @@ from engine.models.kriging.dense import check_size
 from engine.models.kriging.fit import LEAKS, KrigingFit, Reach
 from engine.models.kriging.trend import Trend, TrendSettings
 from engine.models.scaling import power_rows
+from engine.parallel.threads import one_blas_thread
 from engine.settings import CovariateName
-from engine.threads import one_blas_thread
 
 _TINY = 5  # sites
 _MOST_NEIGHBOURS = 2_000

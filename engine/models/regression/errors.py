@@ -17,8 +17,8 @@ from engine.data.points import Points
 from engine.errors import FitError
 from engine.models.kriging.dense import cholesky
 from engine.models.kriging.equations import Known
+from engine.parallel.threads import one_blas_thread
 from engine.settings import Settings
-from engine.threads import one_blas_thread
 
 _FAMILIES: dict[str, type[Covariance]] = {
     kind.family: kind

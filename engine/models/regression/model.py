@@ -17,7 +17,7 @@ from engine.models.contract import Model, TunedModel
 from engine.models.regression.errors import Errors, whiten
 from engine.models.regression.fit import RegressionFit
 from engine.models.scaling import Scaling, power_rows, transformed_units
-from engine.threads import one_blas_thread
+from engine.parallel.threads import one_blas_thread
 from engine.trend.choice import TermChoice
 from engine.trend.coefficients import Coefficients
 from engine.trend.design import Design, with_known_lags

@@ -19,7 +19,7 @@ from engine.models.state_space import prediction
 from engine.models.state_space.estimation import Estimator
 from engine.models.state_space.loadings import Loadings
 from engine.models.state_space.system import Posterior, Record
-from engine.threads import one_blas_thread
+from engine.parallel.threads import one_blas_thread
 from engine.trend.design import Design, with_known_lags
 
 IRREGULAR = "A state-space model needs times on a regular step. Average the data to one first."

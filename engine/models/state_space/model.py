@@ -17,8 +17,8 @@ from engine.models.state_space.estimation import Estimate, Estimator
 from engine.models.state_space.fit import IRREGULAR, Layout, StateSpaceFit
 from engine.models.state_space.loadings import Loadings
 from engine.models.state_space.system import Dynamics, Posterior
+from engine.parallel.threads import one_blas_thread
 from engine.settings import CovariateNames, Settings
-from engine.threads import one_blas_thread
 from engine.trend.choice import CovariateChoice
 from engine.trend.design import Design, with_known_lags
 

@@ -11,7 +11,7 @@ from types import MethodType
 from typing import Any
 
 from engine.errors import ClusterError, FitError
-from engine.threads import one_blas_thread
+from engine.parallel.threads import one_blas_thread
 
 _PATIENCE_SECONDS = 3
 

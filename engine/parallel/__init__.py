@@ -1,0 +1,1 @@
+"""Where work runs: in threads, in other processes, or on a cluster."""
