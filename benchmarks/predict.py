@@ -10,7 +10,6 @@ from functools import partial
 from pathlib import Path
 
 import engine
-from engine.mapping.surface import overview
 
 
 def measure(work: str, job: Callable[[], object]) -> None:
@@ -39,7 +38,6 @@ def main() -> None:
         )
         measure("365 days, written as NetCDF", write)
         measure("Their average, written as NetCDF", partial(write, average=True))
-    measure("The presentation's map", lambda: overview(fit, data, "Sum-metric"))
 
 
 if __name__ == "__main__":

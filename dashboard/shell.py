@@ -47,6 +47,7 @@ from dashboard.pages.validate.verdict import VerdictPage
 from dashboard.pages.variogram.compare import Compare
 from dashboard.pages.variogram.directions import Directions
 from dashboard.pages.variogram.fitting import Fitting
+from dashboard.state.analysis import find_best_model
 from dashboard.state.autosave import Autosave
 from dashboard.state.files import Files
 from dashboard.state.opening import open_example, open_upload
@@ -133,6 +134,7 @@ class Shell:
         self._bar = pn.Row(
             pn.HSpacer(),
             self._baseline,
+            self._find_button(),
             height=48,
             sizing_mode="stretch_width",
         )
@@ -165,6 +167,18 @@ class Shell:
         store.param.watch(self._rebuild, ["data", "baseline", "restoring"])
         store.param.watch(self._show_notice, "notice")
         self._rebuild()
+
+    def _find_button(self) -> pmui.Button:
+        store = self.store
+        style = {"variant": "contained", "icon": "auto_awesome", "margin": (6, 0, 0, 12)}
+        find = button("Find the best model", partial(find_best_model, store), **style)
+
+        def enable(*_: Any) -> None:
+            find.disabled = store.is_analysing or bool(store.task.doing)
+
+        store.param.watch(enable, "is_analysing")
+        store.task.param.watch(enable, "doing")
+        return find
 
     def _clicked(self, *_: Any) -> None:
         section = list(SECTIONS)[self.tabs.active]

@@ -1,5 +1,8 @@
 """Krigeboard's statistics. The names listed here are the public API; see ``docs/python.md``."""
 
+from engine.analysis.checks import Check, Remedy, check_data
+from engine.analysis.run import Analysis, analyse
+from engine.analysis.standards import Standard, standards_for
 from engine.covariance.anisotropy import linear_anisotropy
 from engine.covariance.classes import Gneiting, IacoCesare, Porcu
 from engine.covariance.comparisons import anisotropy_estimates, shape_table
@@ -33,12 +36,14 @@ from engine.folds.fold import Fold
 from engine.folds.given import add_holdout
 from engine.folds.making import make_folds
 from engine.folds.scheme import Scheme
+from engine.geography.elevation import ELEVATION, elevation_at
 from engine.io.geojson import read_region
 from engine.io.load import load, load_holdout
 from engine.io.predictions import write_predictions
 from engine.io.target_files import with_covariates
 from engine.mapping.gaps import fill_gaps
 from engine.mapping.grids import make_grid
+from engine.mapping.heights import fit_for_targets
 from engine.mapping.places import make_targets
 from engine.mapping.predictor import predict
 from engine.models.basis.fit import BasisFit
@@ -68,11 +73,14 @@ from engine.validation.tasks import FoldResult
 from engine.validation.verdict import Verdict
 
 __all__ = [
+    "ELEVATION",
     "MODELS",
     "Aggregate",
     "AmbiguityError",
+    "Analysis",
     "BasisFit",
     "Chains",
+    "Check",
     "Cluster",
     "ClusterError",
     "Comparison",
@@ -103,6 +111,7 @@ __all__ = [
     "Prediction",
     "ProductSum",
     "RegressionFit",
+    "Remedy",
     "SampleVariogram",
     "Scheme",
     "Separable",
@@ -110,6 +119,7 @@ __all__ = [
     "SiteRegressionFit",
     "Spatial",
     "StackFit",
+    "Standard",
     "StateSpaceFit",
     "Structure",
     "Study",
@@ -121,18 +131,22 @@ __all__ = [
     "Verdict",
     "WaldTest",
     "add_holdout",
+    "analyse",
     "anisotropy_estimates",
     "anomalies",
     "as_code",
     "autocorrelation",
+    "check_data",
     "compare_basis_sizes",
     "cross_correlations",
     "cross_validate",
     "cycle",
     "dependence_tests",
+    "elevation_at",
     "eofs",
     "extreme_values",
     "fill_gaps",
+    "fit_for_targets",
     "fit_variogram",
     "linear_anisotropy",
     "load",
@@ -152,6 +166,7 @@ __all__ = [
     "save_study",
     "score",
     "shape_table",
+    "standards_for",
     "stream_validation",
     "summarise",
     "summarise_sites",

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from dashboard.cli import describe, modelling, predict, report, serve
+from dashboard.cli import analyse, describe, modelling, predict, report, serve
 
 app = typer.Typer(
     help="Explore measurements in space and time, and find the model that predicts them best.",
@@ -16,6 +16,7 @@ app = typer.Typer(
 )
 for command in (
     serve.serve,
+    analyse.analyse,
     describe.models,
     describe.inspect,
     describe.variogram,

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,46 +17,44 @@ import typer
 if TYPE_CHECKING:
     import xarray as xr
 
+    from engine import Study
+    from engine.geography.regions import Region
+
 Json = Annotated[bool, typer.Option("--json", help="Print JSON for scripts.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler that does the work.")
 ]
 
 
-def _option(help_text: str, metavar: str) -> Any:
-    return typer.Option(help=help_text, metavar=metavar, show_default=False)
+def option(help_text: str, metavar: str, *names: str) -> Any:
+    """An option without a default to show."""
+    return typer.Option(*names, help=help_text, metavar=metavar, show_default=False)
 
 
 def _reading_options(
-    sites: Annotated[Path | None, _option("A table of site ids and coordinates.", "FILE")] = None,
-    variable: Annotated[str | None, _option("The column or parameter to analyse.", "NAME")] = None,
-    units: Annotated[str | None, _option("The variable's units.", "TEXT")] = None,
-    crs: Annotated[
-        str | None, _option("The system of x and y, such as EPSG:32632.", "CODE")
-    ] = None,
-    coordinate_unit: Annotated[str | None, _option("The unit of x and y.", "m|km|ft|mi")] = None,
-    column: Annotated[
-        list[str] | None, _option("A column's role. Repeatable.", "NAME=ROLE")
-    ] = None,
+    sites: Annotated[Path | None, option("A table of site ids and coordinates.", "FILE")] = None,
+    variable: Annotated[str | None, option("The column or parameter to analyse.", "NAME")] = None,
+    units: Annotated[str | None, option("The variable's units.", "TEXT")] = None,
+    crs: Annotated[str | None, option("The system of x and y, such as EPSG:32632.", "CODE")] = None,
+    coordinate_unit: Annotated[str | None, option("The unit of x and y.", "m|km|ft|mi")] = None,
+    column: Annotated[list[str] | None, option("A column's role. Repeatable.", "NAME=ROLE")] = None,
     date_order: Annotated[
-        str | None, _option("day-first, month-first or year-first.", "ORDER")
+        str | None, option("day-first, month-first or year-first.", "ORDER")
     ] = None,
-    decimal: Annotated[str | None, _option("The decimal mark.", "point|comma")] = None,
-    encoding: Annotated[str | None, _option("The text encoding, such as cp1250.", "NAME")] = None,
-    missing: Annotated[
-        list[str] | None, _option("A code for no value. Repeatable.", "TEXT")
-    ] = None,
+    decimal: Annotated[str | None, option("The decimal mark.", "point|comma")] = None,
+    encoding: Annotated[str | None, option("The text encoding, such as cp1250.", "NAME")] = None,
+    missing: Annotated[list[str] | None, option("A code for no value. Repeatable.", "TEXT")] = None,
     duplicates: Annotated[
-        str | None, _option("For repeated site-times: mean, median, min, max or refuse.", "RULE")
+        str | None, option("For repeated site-times: mean, median, min, max or refuse.", "RULE")
     ] = None,
-    step: Annotated[str | None, _option("Average to a step, such as '1 day'.", "STEP")] = None,
+    step: Annotated[str | None, option("Average to a step, such as '1 day'.", "STEP")] = None,
     completeness: Annotated[
-        float | None, _option("The share of values that a step needs. Default: 0.75.", "SHARE")
+        float | None, option("The share of values that a step needs. Default: 0.75.", "SHARE")
     ] = None,
-    cell_size: Annotated[float | None, _option("Gather moving sensors into cells.", "KM")] = None,
-    level: Annotated[str | None, _option("The height, depth or member of a grid.", "VALUE")] = None,
+    cell_size: Annotated[float | None, option("Gather moving sensors into cells.", "KM")] = None,
+    level: Annotated[str | None, option("The height, depth or member of a grid.", "VALUE")] = None,
     unplaced: Annotated[
-        str | None, _option("For sites without coordinates: refuse or drop.", "RULE")
+        str | None, option("For sites without coordinates: refuse or drop.", "RULE")
     ] = None,
 ) -> None:
     """Only the signature is used: it is added to every command that reads data."""
@@ -80,6 +79,19 @@ class Request:
         data = engine.load(*self.data, **self.options)
         warn(data.attrs["warnings"])
         return data
+
+    def as_source_of(self, study: "Study", holdout: Path | None = None) -> "Study":
+        """The study, saying that it was read from these files."""
+        from engine.study.study import Origin
+
+        options = dict(self.options)
+        sites = options.pop("sites", None)
+        origin = {"files": self.data, "sites": sites and str(sites), "options": options}
+        return replace(
+            study,
+            source=", ".join(Path(item).name for item in self.data),
+            origin=Origin.from_settings({**origin, "holdout": [str(holdout)] if holdout else []}),
+        )
 
 
 def reads_data(*, required: bool = True) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -181,3 +193,37 @@ def progress_bar(label: str, total: int | None) -> Iterator[Callable[[], None]]:
     ) as bar:
         task = bar.add_task(label, total=total)
         yield functools.partial(bar.advance, task)
+
+
+@contextmanager
+def share_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar of a hundred steps, set by the share that is done."""
+    done = 0
+    with progress_bar(label, 100) as advance:
+
+        def report(share: float) -> None:
+            nonlocal done
+            while done < int(100 * share):
+                advance()
+                done += 1
+
+        yield report
+
+
+def region_of(text: str) -> "str | Region":
+    """What ``--region`` names: a GeoJSON file's polygons, or else an outline by its name."""
+    from engine import read_region
+    from engine.io.geojson import SUFFIXES
+
+    return read_region(text) if text.lower().endswith(SUFFIXES) or Path(text).is_file() else text
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[str | Path]) -> None:
+    """Before long work: each output can be written, and is no other output and no input."""
+    from engine.io.export import check_writable
+
+    paths, inputs = [path for path in outputs if path is not None], list(inputs)
+    if len({path.resolve() for path in paths}) < len(paths):
+        fail("Give each output a file of its own.")
+    for path in paths:
+        check_writable(path, inputs)

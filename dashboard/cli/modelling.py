@@ -11,6 +11,7 @@ from dashboard.cli.common import (
     Json,
     Request,
     Scheduler,
+    check_outputs,
     cluster_at,
     fail,
     print_json,
@@ -128,7 +129,7 @@ def cv(
     """Cross-validate models on the same folds and rank them."""
     import engine
     from engine.folds.making import make_scheme
-    from engine.io.export import check_writable, write_csv
+    from engine.io.export import write_csv
     from engine.validation.verdict import FLATTERS
 
     chosen = [_model(entry) for entry in model]
@@ -145,13 +146,8 @@ def cv(
     if holdout and asked.name != "holdout":
         fail(f"--holdout is a scheme of its own, so it cannot go with '{asked.name}'.")
     _check_scoring(score, limit)
-    outputs = [path for path in (predictions, save, report) if path is not None]
-    if len({path.resolve() for path in outputs}) < len(outputs):
-        fail("Give each output a file of its own.")
-    for path in outputs:
-        check_writable(
-            path, [*request.data, *model, request.options.get("sites", ""), str(holdout or "")]
-        )
+    inputs = [*request.data, *model, request.options.get("sites", ""), holdout or ""]
+    check_outputs((predictions, save, report), inputs)
     data = request.load()
     if holdout:
         data = engine.add_holdout(data, _read_holdout(data, holdout, request))
@@ -189,11 +185,15 @@ def cv(
 
 
 def _study(
-    result: "Validation", request: Request, holdout: Path | None, score: str | None, limit: float | None
+    result: "Validation",
+    request: Request,
+    holdout: Path | None,
+    score: str | None,
+    limit: float | None,
 ) -> "Study":
     """With each model's estimates from all of the data."""
     from engine import KrigeboardError, Study
-    from engine.study.study import Estimates, Origin, Story
+    from engine.study.study import Estimates, Story
 
     data, estimates = result.setup.data, {}
     with progress_bar("Fitting to all values", len(result.models)) as advance:
@@ -201,18 +201,9 @@ def _study(
             with suppress(KrigeboardError):  # its folds have reported the cause
                 estimates[name] = Estimates.of(model.aimed_at(result.setup.scheme).fit(data))
             advance()
-    options = {name: value for name, value in request.options.items() if value is not None}
-    sites = options.pop("sites", None)
-    origin = {"files": request.data, "sites": sites and str(sites), "options": options}
-    return Study(
-        data,
-        ", ".join(Path(item).name for item in request.data),
-        models=result.models,
-        estimates=estimates,
-        validation=result,
-        story=Story(limit=limit).asking_for(score),
-        origin=Origin.from_settings({**origin, "holdout": [str(holdout)] * bool(holdout)}),
-    )
+    story = Story(limit=limit).asking_for(score)
+    study = Study(data, models=result.models, estimates=estimates, validation=result, story=story)
+    return request.as_source_of(study, holdout)
 
 
 def _check_scoring(score: str | None, limit: float | None) -> None:

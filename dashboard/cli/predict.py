@@ -1,7 +1,5 @@
 """The command that predicts on a grid, at listed places, or in the data's gaps."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,9 +10,12 @@ from dashboard.cli.common import (
     Scheduler,
     cluster_at,
     fail,
+    option,
     printable,
     progress_bar,
     reads_data,
+    region_of,
+    share_bar,
     warn,
 )
 
@@ -25,34 +26,32 @@ if TYPE_CHECKING:
     from engine.arrays import Array
 
 
-def _option(metavar: str, help_text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help_text, show_default=False)
-
-
 @reads_data()
 def predict(
     request: Request,
-    model: Annotated[str, _option("PRESET|FILE", "A preset or a TOML file of settings.")],
-    output: Annotated[Path, _option("FILE", "Ending in .nc, .tif or .csv.", "--output", "-o")],
+    model: Annotated[str, option("A preset or a TOML file of settings.", "PRESET|FILE")],
+    output: Annotated[Path, option("Ending in .nc, .tif or .csv.", "FILE", "--output", "-o")],
     grid: Annotated[
-        float | None, _option("KM", "Predict on a grid with cells of this size.")
+        float | None, option("Predict on a grid with cells of this size.", "KM")
     ] = None,
     region: Annotated[
         str | None,
-        _option("NAME|FILE", "A country, a US state or a GeoJSON file. Default: around the sites."),
+        option("A country, a US state or a GeoJSON file. Default: around the sites.", "NAME|FILE"),
     ] = None,
-    at: Annotated[Path | None, _option("FILE", "Predict at the places in this table.")] = None,
+    at: Annotated[Path | None, option("Predict at the places in this table.", "FILE")] = None,
     fill_gaps: Annotated[
         bool, typer.Option("--fill-gaps", help="Write the sites' series with their gaps filled.")
     ] = False,
-    start: Annotated[str | None, _option("DATE", "The first time. Default: the data's.")] = None,
-    end: Annotated[str | None, _option("DATE", "The last time. Default: the data's.")] = None,
+    start: Annotated[str | None, option("The first time. Default: the data's.", "DATE")] = None,
+    end: Annotated[str | None, option("The last time. Default: the data's.", "DATE")] = None,
     average: Annotated[
         bool, typer.Option("--average", help="Write the average over the period.")
     ] = False,
-    limit: Annotated[float | None, _option("VALUE", "Add the probability of exceeding it.")] = None,
+    limit: Annotated[
+        float | None, option("Add its exceedance; with --average, times_above too.", "VALUE")
+    ] = None,
     covariates: Annotated[
-        list[Path] | None, _option("FILE", "A NetCDF grid, or a table by time. Repeatable.")
+        list[Path] | None, option("A NetCDF grid, or a table by time. Repeatable.", "FILE")
     ] = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -88,8 +87,8 @@ def predict(
     )
     options: dict[str, Any] = {"limit": limit, "average": average, "name": chosen.label}
     with cluster_at(scheduler) as pool:
-        fit = _fit(chosen, data)
-        with _progress("Predicting") as report:
+        fit, data, targets = engine.fit_for_targets(chosen, data, targets, _fit(chosen, data))
+        with share_bar("Predicting") as report:
             notes = engine.write_predictions(
                 fit, data, targets, output, progress=report, executor=pool, **options
             )
@@ -101,7 +100,6 @@ def _targets(
     data: "xr.Dataset", times: "Array", grid: float | None, region: str | None, at: Path | None
 ) -> "xr.Dataset":
     import engine
-    from engine.io.geojson import SUFFIXES
     from engine.io.target_files import read_targets
 
     if grid is None:
@@ -109,9 +107,7 @@ def _targets(
         if not at.exists():
             fail(f"There is no file '{at}'.")
         return read_targets(at, data, times)
-    if region and (region.lower().endswith(SUFFIXES) or Path(region).is_file()):
-        return engine.make_grid(data, grid, times, region=engine.read_region(region))
-    return engine.make_grid(data, grid, times, region=region or "sites")
+    return engine.make_grid(data, grid, times, region=region_of(region or "sites"))
 
 
 def _fit(model: "Model", data: "xr.Dataset") -> Any:
@@ -126,7 +122,7 @@ def _fill(model: "Model", data: "xr.Dataset", times: "Array | None", output: Pat
     from engine.io.filled import write_filled
 
     fit = _fit(model, data)
-    with _progress("Filling") as report:
+    with share_bar("Filling") as report:
         filled = engine.fill_gaps(fit, data, times, progress=report)
     write_filled(filled, data, output)
     warn(filter(None, [filled.attrs["notes"]]), "Note")
@@ -138,18 +134,3 @@ def _done(output: Path, result: "xr.Dataset", words: str) -> None:
 
     places, times = counted(result.sizes["site"], "place"), counted(result.sizes["time"], "time")
     print(printable(f"Wrote {output}: {places}{',' * (words != 'at')} {words} {times}."))
-
-
-@contextmanager
-def _progress(label: str) -> Iterator[Callable[[float], None]]:
-    """A bar of a hundred steps, set by the share that is done."""
-    done = 0
-    with progress_bar(label, 100) as advance:
-
-        def report(share: float) -> None:
-            nonlocal done
-            while done < int(100 * share):
-                advance()
-                done += 1
-
-        yield report

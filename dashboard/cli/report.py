@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dashboard.cli.common import fail, progress_bar
+from dashboard.cli.common import fail, progress_bar, warn
 
 if TYPE_CHECKING:
     from engine import Study
@@ -13,13 +13,13 @@ if TYPE_CHECKING:
 
 def report(
     study: Annotated[
-        Path, typer.Argument(metavar="STUDY.nc", help="From 'cv --save' or the dashboard.")
+        Path, typer.Argument(metavar="STUDY.nc", help="From --save, or from the dashboard.")
     ],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE.html", help="The file to write.")
     ],
 ) -> None:
-    """Write a study's slides and technical appendix as one HTML file."""
+    """Write a study's report as one HTML file."""
     import engine
     from engine.io.export import check_writable
 
@@ -32,9 +32,7 @@ def report(
 
 def write_report(study: "Study", path: Path) -> None:
     """Make the map, if the study has none, and write the file."""
-    from dashboard.report.completion import completed
-    from dashboard.report.document import report_html
-    from engine.io.export import replacing
+    from dashboard.report import document
 
-    with progress_bar("Writing the report", None), replacing(path) as draft:
-        draft.write_text(report_html(completed(study)), encoding="utf-8")
+    with progress_bar("Writing the report", None):
+        warn(document.write_report(study, path), "Note")

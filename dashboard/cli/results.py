@@ -1,5 +1,6 @@
 """A validation's results, for people and for scripts."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ _COUNTS = ("n", "failed", "folds", "failed_folds", "seconds")
 
 
 def results_record(
-    result: "Validation", chosen: list["Model"], score: str | None, limit: float | None
+    result: "Validation", chosen: Sequence["Model | str"], score: str | None, limit: float | None
 ) -> dict[str, Any]:
     """A row for every model asked for, in that order, whether or not it was run."""
     from engine import InputError

@@ -57,7 +57,8 @@ def serve(
     }
     try:
         with cluster_at(scheduler) as cluster:
-            WORKERS.pool = cluster or WORKERS.pool
+            if cluster is not None:
+                WORKERS.pool = WORKERS.searches = cluster
             pn.serve(
                 {"/": lambda: create_app(files)},
                 address=address,

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from typing import Any, ClassVar, TypeAlias
 
 import holoviews as hv
+import numpy as np
 import panel as pn
+import panel_material_ui as pmui
 import param
 from panel.viewable import Viewable
 from pydantic import FiniteFloat, TypeAdapter, ValidationError
@@ -13,13 +15,16 @@ from dashboard.plots.colours import distinct
 from dashboard.plots.frame import with_unit
 from dashboard.state.run import Plan
 from dashboard.state.store import Store
+from dashboard.state.task import Task
 from dashboard.widgets import layout, text
 from dashboard.widgets.island import Sheet
 from dashboard.widgets.plan_form import PlanForm
+from engine import standards_for
 from engine.data.units import Units
 
 # The name of one of the store's parameters, or a parameter of something else.
 Source: TypeAlias = str | param.Parameter
+_OWN_LIMIT = "(none chosen)"
 _LIMIT: TypeAdapter[float | None] = TypeAdapter(FiniteFloat | None)
 
 
@@ -116,6 +121,47 @@ class Page:
         field.param.watch(entered, "value")
         self.follow(show, "limit")
         return field
+
+    def official_limits(self) -> list[Viewable]:
+        """A list of the EU's and the WHO's limits, if any apply to the data."""
+        store, limits = self.store, {_OWN_LIMIT: np.nan}
+        for standard in standards_for(self.data):
+            label = f"{standard.name}, {standard.averaging}: {standard.limit:g}"
+            limits[label] = standard.limit
+        if len(limits) == 1:
+            return []
+        widget = layout.choice("Official limits", list(limits))
+
+        def show() -> None:
+            if limits[widget.value] != store.limit:
+                widget.value = next((k for k in limits if limits[k] == store.limit), _OWN_LIMIT)
+
+        def chosen(event: Any) -> None:
+            if event.new != _OWN_LIMIT:
+                store.limit = float(limits[event.new])
+
+        show()
+        widget.param.watch(chosen, "value")
+        self.follow(show, "limit")
+        return [widget]
+
+    def progress(self, task: Task) -> pn.Column:
+        """While a task runs: how far it has come, and Cancel."""
+        wide = {"sizing_mode": "stretch_width"}
+        bar, words = pmui.LinearProgress(value=0, margin=0, **wide), text.pane(align="center")
+        cancel = layout.button("Cancel", task.cancel)
+        running = pn.Column(bar, layout.row(words, cancel, share=None), **wide)
+
+        def show() -> None:
+            kind = "determinate" if task.share else "indeterminate"
+            bar.param.update(value=100 * task.share, variant=kind)
+            share = f" {task.share:.0%}" if task.share else ""
+            words.object = text.paragraph(task.doing and f"{task.doing}…{share}", "hint")
+            running.visible = bool(task.doing)
+
+        show()
+        self.follow(show, task.param.doing, task.param.share)
+        return running
 
     @property
     def thinning(self) -> str:

@@ -9,13 +9,15 @@ import holoviews as hv
 import numpy as np
 from bokeh.models import CustomJSHover
 from bokeh.palettes import Viridis256, interp_palette
-from colorcet import CET_D1A
+from colorcet import CET_D1A, CET_L12, CET_L18
 
 from dashboard.plots.frame import tooltip, upright
 from engine.arrays import Array
 from engine.data.units import format_number
 
 ACCENT, GREY, MARK = "#1f7a99", "#8a9299", "#e6332a"
+# Values, their uncertainty and the risk of exceeding a limit each have their own palette.
+VALUES, UNCERTAINTY, RISK = tuple(Viridis256), tuple(CET_L12[20:]), tuple(CET_L18[15:])
 # Okabe and Ito's palette without its yellow and black, then Tol's muted one.
 _DISTINCT = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"),
@@ -47,6 +49,7 @@ class Scale:
     high: float
     diverging: bool = False
     classes: tuple[tuple[str, str], ...] = ()
+    palette: tuple[str, ...] = VALUES
 
     @classmethod
     def of_classes(cls, label: str, colours: Mapping[str, str]) -> "Scale":
@@ -60,12 +63,14 @@ class Scale:
         return self.classes[int(value)][0] if self.classes and value >= 0 else format_number(value)
 
     @classmethod
-    def spanning(cls, label: str, values: Array, tail: float = 0.0) -> "Scale":
+    def spanning(
+        cls, label: str, values: Array, tail: float = 0.0, palette: tuple[str, ...] = VALUES
+    ) -> "Scale":
         """From low to high values, leaving out the share `tail` at each end."""
         low, high = _quantiles(values, [tail, 1 - tail])
         if low == high:
             low, high = _quantiles(values, [0, 1])
-        return cls(label, low, high if high > low else low + (abs(low) or 1))
+        return cls(label, low, high if high > low else low + (abs(low) or 1), palette=palette)
 
     @classmethod
     def around_zero(cls, label: str, values: Array, tail: float = 0.0) -> "Scale":
@@ -100,7 +105,7 @@ class Scale:
         """The HoloViews options that apply the scale."""
         return {
             "cmap": [colour for _, colour in self.classes]
-            or list(CET_D1A if self.diverging else Viridis256),
+            or list(CET_D1A if self.diverging else self.palette),
             "clim": (self.low, self.high),
             "clipping_colors": {"NaN": (0, 0, 0, 0)},
             "colorbar": bar and not self.classes,

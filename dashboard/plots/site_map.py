@@ -15,9 +15,10 @@ from scipy.spatial import KDTree
 
 from dashboard.plots.colours import GREY, MARK, Scale
 from dashboard.plots.frame import frame, named, once, tooltip
-from dashboard.plots.projection import RADIUS_M, mercator
+from dashboard.plots.projection import RADIUS_M, Projection, mercator
 from dashboard.plots.raster import Raster
 from engine.arrays import Floats
+from engine.data.site_names import site_names
 from engine.geography.outlines import borders_near
 
 SITES = "sites"
@@ -44,8 +45,12 @@ class SiteMap:
         self.outlines = hv.Curve(self.borders, "x", "y").opts(
             color=GREY, line_width=0.8, apply_ranges=False
         )
-        self.size = float(np.clip(90 / np.sqrt(len(self.ids)), 3, 13))
-        self.raster = Raster.of(data, self.x, self.y)
+        self.size = dot_size(len(self.ids))
+        projection = Projection("mercator" if self.on_globe else "plane")
+        self.raster = Raster.of_places(data, data, projection, fine=False)
+        self._names = site_names(data).to_numpy()
+        is_named = np.any(self._names != self.ids)
+        self._site_tips = [("Site", "@label"), ("Id", "@site")] if is_named else [("Site", "@site")]
 
     def draw(self, values: Floats, scale: Scale, selected: Sequence[int] = ()) -> hv.Overlay:
         """Sites coloured by `values`, hollow where these are NaN, with `selected` ones ringed."""
@@ -79,15 +84,16 @@ class SiteMap:
             "y": self.y,
             "value": np.asarray(values, float),
             "site": self.ids,
+            "label": self._names,
             "text": [scale.text(value) for value in values],
         }
-        return self._points(table, ["value", "site", "text"]).opts(
+        return self._points(table, ["value", "site", "label", "text"]).opts(
             color="value",
             size=self.size,
             line_color=GREY,
             line_width=0.7,
             nonselection_alpha=1,
-            hooks=[named(SITES), tooltip([("Site", "@site"), (scale.label, "@text")])],
+            hooks=[named(SITES), tooltip([*self._site_tips, (scale.label, "@text")])],
             **scale.options(),
         )
 
@@ -127,6 +133,11 @@ class SiteMap:
                 "formatter": CustomJSTickFormatter(code=_LONGITUDE_TEXT),
             }
         plot.state.xaxis[0].update(**plot.handles["longitudes"])
+
+
+def dot_size(count: int) -> float:
+    """In pixels, for so many sites."""
+    return float(np.clip(90 / np.sqrt(count), 3, 13))
 
 
 def add_selection_tools(figure: Any) -> None:

@@ -1,46 +1,52 @@
-"""Predictions on a map, with the stations on top and extrapolation hatched."""
+"""Predictions on a map, with relief, towns and the stations, and extrapolation hatched."""
 
 from functools import cached_property
 from typing import Any
 
 import holoviews as hv
 import numpy as np
+import pandas as pd
 import xarray as xr
 from bokeh.models import DataRange1d
 from scipy.ndimage import binary_erosion
 
-from dashboard.plots.colours import ACCENT, GREY, MARK, Scale
+from dashboard.plots.backdrop import Backdrop
+from dashboard.plots.colours import ACCENT, GREY, MARK, RISK, UNCERTAINTY, Scale
 from dashboard.plots.frame import frame, named, once, tooltip, with_unit
-from dashboard.plots.site_map import SiteMap, keep_shape
+from dashboard.plots.projection import Projection
+from dashboard.plots.raster import Raster
+from dashboard.plots.site_map import dot_size, keep_shape
+from engine.analysis.standards import pollutant_of
+from engine.analysis.words import steps_in_words
 from engine.arrays import Flags, Floats
+from engine.data.site_names import site_names
 from engine.data.units import Units, format_number
 
-_EXTENT, _HATCHES = "extent", 45
-Ranges = tuple[DataRange1d, DataRange1d]
+_EXTENT, _HATCHES = "extent", 60
 
 
 def scale_for(variable: str, values: Floats, data: xr.Dataset, limit: float | None = None) -> Scale:
-    """The colours of ``mean``, ``standard_error`` or ``exceedance``."""
+    """The colours of ``mean``, ``standard_error``, ``times_above`` or ``exceedance``."""
+    unit = data["value"].attrs["units"]
+    above = "above the limit" if limit is None else f"above {limit:g} {unit}".strip()
     if variable == "exceedance":
-        return Scale("Probability" + ("" if limit is None else f" above {limit:g}"), 0, 1)
-    name = Units.of(data).variable if variable == "mean" else "Standard error"
-    return Scale.spanning(with_unit(name, data["value"].attrs["units"]), values, 0.005)
-
-
-def surface_map(surface: xr.Dataset, data: xr.Dataset, variable: str = "mean") -> hv.Overlay:
-    """One variable of a surface."""
-    values = surface[variable].values
-    scale = scale_for(variable, values, data, surface.attrs.get("limit"))
-    return SurfaceMap(surface, data, surface["extrapolated"].values).draw(values, scale)
+        return Scale(f"Probability {above}", 0, 1, palette=RISK)
+    if variable == "times_above":
+        label = f"{steps_in_words(data).capitalize()} {above}"
+        return Scale(label, 0, max(Scale.spanning("", values, 0.002).high, 1), palette=RISK)
+    if variable == "standard_error":
+        return Scale.spanning(with_unit("Standard error", unit), values, 0.005, UNCERTAINTY)
+    name = pollutant_of(data) or Units.of(data).variable
+    return Scale.spanning(with_unit(name, unit), values, 0.005)
 
 
 def stations_map(data: xr.Dataset, marked: tuple[float, float] | None) -> hv.Overlay:
     """The sites alone, with a marked point."""
-    sites = SiteMap(data)
-    dots = hv.Points((sites.x, sites.y)).opts(
-        color=ACCENT, size=sites.size * 0.65, hooks=[named(_EXTENT)]
+    projection = Projection.of(data)
+    dots = hv.Points(projection.positions(data)).opts(
+        color=ACCENT, size=0.65 * dot_size(data.sizes["site"]), hooks=[named(_EXTENT)]
     )
-    return _framed([sites.outlines, dots, _mark(marked)], sites.on_globe, None)
+    return _framed([dots, _mark(marked)], Backdrop(projection, data, None))
 
 
 def _mark(marked: tuple[float, float] | None) -> hv.Points:
@@ -49,32 +55,41 @@ def _mark(marked: tuple[float, float] | None) -> hv.Points:
     )
 
 
-def _framed(layers: list[hv.Element], on_globe: bool, ranges: Ranges | None) -> hv.Overlay:
+def _framed(layers: list[hv.Element], backdrop: Backdrop) -> hv.Overlay:
     def set_up(plot: Any, _: Any) -> None:
         figure = plot.state
         figure.toolbar_inner = True
-        figure.x_range, figure.y_range = ranges or (DataRange1d(), DataRange1d())
-        for axis in (figure.x_range, figure.y_range):
-            axis.update(
-                renderers=[*axis.renderers, *figure.select(name=_EXTENT)], range_padding=0.06
-            )
+        follow = {"renderers": list(figure.select(name=_EXTENT)), "range_padding": 0.04}
+        figure.x_range, figure.y_range = DataRange1d(**follow), DataRange1d(**follow)
+        if backdrop.raster is not None:
+            figure.renderers[0].level = "underlay"  # above the land, and below the relief
+        backdrop.add_to(figure)
 
+    on_globe = backdrop.projection.kind != "plane"
     options: dict[str, Any] = {"xaxis": None, "yaxis": None} if on_globe else {}
     labels = ("", "") if on_globe else ("x (km)", "y (km)")
     return frame(layers, *labels, hooks=[once(set_up), keep_shape], show_grid=False, **options)
 
 
 class SurfaceMap:
-    """The parts that all maps of the same places share."""
+    """The parts that all maps of the same places share. `labelled` are places to name first."""
 
     def __init__(
-        self, places: xr.Dataset, data: xr.Dataset, extrapolated: Flags, is_grid: bool = True
+        self,
+        places: xr.Dataset,
+        data: xr.Dataset,
+        extrapolated: Flags,
+        is_grid: bool = True,
+        labelled: pd.DataFrame | None = None,
     ) -> None:
-        self.stations = SiteMap(data)
-        self.places = SiteMap(places.assign_attrs(crs=data.attrs["crs"]))
-        if not is_grid:
-            self.places.raster = None
-        self._extrapolated = np.asarray(extrapolated, bool)
+        self.places, self.data, self.projection = places, data, Projection.of(data)
+        self.raster = Raster.of_places(places, data, self.projection) if is_grid else None
+        self._backdrop = Backdrop(self.projection, places, self.raster, labelled)
+        self._extrapolated, self._names = np.asarray(extrapolated, bool), site_names(data)
+        self._size = dot_size(places.sizes["site"])
+        self._shows_stations = not (
+            places.indexes["site"].equals(data.indexes["site"]) or Raster.is_grid(data)
+        )
 
     def draw(
         self,
@@ -82,66 +97,60 @@ class SurfaceMap:
         scale: Scale,
         measured: Floats | None = None,
         marked: tuple[float, float] | None = None,
-        ranges: Ranges | None = None,
     ) -> hv.Overlay:
-        """Stations are coloured by what they `measured`. Maps that share `ranges` zoom as one."""
-        places = self.places
-        if places.raster is None:
-            layer = self._dots(places, values, scale, "Place").opts(
-                marker="square", size=places.size, line_color=GREY, line_width=0.5
+        """Stations are coloured by what they `measured`."""
+        if self.raster is None:
+            layer = self._dots(self.places, values, scale, "Place").opts(
+                size=self._size, line_color=GREY, line_width=0.5
             )
         else:
-            layer = scale.image(places.raster.picture(values), places.raster.bounds)
-        over = [self._hatching, places.outlines, self._stations(measured, scale), _mark(marked)]
-        return _framed([layer, *over, self._box], places.on_globe, ranges)
+            layer = scale.image(self.raster.picture(values), self.raster.bounds)
+        over = [self._hatching, self._stations(measured, scale), _mark(marked), self._box]
+        return _framed([layer, *over], self._backdrop)
 
     def _stations(self, measured: Floats | None, scale: Scale) -> hv.Points:
-        stations = self.stations
-        size = 0 if stations.raster is not None else max(stations.size * 0.65, 2.5)
-        values = np.full(len(stations.ids), np.nan) if measured is None else measured
-        return self._dots(stations, values, scale, "Site", "Measured").opts(
-            size=size, line_color="white", line_width=1.2, colorbar=False
+        count = self.data.sizes["site"]
+        size = max(0.7 * dot_size(count), 2.5) if self._shows_stations else 0
+        values = np.full(count, np.nan) if measured is None else measured
+        return self._dots(self.data, values, scale, "Site", "Measured").opts(
+            size=size, line_color="white", line_width=1, colorbar=False
         )
 
-    @staticmethod
     def _dots(
-        sites: SiteMap, values: Floats, scale: Scale, noun: str, label: str = ""
+        self, sites: xr.Dataset, values: Floats, scale: Scale, noun: str, label: str = ""
     ) -> hv.Points:
-        table = (sites.x, sites.y, values, sites.ids, [format_number(value) for value in values])
+        names = [self._names.get(site, site) for site in sites["site"].values]
+        texts = [format_number(value) for value in values]
+        table = (*self.projection.positions(sites), values, names, texts)
         tips = tooltip([(noun, "@site"), (label or scale.label, "@text")])
-        options = scale.options() | ({"clipping_colors": {"NaN": "#333333"}} if label else {})
+        options = scale.options() | ({"clipping_colors": {"NaN": "#555c62"}} if label else {})
         return hv.Points(table, ["x", "y"], ["value", "site", "text"]).opts(
             color="value", hooks=[tips], **options
         )
 
     @cached_property
     def _box(self) -> hv.Points:
-        """Unseen corners, which the axes follow."""
-        x, y = self.places.x, self.places.y
-        reach = max(np.ptp(x), np.ptp(y))
-        if self.places.raster is None or not reach:
-            x, y = np.append(x, self.stations.x), np.append(y, self.stations.y)
-        return hv.Points(([x.min(), x.max()], [y.min(), y.max()])).opts(
-            alpha=0, hooks=[named(_EXTENT)]
-        )
+        """Unseen corners, which the axes follow. Around dots they leave room for labels."""
+        if self.raster is not None:
+            corners = np.reshape(self.raster.bounds, (2, 2))
+        else:
+            points = np.hstack([self.projection.positions(d) for d in (self.places, self.data)]).T
+            margin = 0.06 * np.ptp(points, axis=0).max()
+            corners = np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
+        return hv.Points(corners).opts(alpha=0, hooks=[named(_EXTENT)])
 
     @cached_property
     def _hatching(self) -> hv.Element:
         """Diagonal lines over extrapolated cells, or a slash through such places."""
-        places, style = self.places, {"color": "white", "alpha": 0.75, "line_width": 1}
-        if places.raster is None:
-            points = places.x[self._extrapolated], places.y[self._extrapolated]
-            return hv.Points(points).opts(marker="dash", angle=45, size=places.size, **style)
-        left, bottom, right, top = places.raster.bounds
-        is_out = np.append(self._extrapolated, False)[places.raster.sites[::-1]]
-        size = max(right - left, top - bottom)
-        along = np.linspace(0, 1, 600)
+        style = {"color": "#9aa1a8", "alpha": 0.9, "line_width": 0.9}  # shows on dark and on light
+        if self.raster is None:
+            points = np.transpose(self.projection.positions(self.places))[self._extrapolated]
+            return hv.Points(points).opts(marker="dash", angle=45, size=self._size, **style)
+        left, bottom, right, top = self.raster.bounds
+        size, along = max(right - left, top - bottom), np.linspace(0, 1, 600)
         x = left + size * (np.linspace(-1, 1, 2 * _HATCHES)[:, None] + along)
         y = np.broadcast_to(bottom + size * along, x.shape)
-        row = np.floor((y - bottom) / (top - bottom) * is_out.shape[0]).astype(int)
-        column = np.floor((x - left) / (right - left) * is_out.shape[1]).astype(int)
-        padded = np.pad(is_out, 1)
-        on = padded[row.clip(-1, is_out.shape[0]) + 1, column.clip(-1, is_out.shape[1]) + 1]
+        on = np.append(self._extrapolated, False)[self.raster.site_at(x, y)]
         on[:, -1] = False
         on = on.ravel()
         kept = (on & ~binary_erosion(on)) | (~on & np.roll(on, 1))  # ends, and a gap after each

@@ -1,9 +1,12 @@
 """The report's technical appendix."""
 
-import json
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from importlib.metadata import version
 from platform import python_version
+
+import xarray as xr
 
 from dashboard.widgets import text
 from dashboard.wording import (
@@ -13,7 +16,9 @@ from dashboard.wording import (
     score_rows,
     summary_rows,
 )
-from engine import Comparison, Model, Validation, summarise
+from engine import Comparison, Model, Validation, Verdict, summarise
+from engine.analysis.descriptions import changed_settings, labels_of
+from engine.analysis.findings import Findings
 from engine.data.fingerprint import fingerprint
 from engine.data.units import format_number
 from engine.folds.scheme import QUESTIONS, SCHEMES, SETTINGS
@@ -32,26 +37,59 @@ _PACKAGES = (
     "scikit-learn",
 )
 _LONGEST_SETTING, _SCORES_IN_A_TABLE = 400, 4
+_CREDITS = (
+    "Outlines: Natural Earth and the US Census Bureau. Towns: GeoNames (CC BY 4.0). Terrain: "
+    "Mapzen's tiles, from USGS, NOAA, Copernicus and national mapping agencies, by way of pvlib."
+)
 
 
-def appendix(study: Study, comparison: Comparison | None) -> Iterator[tuple[str, str]]:
-    """Each section's title and markup."""
-    remarks = [*study.exclusions, *study.data.attrs["warnings"]] or ["Nothing was excluded."]
+def appendix(findings: Findings) -> Iterator[tuple[str, str]]:
+    """Each section's title and markup. Models go by what they do, not by their names."""
+    study, comparison = findings.study, findings.comparison
+    remarks = [*study.exclusions, *filter(None, map(_for_readers, study.data.attrs["warnings"]))]
     rows = [("Source", study.source or "–"), *summary_rows(summarise(study.data))]
-    yield "Data", text.table(rows) + text.paragraphs(remarks)
-    if (validation := study.validation) is not None:
-        yield (
-            "Validation",
-            _scheme(validation) + text.paragraph(validation.verdict(study.story.score)),
-        )
-        yield "Scores", _scores(validation, comparison, study.story.limit)
-    for name, model in (study.models if validation is None else validation.models).items():
-        yield f"Model: {name}", _model(study, name, model)
+    yield "Data", text.table(rows) + text.paragraphs(remarks or ["Nothing was excluded."])
+    if findings.surface is not None and findings.question == "place":
+        yield "Map", _map(findings.surface)
+    models = study.models if study.validation is None else study.validation.models
+    labels = labels_of(models, study.data)
+    if study.validation is not None and comparison is not None:
+        validation = _relabelled(study.validation, labels)
+        verdict = Verdict.of(validation, comparison.score)
+        words = " ".join([verdict.headline, verdict.certainty, verdict.intervals])
+        yield "Validation", _scheme(validation) + text.paragraph(words)
+        yield "Scores", _scores(validation, validation.compare(comparison.score), study.story.limit)
+    for name, model in models.items():
+        yield f"Method: {labels[name]}", _model(study, name, model)
     rows = [("python", python_version()), *((name, version(name)) for name in _PACKAGES)]
     yield (
         "Software and fingerprint",
         text.table([*rows, ("SHA-256 of the data", fingerprint(study.data))]),
     )
+
+
+def _for_readers(remark: str) -> str:
+    """A remark on reading the data, without the sentences that tell the analyst what to set."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", remark)
+    return " ".join(sentence for sentence in sentences if not re.search(r"--[a-z]", sentence))
+
+
+def _relabelled(validation: Validation, labels: Mapping[str, str]) -> Validation:
+    return replace(
+        validation,
+        models={labels[name]: model for name, model in validation.models.items()},
+        results=tuple(replace(result, model=labels[result.model]) for result in validation.results),
+    )
+
+
+def _map(surface: xr.Dataset) -> str:
+    size = f" of {surface.attrs['cell_size']:g} km" if "cell_size" in surface.attrs else ""
+    rows = [
+        ("Period", surface.attrs["period"]),
+        ("Cells", f"{surface.sizes['site']:,}{size}"),
+        ("Beyond the network", f"{float(surface['extrapolated'].mean()):.0%} of the cells"),
+    ]
+    return text.table(rows) + text.paragraph(_CREDITS if "lon" in surface.coords else "", "hint")
 
 
 def _scheme(validation: Validation) -> str:
@@ -60,7 +98,7 @@ def _scheme(validation: Validation) -> str:
     return text.table(
         [
             ("Question", QUESTIONS[scheme.question][0]),
-            ("Left out", f"{SCHEMES[scheme.name]} ({scheme.name})"),
+            ("Left out", SCHEMES[scheme.name]),
             ("Number of folds", f"{validation.n_folds:,}"),
             ("Refitted in each fold", "yes" if validation.refit else "no"),
             ("Seed", str(scheme.seed)),
@@ -73,7 +111,7 @@ def _scheme(validation: Validation) -> str:
     )
 
 
-def _scores(validation: Validation, comparison: Comparison | None, limit: float | None) -> str:
+def _scores(validation: Validation, comparison: Comparison, limit: float | None) -> str:
     unit, labels = (
         validation.setup.data["value"].attrs["units"],
         {n: m.label for n, m in MEANINGS.items()},
@@ -84,7 +122,7 @@ def _scores(validation: Validation, comparison: Comparison | None, limit: float 
     ]
     tables = [_table("", [[row[0], *row[-3:]] for row in leaderboard_rows(validation)])]
     tables += [_table("", score_rows(validation.scores[part], labels, unit)) for part in parts]
-    if comparison is not None and len(comparison.table) > 1:
+    if len(comparison.table) > 1:
         rows = [
             [str(name), *(format_number(value, 3) for value in row.iloc[1:4])]
             for name, row in comparison.table.iterrows()
@@ -100,7 +138,7 @@ def _scores(validation: Validation, comparison: Comparison | None, limit: float 
             _table(f"Exceedance of {limit:g} {unit}", score_rows(table, EXCEEDANCE_LABELS, unit))
         )
     meanings = (f"{meaning.label}. {meaning.words}" for meaning in MEANINGS.values())
-    return "".join(tables) + text.paragraphs([*validation.problems[:20], *meanings], "hint")
+    return "".join(tables) + text.paragraphs(meanings, "hint")
 
 
 def _table(title: str, rows: list[list[str]]) -> str:
@@ -111,22 +149,18 @@ def _table(title: str, rows: list[list[str]]) -> str:
 
 
 def _model(study: Study, name: str, model: Model) -> str:
-    entries = (
-        (key, json.dumps(value, ensure_ascii=False))
-        for key, value in model.to_settings().items()
-        if key != "name"
+    settings = (
+        f"{title}: {entry[:_LONGEST_SETTING]}{'…' if entry[_LONGEST_SETTING:] else ''}."
+        for title, entry in changed_settings(model)
     )
-    settings = "; ".join(
-        f"{key} = {entry[:_LONGEST_SETTING]}{'…' * (len(entry) > _LONGEST_SETTING)}"
-        for key, entry in entries
-    )
-    top = text.paragraph(model.description) + text.paragraph(settings, "settings")
+    top = text.paragraph(f"{model.title}. {model.description}")
+    top += text.paragraph(" ".join(settings), "hint")
     if name in study.estimates and study.models.get(name) == model:
         found = study.estimates[name]
         table = text.table(
             parameter_rows(found), header=["Fitted to all values", "", ""], numbers=[1]
         )
-        return top + table * bool(found.parameters) + text.paragraphs(found.notes, "hint")
+        return top + (table if found.parameters else "")
     results = [r for r in study.validation.results if r.model == name] if study.validation else []
     rows = {row.name: row for result in results for row in result.parameters}
     if not rows or study.validation is None:

@@ -1,7 +1,7 @@
 """The report: one HTML file that asks for nothing else."""
 
-from collections.abc import Callable
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 import holoviews as hv
@@ -10,37 +10,76 @@ from bokeh.resources import Resources
 from jinja2 import Environment
 
 from dashboard.report.appendix import appendix
-from dashboard.report.slides import TOPICS, Deck
+from dashboard.report.finding import map_caption
+from dashboard.report.slides import ANSWER_TOPICS, Deck
 from dashboard.widgets.text import script, stylesheet
+from engine.analysis.completion import completed
+from engine.io.export import replacing
 from engine.resources import resource
 from engine.study.study import Study
 
-# A fixed size, which fits the width of an A4 page, prints as it looks.
-_WIDTH, _HEIGHT = 660, 330
+# Fixed sizes in pixels, which fit an A4 page, print as they look.
+_MAP_SIZE, _CHART_SIZE = (670, 470), (325, 190)
+_CHARTED = ("winner", "errors")
 
 
-def report_html(study: Study, colour: Callable[[str], str] | None = None) -> str:
-    """The slides, followed by the technical appendix. `colour` gives each model's."""
-    deck = Deck(study, colour)
+def write_report(study: Study, path: str | Path) -> list[str]:
+    """Write a study's report, with a map by its recommended model. Returns what it has to lack."""
+    whole, answer = completed(study)
+    with replacing(Path(path)) as draft:
+        draft.write_text(report_html(whole), encoding="utf-8")
+    return [*(check.message for check in (answer.remarks if answer else ())), *omissions(whole)]
+
+
+def omissions(study: Study) -> list[str]:
+    """For the analyst: what a completed study's report lacks, and why."""
+    findings, validation, words = Deck(study).findings, study.validation, []
+    if validation is None:
+        words.append("No model has been validated, so the report cannot say how far to trust it.")
+    elif findings.comparison is None:
+        words.append("The validation is incomplete, so the report cannot say how far to trust it.")
+    if study.why_no_surface:
+        lack = (
+            "shows only the sites, and no map"
+            if findings.surface is None
+            else "has no counts for this limit"
+        )
+        words.append(f"The report {lack}. {study.why_no_surface}")
+    return words
+
+
+def report_html(study: Study) -> str:
+    """The answer on the first page, "Can we trust it?" on the second, and then the appendix."""
+    deck = Deck(study)
     slides = {topic: deck.slide(topic) for topic in deck.topics}
+    layers = deck.layers if "map" in slides else {}
+    charts = {topic: slides[topic] for topic in _CHARTED if topic in slides}
     environment = Environment(autoescape=True)
     environment.policies["json.dumps_kwargs"] = {}  # Bokeh depends on the order of the keys
     template = environment.from_string(resource("assets/report.html").read_text(encoding="utf-8"))
     return template.render(
-        title=deck.title,
+        title=study.story.title.strip(),
+        headline=deck.findings.headline,
         day=date.today().isoformat(),
-        is_partial=study.validation is not None and not study.validation.complete,
-        slides=slides,
-        topics=TOPICS,
-        figures={topic: _figure(slide.draw()) for topic, slide in slides.items()},
-        sections=list(appendix(study, deck.comparison)),
+        is_tested=deck.findings.comparison is not None,
+        finding=slides.get("map"),
+        places=slides.get("places"),
+        layers=[(key, label, map_caption(deck.findings, key)) for key, label in layers.items()],
+        trust=[slide for topic, slide in slides.items() if topic not in ANSWER_TOPICS],
+        charts=charts,
+        figures={
+            **{key: _figure(deck.layer(key), *_MAP_SIZE) for key in layers},
+            **{topic: _figure(slide.draw(), *_CHART_SIZE) for topic, slide in charts.items()},
+        },
+        sections=list(appendix(deck.findings)),
         styles=stylesheet(),
         scripts=[*Resources(mode="inline", components=["bokeh"]).js_raw, script("table_csv")],
     )
 
 
-def _figure(drawing: hv.Overlay) -> Any:
+def _figure(drawing: hv.Overlay, width: int, height: int) -> Any:
     figure = hv.render(drawing, backend="bokeh")
-    figure.update(sizing_mode="fixed", width=_WIDTH, height=_HEIGHT, output_backend="canvas")
+    figure.update(sizing_mode="fixed", width=width, height=height, output_backend="canvas")
     figure.toolbar.active_scroll = None  # the wheel scrolls the page, until the tool is chosen
+    figure.toolbar_inner = True
     return json_item(figure)

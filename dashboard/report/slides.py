@@ -1,39 +1,46 @@
 """The slides: a picture each, and a few sentences for a reader who is no statistician."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import holoviews as hv
 import numpy as np
 import pandas as pd
 
 from dashboard.plots import comparison
-from dashboard.plots.colours import Scale, distinct
+from dashboard.plots.colours import ACCENT, GREY, Scale
 from dashboard.plots.folds import FoldPicture
 from dashboard.plots.frame import with_unit
 from dashboard.plots.scatter import observed_against_predicted
 from dashboard.plots.series import held_out_series
-from dashboard.plots.site_map import SiteMap
-from dashboard.plots.surface import surface_map
+from dashboard.plots.surface import SurfaceMap, scale_for
 from dashboard.plots.time_axis import TimeAxis
-from dashboard.report import sentences
-from dashboard.wording import score_label
-from engine import Comparison, InputError, Validation, summarise
+from dashboard.report import finding, trust
+from engine import Validation
+from engine.analysis.descriptions import labels_of
+from engine.analysis.findings import Findings
 from engine.arrays import Floats, mean_along
 from engine.data.dataset import values_of
+from engine.data.site_names import site_names
+from engine.errors import counted
 from engine.study.study import Study
 from engine.validation.scores import scores_by
 
 TOPICS = {
-    "data": "What was measured",
-    "test": "How the models were tested",
-    "winner": "Which model won",
+    "map": "The finding",
+    "places": "The highest places",
+    "test": "How it was tested",
+    "winner": "What it gains",
     "errors": "How large its errors are",
     "intervals": "Whether its ranges hold",
+    "exceedances": "Values above the limit",
     "weaknesses": "Where it is weak",
-    "map": "The map",
+    "data": "What was measured",
 }
+# The topics of the report's first page. The others answer "Can we trust it?".
+ANSWER_TOPICS = ("map", "places")
+_LABELLED = 3
 
 
 @dataclass(frozen=True)
@@ -44,52 +51,93 @@ class Slide:
     paragraphs: list[str]
     caption: str
     draw: Callable[[], hv.Overlay]
+    figures: Sequence[finding.KeyFigure] = ()
+    tables: Sequence[finding.PlaceTable] = ()
+
+    @classmethod
+    def of(cls, words: list[str], caption: str, draw: Callable[[], hv.Overlay]) -> "Slide":
+        """From a headline and the paragraphs after it."""
+        return cls(words[0], words[1:], caption, draw)
 
 
 class Deck:
-    """A study's slides. Those about results need a complete validation."""
+    """A study's slides, all about one model. Those about its test need a complete validation."""
 
-    def __init__(self, study: Study, colour: Callable[[str], str] | None = None) -> None:
-        self.study, self.data = study, study.data
-        self.variable, self.unit = (self.data["value"].attrs[key] for key in ("long_name", "units"))
-        names = list(study.validation.models) if study.validation else []
-        self.colours = {
-            name: colour(name) if colour else distinct(at) for at, name in enumerate(names)
-        }
-
-    @property
-    def title(self) -> str:
-        """The analyst's title, or else one that names the variable."""
-        return self.study.story.title.strip() or f"Predicting {self.variable}"
-
-    @cached_property
-    def comparison(self) -> Comparison | None:
-        """By the story's score, or by the RMSE if no model has that."""
-        for score in (self.study.story.score, "rmse") if self.study.validation else ():
-            try:
-                return self._validation.compare(score)
-            except InputError:
-                continue
-        return None
+    def __init__(self, study: Study) -> None:
+        self.study, self.data, self.findings = study, study.data, Findings(study)
 
     @property
     def topics(self) -> list[str]:
         """The slides that there are, and that the analyst has not hidden."""
-        known = TOPICS if self.comparison else ["data", *["map"] * (self.study.surface is not None)]
-        return [topic for topic in known if topic not in self.study.story.hidden_slides]
+        absent = set(self.study.story.hidden_slides)
+        if self.findings.comparison is None:
+            absent |= TOPICS.keys() - {*ANSWER_TOPICS, "data"}
+        if self.study.story.limit is None:
+            absent.add("exceedances")
+        return [topic for topic in TOPICS if topic not in absent]
 
     def slide(self, topic: str) -> Slide:
         """One of :attr:`topics`."""
         makers = (
-            self._data,
+            self._map,
+            self._places,
             self._test,
             self._winner,
             self._errors,
             self._intervals,
+            self._exceedances,
             self._weaknesses,
-            self._map,
+            self._data,
         )
         return dict(zip(TOPICS, makers, strict=True))[topic]()
+
+    @property
+    def layers(self) -> dict[str, str]:
+        """The map's layers that have something to show, each with its label."""
+        surface, layers = self.findings.surface, {"mean": "Average"}
+        if self.findings.counts_exceedances:
+            layers["times_above"] = self._scale("times_above").label
+        if surface is not None and surface["standard_error"].notnull().any():
+            layers["standard_error"] = "Uncertainty"
+        return layers
+
+    def layer(self, variable: str) -> hv.Overlay:
+        """One of :attr:`layers`. Without a surface, the sites' own averages."""
+        findings = self.findings
+        if findings.surface is None:
+            return self._at_sites(mean_along(values_of(self.data), 0), findings.variable)()
+        measured = None
+        if variable == "mean" and findings.question == "place":
+            measured = findings.sites["mean"].reindex(self.data["site"].values).to_numpy(float)
+        return self._surface_map.draw(
+            findings.surface[variable].values, self._scale(variable), measured
+        )
+
+    def _scale(self, variable: str) -> Scale:
+        assert self.findings.surface is not None
+        values = self.findings.surface[variable].values
+        scale = scale_for(variable, values, self.data, self.study.story.limit)
+        is_error = variable == "standard_error"
+        return (
+            replace(scale, label=with_unit("Uncertainty", self.findings.unit))
+            if is_error
+            else scale
+        )
+
+    @cached_property
+    def _surface_map(self) -> SurfaceMap:
+        surface, towns = self.findings.surface, self.findings.towns
+        assert surface is not None
+        highest = (towns if len(towns) else self.findings.sites)[:_LABELLED]
+        return SurfaceMap(surface, self.data, surface["extrapolated"].values, labelled=highest)
+
+    @cached_property
+    def _site_map(self) -> SurfaceMap:
+        return SurfaceMap(self.data, self.data, np.zeros(self.data.sizes["site"], bool))
+
+    def _at_sites(self, values: Floats, label: str) -> Callable[[], hv.Overlay]:
+        scale = Scale.spanning(with_unit(label, self.findings.unit), values, 0.02)
+        return lambda: self._site_map.draw(values, scale)
 
     @property
     def _validation(self) -> Validation:
@@ -97,65 +145,71 @@ class Deck:
         return self.study.validation
 
     @property
-    def _name(self) -> str:
-        assert self.comparison is not None
-        return self.comparison.recommended
-
-    @property
     def _table(self) -> pd.DataFrame:
-        return self._validation.compared[self._name]
+        return self._validation.compared[self.findings.subject]
 
-    def _on_map(self, values: Floats, label: str) -> Callable[[], hv.Overlay]:
-        return lambda: SiteMap(self.data).draw(
-            values, Scale.spanning(with_unit(label, self.unit), values)
-        )
-
-    def _data(self) -> Slide:
-        means = mean_along(values_of(self.data), 0)
+    def _map(self) -> Slide:
+        findings = self.findings
         notes = [line for line in self.study.story.notes.splitlines() if line.strip()]
-        paragraphs = [*sentences.measured(summarise(self.data), means), *notes]
+        if findings.surface is not None and findings.comparison is None:
+            notes.append("These estimates have not been tested against hidden measurements.")
         return Slide(
-            self.title, paragraphs, "The average at each site.", self._on_map(means, self.variable)
+            findings.headline,
+            [*finding.limit_sentences(findings), *notes],
+            finding.map_caption(findings),
+            partial(self.layer, "mean"),
+            figures=finding.key_figures(findings),
         )
+
+    def _places(self) -> Slide:
+        findings = self.findings
+        variable = "times_above" if findings.counts_exceedances else "mean"
+        headline = (
+            "Where it is most often above the limit"
+            if findings.counts_exceedances
+            else "Where it is highest"
+        )
+        caption, tables = finding.map_caption(findings, variable), finding.place_tables(findings)
+        return Slide(headline, [], caption, partial(self.layer, variable), tables=tables)
 
     def _test(self) -> Slide:
         folds = self._validation.setup.folds
         picture = FoldPicture.of(self.data, folds, folds[len(folds) // 2])
-        draw = picture.on_map if folds[0].scheme.question == "place" else picture.in_time
-        caption = (
-            "One round of the test. Red: hidden and then predicted. Grey: given to the models."
-        )
-        return Slide(
-            "Each model had to predict values it had not seen",
-            sentences.tested(self._validation),
-            caption,
-            draw,
+        return Slide.of(
+            trust.tested(self.findings, self._validation),
+            "One round of the test. Red: hidden and then predicted. Grey: given to the methods.",
+            picture.on_map if folds[0].scheme.question == "place" else picture.in_time,
         )
 
     def _winner(self) -> Slide:
-        found = self.comparison
+        found, subject = self.findings.comparison, self.findings.subject
         assert found is not None
-        headline, *paragraphs = sentences.ranked(found, self._validation, self.unit)
-        caption = "Shorter is better." + (
-            " Where a grey line reaches the dashed one, the gap to the best may be chance."
-            * bool(found.resampled and len(found.table) > 1)
-        )
-        label = score_label(found.score, self.unit)
-        return Slide(
-            headline, paragraphs, caption, lambda: comparison.ranking(found, self.colours, label)
-        )
+        labels = labels_of(self._validation.models, self.data)
+        colours = {label: ACCENT if name == subject else GREY for name, label in labels.items()}
+        named = replace(found, table=found.table.rename(index=labels))
+        axis = with_unit("Error", "" if found.score == "log_score" else self.findings.unit)
+        caption = f"The bars show {trust.MEASURES[found.score]}. Blue is the method that was used."
+        if found.resampled and len(found.table) > 1:
+            caption += " Where a dark line reaches the dashed one, the gap may be chance."
+        words = trust.ranked(self.findings, self._validation, found)
+        return Slide.of(words, caption, lambda: comparison.ranking(named, colours, axis))
 
     def _errors(self) -> Slide:
-        headline, *paragraphs = sentences.errors(
-            self._validation, self._name, self.study.story.limit
+        table, caption = (
+            self._table,
+            "Hidden values against their predictions. A perfect one lies on the dashed line.",
         )
-        table, colour = self._table, self.colours[self._name]
-        caption = "Hidden values against their predictions. A perfect one lies on the dashed line."
-        return Slide(
-            headline,
-            paragraphs,
+        bulk = np.quantile(table["observed"], [0.005, 0.995])
+        low, high = bulk + 2 * np.ptp(bulk) * np.array([-1, 1])
+        is_shown = table["observed"].between(low, high) & table["mean"].between(low, high)
+        if not is_shown.all():
+            caption += f" It leaves out {counted(int((~is_shown).sum()), 'extreme value')}."
+        return Slide.of(
+            trust.errors(self.findings, self._validation),
             caption,
-            lambda: observed_against_predicted(table, table[:0], colour, self.unit),
+            lambda: observed_against_predicted(
+                table[is_shown], table[:0], ACCENT, self.findings.unit
+            ),
         )
 
     def _intervals(self) -> Slide:
@@ -163,41 +217,38 @@ class Deck:
         full = sites[sites["n"] >= sites["n"].median()].sort_values("rmse")
         site = full.index[len(full) // 2]
         own, axis = table[table["site"] == site].sort_values("row"), TimeAxis.of(self.data)
-        headline, *paragraphs = sentences.intervals(self._name, table, self.unit)
-        label, colour = with_unit(self.variable, self.unit), self.colours[self._name]
-        caption = f"Site {site}, where the errors are of middling size."
-        return Slide(
-            headline, paragraphs, caption, lambda: held_out_series(axis, own, colour, label)
+        label = with_unit(self.findings.variable, self.findings.unit)
+        return Slide.of(
+            trust.intervals(self.findings, table),
+            f"The site {site_names(self.data)[site]}, where the errors are of middling size.",
+            lambda: held_out_series(axis, own, ACCENT, label),
+        )
+
+    def _exceedances(self) -> Slide:
+        limit = self.study.story.limit
+        assert limit is not None
+        counts = (self._table["observed"] > limit).groupby(self._table["site"]).sum()
+        values = counts.reindex(self.data["site"].values).to_numpy(float)
+        scale = scale_for("times_above", values, self.data, limit)
+        return Slide.of(
+            trust.exceedances(self.findings, self._validation, limit),
+            "How often each site's hidden values were really above the limit.",
+            lambda: self._site_map.draw(values, scale),
         )
 
     def _weaknesses(self) -> Slide:
         errors = scores_by(self._table, self._table["site"])["mae"]
-        headline, *paragraphs = sentences.weaknesses(self._validation, self._name, self.unit)
-        values = errors.reindex(self.data["site"].values).to_numpy(float)
-        return Slide(
-            headline,
-            paragraphs,
+        return Slide.of(
+            trust.weaknesses(self.findings, self._validation),
             "The average miss at each site.",
-            self._on_map(values, "Average miss"),
+            self._at_sites(
+                errors.reindex(self.data["site"].values).to_numpy(float), "Average miss"
+            ),
         )
 
-    def _map(self) -> Slide:
-        if (surface := self.study.surface) is not None:
-            headline = f"Predicted average {self.variable}"
-            caption = "Predictions between the sites, which are marked."
-            return Slide(
-                headline,
-                sentences.mapped(surface, self.study.validation, self.unit),
-                caption,
-                lambda: surface_map(surface, self.data),
-            )
-        means = self._table.groupby("site")["mean"].mean().reindex(self.data["site"].values)
-        words = f"The predictions of {self._name} for the hidden values, averaged by site."
-        draw = self._on_map(np.asarray(means, float), self.variable)
-        paragraphs = [words, *filter(None, [self.study.why_no_surface])]
-        return Slide(
-            f"Predicted average {self.variable} at the sites",
-            paragraphs,
-            "One point for each site.",
-            draw,
+    def _data(self) -> Slide:
+        return Slide.of(
+            trust.measured(self.findings),
+            "The average at each site.",
+            self._at_sites(mean_along(values_of(self.data), 0), self.findings.variable),
         )

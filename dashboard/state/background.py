@@ -13,6 +13,7 @@ from panel.io.state import set_curdoc
 from dashboard.state.model_index import frozen, install_index
 from dashboard.state.outbox import mend_outbox
 from dashboard.state.readiness import Readiness
+from engine.parallel.processes import Processes
 from engine.parallel.threads import worker_count
 
 Result = TypeVar("Result")
@@ -20,12 +21,13 @@ Result = TypeVar("Result")
 
 @dataclass
 class Workers:
-    """Where all tabs' folds and prediction chunks run. Only the command line changes it."""
+    """Where all tabs' folds, chunks and searches run. Only the command line changes them."""
 
     pool: Executor
+    searches: Executor
 
 
-WORKERS = Workers(ThreadPoolExecutor(worker_count(), "fold"))
+WORKERS = Workers(ThreadPoolExecutor(worker_count(), "fold"), Processes())
 # Other work has a pool of its own, so that a click never queues behind folds.
 _TASKS = ThreadPoolExecutor(2 * worker_count(), "task")
 

@@ -10,9 +10,11 @@ import xarray as xr
 from dashboard.state.files import WITHOUT_FILES, Files
 from dashboard.state.store import Notice, Store, example, opened
 from engine import AmbiguityError, InputError, SampleVariogram, sample_variogram
+from engine.data.dataset import values_of, with_values
 from engine.data.edits import Edit
 from engine.errors import counted
 from engine.io.sources import Source
+from engine.validation.setup import Setup
 
 _MOST_ANSWERS = 5
 
@@ -115,10 +117,24 @@ def _open(store: Store, title: str, read: Callable[[], Files], edits: Sequence[E
             remarks.insert(0, f"The subsets and exclusions were undone: {error}")
             data, kept = files.data, ()
         changes = {"files": files, "draft": files, "edits": kept, "notice": _remarks(remarks)}
+        changes |= _kept_results(store, data)
         return partial(store.show, data, sample_variogram(data), **changes)
 
     store.notice = Notice(f"Reading {title}…", "info")
     store.background.run("open", work, lambda show: show(), store.complain)
+
+
+def _kept_results(store: Store, data: xr.Dataset) -> dict[str, Any]:
+    """The finished results, if the data have only had their unit stated."""
+    run, unit = store.run, data["value"].attrs["units"]
+    if run is None or run.running or run.data is not store.data:
+        return {}
+    if not with_values(store.data, values_of(store.data), units=unit).identical(data):
+        return {}
+    validation = replace(run.validation, setup=Setup(data, run.validation.setup.folds))
+    surface = None if store.surface is None else store.surface.assign_attrs(units=unit)
+    run = replace(run, data=data, validation=validation)
+    return {"run": run, "surface": surface, "limit": store.limit}
 
 
 def _question(store: Store, files: Files) -> Notice:

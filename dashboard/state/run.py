@@ -10,7 +10,8 @@ from pydantic import Field
 
 from dashboard.state.background import WORKERS, Background
 from dashboard.wording import duration
-from engine import FoldResult, Model, Validation, plan_validation, stream_validation
+from engine import FoldResult, Model, Validation, plan_validation
+from engine.analysis.search import stream_searches_last
 from engine.errors import counted, explain
 from engine.folds.scheme import Scheme
 from engine.settings import Settings
@@ -66,9 +67,11 @@ class Run:
     @property
     def seconds_left(self) -> float | None:
         """Extrapolated from the pace so far, once every model has finished a fold."""
-        done = len(self.validation.results) - self.kept
-        pace = self.seconds / max(done, 1)
-        return pace * (self.total - self.kept - done) if done > len(self.models) else None
+        new, scores = self.validation.results[self.kept :], self.validation.scores
+        if len(scores) < len(self.validation.models) or len(new) <= len(self.models):
+            return None
+        work_left = (scores["seconds"] * (self.validation.n_folds / scores["folds"] - 1)).sum()
+        return float(self.seconds * work_left / max(sum(result.seconds for result in new), 1e-9))
 
 
 def start(
@@ -103,9 +106,8 @@ class _Driver:
     def drive(self) -> None:
         run, error = self.run, ""
         try:
-            for result in stream_validation(
-                run.validation, executor=WORKERS.pool, cancel=run.cancel
-            ):
+            pools = WORKERS.pool, WORKERS.searches
+            for result in stream_searches_last(run.validation, *pools, run.cancel):
                 self.results.append(result)
                 run.feed.listener()
                 if self.background.tab_is_closed:

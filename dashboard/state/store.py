@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,16 @@ from dashboard.state.files import Files
 from dashboard.state.restoring import restored
 from dashboard.state.run import Plan, Run, start
 from dashboard.state.saver import SaveState
+from dashboard.state.task import Task
 from engine import Fit, Model, SampleVariogram, sample_variogram
+from engine.analysis.answer import Answer
 from engine.covariance.sample import Bins
 from engine.data.edits import Edit
 from engine.data.units import Units
-from engine.errors import InputError, explain, listing
+from engine.errors import FitError, InputError, explain, listing
 from engine.explore.patterns import Baseline
 from engine.io.examples import EXAMPLES
+from engine.io.sources import Source
 from engine.models.kriging.model import Kriging
 from engine.models.kriging.presets import SumMetricKriging
 from engine.study.study import Estimates, Story, Study
@@ -82,6 +85,10 @@ class Store(param.Parameterized):
     picked: tuple[int, ...] = param.Parameter((), doc="The marked rows of the held-out values.")
     limit: float | None = param.Parameter(doc="The value whose exceedance matters.")
     surface: xr.Dataset | None = param.Parameter(doc="The map that the presentation shows.")
+    answer: Answer | None = param.Parameter(doc="The predictions behind that map, if at hand.")
+    presented: Answer | None = param.Parameter(doc="One that was made only for the presentation.")
+    covariates: tuple[Source, ...] = param.Parameter((), doc="Files of covariates for maps.")
+    is_analysing: bool = param.Boolean(doc="Whether the run is to end in an answer.")
     story: Story = param.Parameter(Story(), doc="Its `score` and `limit` are those above.")
     notice: Notice | None = param.Parameter()
     saved: SaveState = param.Parameter(SaveState(), doc="How far the autosave has come.")
@@ -90,7 +97,9 @@ class Store(param.Parameterized):
     def __init__(self, files: Files | None = None) -> None:
         super().__init__()
         self.background = Background()
+        self.task = Task(self.background)
         self._colour_places: dict[str, int] = {}
+        self.param.watch(self._count_exceedances, "limit")
         self.show(**opened(files or example(FIRST_EXAMPLE)))
 
     def show(self, data: xr.Dataset, sample: SampleVariogram, **others: Any) -> None:
@@ -102,6 +111,9 @@ class Store(param.Parameterized):
             "sites": (),
             "picked": (),
             "surface": None,
+            "answer": None,
+            "presented": None,
+            "is_analysing": False,
             "limit": self.limit if self._is_same_variable(data) else None,
             "time": fullest,
             "bins": Bins(),
@@ -115,12 +127,30 @@ class Store(param.Parameterized):
             changes["working"] = type(self.working)()
         if self.plan.scheme.name == "own" and self.plan.scheme.groups not in data:
             changes["plan"] = Plan()
+        if "files" in others and self.files and others["files"].lineage is not self.files.lineage:
+            changes |= {"covariates": (), "story": self.story.replace(headline="")}
         if "candidates" in others:
             self._colour_places = {name: at for at, name in enumerate(others["candidates"])}
         self.param.update(data=data, sample=sample, **{**changes, **others})
 
     def _is_same_variable(self, data: xr.Dataset) -> bool:
         return self.data is not None and Units.of(self.data).value == Units.of(data).value
+
+    def adopt(self, answer: Answer) -> None:
+        """Make an answer's map the presentation's."""
+        if answer.data is self.data:
+            self.param.update(answer=answer)
+            self._count_exceedances()
+
+    def _count_exceedances(self, *_: Any) -> None:
+        answer, limit = self.answer, self.limit
+
+        def keep(surface: xr.Dataset) -> None:
+            if self.answer is answer:
+                self.surface = surface
+
+        if answer is not None:
+            self.background.run("surface", lambda: answer.surface(limit), keep, self.complain)
 
     def go(self, page: str, **others: Any) -> None:
         """Turn to a page."""
@@ -202,15 +232,33 @@ class Store(param.Parameterized):
         """Have `fits` gain the model's fit. A newer request with the same `key` replaces this."""
         data, model = self.data, model.aimed_at(self.plan.scheme)
 
-        def keep(outcome: Fit | str) -> None:
-            if self.data is data:
-                recent = list(self.fits.items())[-(len(self.candidates) + 20) :]
-                self.fits = {**dict(recent), model: outcome}
-
+        keep = partial(self._keep_fit, data, model)
         if model not in self.fits:
             self.background.run(
                 ("fit", key), lambda: model.fit(data), keep, lambda error: keep(explain(error))
             )
+
+    def fitter(self) -> Callable[[Model], Fit]:
+        """A function for a thread that gives a model's fit, and shares a new one with the pages."""
+        data, scheme = self.data, self.plan.scheme
+
+        def fit_of(model: Model) -> Fit:
+            model = model.aimed_at(scheme)
+            known = self.fits.get(model) if self.data is data else None
+            if isinstance(known, str):
+                raise FitError(known)
+            if known is not None:
+                return known
+            fit = model.fit(data)
+            self.background.post(lambda: self._keep_fit(data, model, fit))
+            return fit
+
+        return fit_of
+
+    def _keep_fit(self, data: xr.Dataset, model: Model, outcome: Fit | str) -> None:
+        if self.data is data:
+            recent = list(self.fits.items())[-(len(self.candidates) + 20) :]
+            self.fits = {**dict(recent), model: outcome}
 
     @property
     def chosen(self) -> tuple[Model, ...]:
@@ -252,12 +300,16 @@ class Store(param.Parameterized):
             stale=run.validation if run is not None and is_stale else None,
         )
 
-    def validate(self) -> None:
-        """Cross-validate the ticked candidates."""
+    def validate(self, then: Callable[[], None] | None = None) -> None:
+        """Cross-validate the ticked candidates, and `then` go on if the run is complete."""
 
         def update(snapshot: Run) -> None:
             if self.run is not None and snapshot.cancel is self.run.cancel:
                 self.run = snapshot
+                if not snapshot.running:
+                    self.is_analysing = False
+                    if then is not None and snapshot.validation.complete:
+                        then()
 
         try:
             if not self.chosen:
@@ -267,9 +319,11 @@ class Store(param.Parameterized):
             self.complain(error)
         else:
             self.cancel()
-            self.param.update(run=run, run_lineage=self.files.lineage, notice=None, picked=())
+            changes = {"notice": None, "picked": (), "is_analysing": then is not None}
+            self.param.update(run=run, run_lineage=self.files.lineage, **changes)
 
     def cancel(self) -> None:
-        """Stop the run, and keep the folds that it finished."""
+        """Stop the run and any answer, and keep the folds that were finished."""
+        self.task.cancel()
         if self.run is not None:
             self.run.cancel.set()

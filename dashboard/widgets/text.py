@@ -50,6 +50,12 @@ def heading(title: str, hint: str = "", colour: str | None = None) -> str:
     return f"<h2>{_dot(colour)}{escape(title)}</h2>{paragraph(hint, 'hint')}"
 
 
+def key_figures(figures: Iterable[tuple[str, str]]) -> str:
+    """Large numbers, each with what it is."""
+    boxes = (f"<div><b>{escape(value)}</b>{escape(label)}</div>" for value, label in figures)
+    return f'<div class="key-figures">{"".join(boxes)}</div>'
+
+
 def key(colours: Mapping[str, str]) -> str:
     """A legend in one line."""
     entries = (f'<span class="entry">{_dot(c)}{escape(name)}</span>' for name, c in colours.items())

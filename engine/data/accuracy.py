@@ -24,14 +24,18 @@ def varies(values: Floats) -> bool:
     return bool(np.ptp(values) > 1e-12 * np.abs(values).max())
 
 
-def worst_share(errors: Floats) -> float:
-    """The share of the squared error that the worst 1% of the errors make; 0 if they are few."""
+def worst_share(observed: Floats, predicted: Floats) -> float:
+    """The share of the squared error that the worst 1% of the misses make; 0 if they are few.
+
+    Values of 0 do not count: beside the easy dry days, any wet day would look like an outlier.
+    """
+    errors = (predicted - observed)[observed != 0]
     squares = np.sort(errors[np.isfinite(errors)] ** 2)[::-1]
     if len(squares) < _MIN_ERRORS or not 0 < squares.sum() < np.inf:
         return 0.0
     return float(squares[: max(len(squares) // 100, 1)].sum() / squares.sum())
 
 
-def is_dominated(errors: Floats) -> bool:
-    """Whether a few errors decide the RMSE. For normal errors, the worst 1% make only 8%."""
-    return worst_share(errors) > _DOMINANT_SHARE
+def is_dominated(observed: Floats, predicted: Floats) -> bool:
+    """Whether a few misses decide the RMSE. Of normal errors, the worst 1% make only 8%."""
+    return worst_share(observed, predicted) > _DOMINANT_SHARE

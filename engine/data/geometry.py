@@ -15,6 +15,7 @@ EARTH_RADIUS_KM = 6371.0088
 KM_PER_DEGREE = np.radians(EARTH_RADIUS_KM)
 # Distinct sites are never closer than this, so a nugget separates instruments that share a mast.
 LEAST_DISTANCE_KM = 1e-9
+_POLAR_LATITUDE = 50
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,18 @@ def unwrap(lon: Floats) -> Floats:
     signed = np.where(lon > 180, lon - 360, lon)
     positive = np.where(signed < 0, signed + 360, signed)
     return positive if np.ptp(positive) < np.ptp(signed) - 1e-9 else signed
+
+
+def encircled_latitudes(data: xr.Dataset) -> tuple[float, float] | None:
+    """The southern and northern end of a network that goes round the globe; else None.
+
+    A network that surrounds a pole reaches up to it.
+    """
+    lon, lat = np.sort(data["lon"].values % 360), data["lat"].values
+    gap, south, north = np.diff(lon, append=lon[0] + 360).max(), float(lat.min()), float(lat.max())
+    if gap < 180 and max(south, -north) > _POLAR_LATITUDE:
+        return (south, 90.0) if south > 0 else (-90.0, north)
+    return (south, north) if gap < 90 else None
 
 
 def extent(data: xr.Dataset) -> float:

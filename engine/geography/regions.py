@@ -1,6 +1,7 @@
 """Areas to predict in: a country, the sites' surroundings, or any polygons."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from shapely.affinity import translate
 
 from engine.arrays import Flags, Floats
 from engine.errors import InputError, listing
-from engine.geography.outlines import named_outlines
+from engine.geography.outlines import countries, named_outlines
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,29 @@ def country(name: str) -> Region:
             + " Give a country, a state of the USA, 'sites' or a GeoJSON file."
         )
     return Region.of(found, outlines[found])
+
+
+def land_within(shape: Any) -> Any:
+    """The land in a shape, whose longitudes may reach past 180°."""
+    parts = [
+        translate(part, turn)
+        for turn in (-360, 0, 360)
+        for part in _land().geometries[_land().query(translate(shape, -turn))]
+    ]
+    return shapely.union_all(shapely.intersection(parts, shape)).buffer(0)
+
+
+def is_on_land(lon: Floats, lat: Floats) -> Flags:
+    """Which points lie within a country's outline."""
+    turns = [shapely.points(lon + turn, lat) for turn in (-360, 0, 360)]
+    found = _land().query(np.concatenate(turns), predicate="intersects")[0]
+    return np.isin(np.arange(len(lon)), found % max(len(lon), 1))
+
+
+@cache
+def _land() -> shapely.STRtree:
+    polygons = (rings for own in countries().values() for rings in own)
+    return shapely.STRtree(shapely.make_valid([shapely.Polygon(r[0], r[1:]) for r in polygons]))
 
 
 def countries_of(data: xr.Dataset) -> list[str]:

@@ -25,17 +25,22 @@ def check_geotiff(targets: xr.Dataset, times: int) -> None:
 
 
 def write_geotiff(product: Product, blocks: Iterable[Block], path: Path) -> None:
-    """The bands are the means in order of time, then each other variable's, then the flags."""
+    """The bands are the means in order of time, then the standard errors, any probabilities, the
+    flags, and any ``times_above``.
+    """
     import rasterio
 
     across, up, (width, height) = product.axes
     texts = format_times(product.targets["time"].values, step_of(product.data))
     times = [product.predictor.period] if product.average else list(texts)
+    labels = [(name, f"{name} {time}") for name in product.variables for time in times]
+    labels.insert(len(labels) - ("times_above" in product.variables), ("", "extrapolated"))
+    names = [name for name, _ in labels]
     profile = {
         "driver": "GTiff",
         "width": len(across),
         "height": len(up),
-        "count": len(product.variables) * len(times) + 1,
+        "count": len(labels),
         "dtype": "float32",
         "nodata": float("nan"),
         "crs": product.crs and product.crs.to_wkt(),
@@ -53,13 +58,10 @@ def write_geotiff(product: Product, blocks: Iterable[Block], path: Path) -> None
         rasterio.open(path.resolve(), "w", **profile) as file,
     ):
         file.update_tags(model=product.model, notes=" ".join(product.notes))
-        file.descriptions = (
-            *(f"{v} {t}" for v in product.variables for t in times),
-            "extrapolated",
-        )
-        file.units = (*(product.describe(v)[1] for v in product.variables for _ in times), "1")
+        file.descriptions = tuple(label for _, label in labels)
+        file.units = tuple(product.describe(name)[1] if name else "1" for name in names)
         for rows, arrays in blocks:
-            for number, name in enumerate(product.variables):
-                bands = [number * len(times) + 1 + row for row in range(rows.start, rows.stop)]
+            for name in product.variables:
+                bands = [names.index(name) + 1 + row for row in range(rows.start, rows.stop)]
                 file.write(product.on_grid(arrays[name])[:, ::-1], bands)
-        file.write(product.on_grid(product.predictor.extrapolated)[::-1], file.count)
+        file.write(product.on_grid(product.predictor.extrapolated)[::-1], names.index("") + 1)

@@ -115,6 +115,8 @@ def _write_csv(product: Product, blocks: Iterable[Block], path: Path) -> None:
                     **{name: array[cells] for name, array in flat.items()},
                     extrapolated=product.predictor.extrapolated[place].astype(int),
                 )
+                if "times_above" in table:
+                    table["times_above"] = table.pop("times_above")  # it follows the flags
                 text = csv_text(table)
                 file.write(text.partition("\n")[2] if rows.start or start else text)
 

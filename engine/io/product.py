@@ -91,4 +91,7 @@ class Product:
         what = f"the period average of {name}" if self.average else name
         if variable == "exceedance":
             return f"probability that {what} exceeds {self.limit:g} {unit}".strip(), "1"
+        if variable == "times_above":
+            steps, limit = Units.of(self.data).step.plural, f"{self.limit:g} {unit}".strip()
+            return f"expected number of {steps} with {name} above {limit}", "1"
         return f"{'prediction' if variable == 'mean' else 'standard error'} of {what}", unit

@@ -9,7 +9,7 @@ from engine.data.dataset import as_times, step_of, values_of
 from engine.data.steps import format_times
 from engine.data.targets import at_times
 from engine.errors import InputError, counted
-from engine.mapping.predictor import NO_UNCERTAINTY, Progress
+from engine.mapping.predictor import NO_UNCERTAINTY, Progress, check_limit, exceedance
 from engine.mapping.times import every_step
 from engine.models.contract import Fit
 
@@ -17,13 +17,20 @@ _CELLS_AT_ONCE, _MOST_CELLS = 50_000, 50_000_000
 
 
 def fill_gaps(
-    fit: Fit, data: xr.Dataset, times: ArrayLike | None = None, *, progress: Progress | None = None
+    fit: Fit,
+    data: xr.Dataset,
+    times: ArrayLike | None = None,
+    *,
+    limit: float | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Each site's ``value`` at every step, or at `times`, and whether it was ``filled``.
 
     Filled values have a ``standard_error``, ``lower95`` and ``upper95``. A gap that the model
-    cannot fill stays NaN, and ``attrs["notes"]`` says why.
+    cannot fill stays NaN, and ``attrs["notes"]`` says why. Given a `limit`, ``exceedance`` is the
+    probability of a value above it: 0 or 1 where it was measured.
     """
+    check_limit(limit)
     times = every_step(data) if times is None else np.unique(as_times(times))
     step_of(data).since(data["time"].values[:1], times)
     if (cells := len(times) * data.sizes["site"]) > _MOST_CELLS:
@@ -31,6 +38,8 @@ def fill_gaps(
     targets, values = at_times(data, times), values_of(data[["value"]].reindex(time=times)).copy()
     is_gap, notes = np.isnan(values), dict[str, None]()
     error, lower, upper = np.full((3, *values.shape), np.nan)
+    bound = np.inf if limit is None else float(limit)
+    above = np.where(is_gap, np.nan, values > bound)
     size = max(1, _CELLS_AT_ONCE // max(len(times), 1))
     for start in range(0, values.shape[1], size):
         if is_gap[:, some := slice(start, start + size)].any():
@@ -38,6 +47,8 @@ def fill_gaps(
             at, each = (found.points.row, start + found.points.site), found.distribution
             values[at], error[at] = each.mean, np.sqrt(each.variance)
             lower[at], upper[at] = each.quantile(0.025), each.quantile(0.975)
+            if limit is not None:
+                above[at] = exceedance(each, limit)
             notes |= dict.fromkeys(
                 [*found.problems, *[NO_UNCERTAINTY] * (not found.has_uncertainty)]
             )
@@ -50,6 +61,7 @@ def fill_gaps(
         "standard_error": error,
         "lower95": lower,
         "upper95": upper,
+        **({} if limit is None else {"exceedance": above}),
     }
     words = [f"{counted(left, 'gap')} could not be filled."] * bool(left) + list(notes)[:5]
     return xr.Dataset(

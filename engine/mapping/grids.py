@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 
 from engine.arrays import Floats, Integers
 from engine.data.dataset import as_times
-from engine.data.geometry import KM_PER_DEGREE, is_projected
+from engine.data.geometry import KM_PER_DEGREE, near_meridian
 from engine.errors import InputError, listing
-from engine.geography.regions import Region, country
-from engine.mapping.places import complete, make_targets, meridian
+from engine.geography.regions import Region
+from engine.mapping.areas import SITES, area_of, axes_of
+from engine.mapping.places import make_targets, meridian
 
-SITES = "sites"
 MOST_CELLS = 4_000_000
-# The surroundings reach beyond the sites' hull by this share of the longer side of its box.
-_MARGIN = 0.06
+# What a grid's targets say of themselves. The outline is the region's, on the grid's axes, as WKT.
+GRID_ATTRIBUTES = ("grid_axes", "cell_width", "cell_height", "cell_size", "region", "outline")
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,33 @@ def make_grid(
     """
     if not 0 < cell_size < np.inf:
         raise InputError(f"The cell size must be a number of km above 0, not {cell_size:g}.")
-    names, area = _axes(data), _area(data, region)
+    area = area_of(data, region)
+    centres, spacing = _cells(data, area, cell_size)
+    if centres.empty:
+        raise InputError(
+            f"No cell of {cell_size:g} km has its centre in {listing([area.name])}. Choose smaller "
+            "cells."
+        )
+    prefix = "cell "
+    while any(site.startswith(prefix) for site in data["site"].values):
+        prefix = "grid " + prefix
+    places = centres.set_axis([f"{prefix}{number}" for number in range(1, len(centres) + 1)])
+    outline = area.shape.simplify(spacing.min() / 10)
+    return make_targets(
+        data, places, None if times is None else np.unique(as_times(times))
+    ).assign_attrs(
+        grid_axes=" ".join(centres.columns),
+        cell_width=spacing[0],
+        cell_height=spacing[1],
+        cell_size=float(cell_size),
+        region=area.name,
+        outline=shapely.to_wkt(outline, int(np.ceil(max(-np.log10(spacing.min()), 0))) + 2),
+    )
+
+
+def _cells(data: xr.Dataset, area: Region, cell_size: float) -> tuple[pd.DataFrame, Floats]:
+    """The centres that lie in an area, and their spacing."""
+    names = axes_of(data)
     spacing, bounds = cell_size * _per_km(data, area), np.reshape(area.shape.bounds, (2, 2))
     with np.errstate(over="ignore", invalid="ignore"):
         low, high = np.floor(bounds[0] / spacing), np.ceil(bounds[1] / spacing)
@@ -75,83 +101,34 @@ def make_grid(
     inside = area.holds(first, second)
     if names[0] == "lon":
         inside &= (np.abs(second) <= 90) & (np.abs(first - meridian(data)) < 180)
-    if not inside.any():
-        raise InputError(
-            f"No cell of {cell_size:g} km has its centre in {listing([area.name])}. Choose smaller "
-            "cells."
-        )
-    prefix = "cell "
-    while any(site.startswith(prefix) for site in data["site"].values):
-        prefix = "grid " + prefix
-    ids = [f"{prefix}{number}" for number in range(1, inside.sum() + 1)]
-    places = pd.DataFrame(dict(zip(names, (first[inside], second[inside]), strict=True)), ids)
-    return make_targets(
-        data, places, None if times is None else np.unique(as_times(times))
-    ).assign_attrs(grid_axes=" ".join(names), cell_width=spacing[0], cell_height=spacing[1])
+        first = np.where((first < -180) | (first > 360), near_meridian(first, 0), first)
+    return pd.DataFrame(dict(zip(names, (first[inside], second[inside]), strict=True))), spacing
 
 
 def cell_size_for(data: xr.Dataset, cells: float, region: str | Region = SITES) -> float:
     """A round size in km that gives at most about so many cells."""
-    area = _area(data, region)
+    area = area_of(data, region)
     size = np.sqrt(area.shape.area / _per_km(data, area).prod() / cells)
     power = 10 ** np.floor(np.log10(size))
     steps = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
     return float(f"{next(step for step in steps if step * power >= 0.97 * size) * power:.3g}")
 
 
-def _axes(data: xr.Dataset) -> tuple[str, str]:
-    is_flat = is_projected(data) and (data.attrs["crs"] or "lon" not in data.coords)
-    return ("x", "y") if is_flat else ("lon", "lat")
+def cell_size_for_at_least(data: xr.Dataset, cells: int, region: str | Region = SITES) -> float:
+    """The largest size in km, to two digits, that gives at least so many cells."""
+    area = area_of(data, region)
+    size = float(np.sqrt(area.shape.area / _per_km(data, area).prod() / cells))
+    while True:
+        grain = 10 ** (np.floor(np.log10(size)) - 1)
+        size = float(f"{np.floor(size / grain) * grain:.2g}")
+        if len(_cells(data, area, size)[0]) >= cells:
+            return size
+        size *= 0.999
 
 
 def _per_km(data: xr.Dataset, area: Region) -> Floats:
     """The length of a km along each axis; in degrees, at the region's middle latitude."""
-    if _axes(data)[0] == "x":
+    if axes_of(data)[0] == "x":
         return np.ones(2)
     middle = np.clip((area.shape.bounds[1] + area.shape.bounds[3]) / 2, -80, 80)
     return np.array([1 / np.cos(np.radians(middle)), 1]) / KM_PER_DEGREE
-
-
-def _area(data: xr.Dataset, region: str | Region) -> Region:
-    """The region on the grid's axes."""
-    names = _axes(data)
-    if region == SITES:
-        points = np.column_stack([data[name] for name in names])
-        hull = shapely.convex_hull(shapely.multipoints(points))
-        least = 1 if names[0] == "x" else 0.01
-        margin = _MARGIN * np.ptp(points, axis=0).max() or least
-        return Region("the sites' surroundings", hull.buffer(margin))
-    if "lon" not in data.coords:
-        if isinstance(region, str):
-            raise InputError(
-                f"The sites' x and y cannot be placed in {listing([region])}. Set their "
-                "coordinate system (--crs)."
-            )
-        km = data.attrs["km_per_unit"]
-        return Region(region.name, shapely.transform(region.shape, lambda points: points * km))
-    area = country(region) if isinstance(region, str) else region
-    west, south, east, north = area.shape.bounds
-    if max(-south, north) > 90.01 or max(-west, east) > 540:
-        raise InputError(
-            f"{listing([area.name])} is not in longitude and latitude. Save it in EPSG:4326."
-        )
-    area = area.around(meridian(data))
-    if isinstance(region, str):
-        area = _without_far_parts(area, data)
-    if names[0] == "lon":
-        return area
-
-    def projected(points: Floats) -> Floats:
-        columns = complete(data, {"lon": points[:, 0], "lat": points[:, 1]})[0]
-        return np.column_stack([columns["x"], columns["y"]])
-
-    flat = shapely.transform(shapely.segmentize(area.shape, 0.1), projected)
-    return Region(area.name, shapely.make_valid(flat))
-
-
-def _without_far_parts(area: Region, data: xr.Dataset) -> Region:
-    """A country without the overseas parts that lie far from every site."""
-    sites = shapely.multipoints(np.column_stack([data["lon"], data["lat"]]))
-    parts = shapely.get_parts(area.shape)
-    away = shapely.distance(parts, sites)
-    return Region(area.name, shapely.union_all(parts[away <= away.min() + 8]))

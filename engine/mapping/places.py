@@ -9,7 +9,7 @@ from pyproj import Transformer
 from engine.arrays import Floats
 from engine.data.coordinates import convert, native_km, project
 from engine.data.dataset import Covariates, as_times, checked_covariates, site_covariates, step_of
-from engine.data.geometry import is_projected, near_meridian
+from engine.data.geometry import encircled_latitudes, is_projected, near_meridian
 from engine.data.targets import at_times
 from engine.errors import InputError, listing
 
@@ -84,7 +84,9 @@ def complete(data: xr.Dataset, given: dict[str, Floats]) -> tuple[dict[str, Floa
 
 
 def meridian(data: xr.Dataset) -> float:
-    """The longitude in the middle of the sites."""
+    """The longitude in the middle of the sites; 0 or 180 if they go round the globe."""
+    if encircled_latitudes(data):
+        return 180.0 if data["lon"].max() > 180 else 0.0
     return float(data["lon"].min() + data["lon"].max()) / 2
 
 

@@ -15,13 +15,20 @@ from engine.data.dataset import COORDINATES, step_of
 from engine.data.geometry import Sites
 from engine.data.steps import format_times
 from engine.errors import InputError, counted
-from engine.mapping.kriged import Kriged
-from engine.mapping.needs import check_covariates, extrapolated, needed_covariates, with_remedy
+from engine.geography.elevation import ELEVATION
+from engine.mapping.batch import Batch
+from engine.mapping.grids import GRID_ATTRIBUTES
+from engine.mapping.needs import (
+    check_covariates,
+    extrapolated,
+    needed_covariates,
+    uses_elevation,
+    with_remedy,
+)
 from engine.mapping.persistence import Persistence
 from engine.models.basis.fit import BasisFit
 from engine.models.contract import Fit
 from engine.models.distributions import Distribution, LogNormal, MeanOnly, Normal
-from engine.models.kriging.fit import KrigingFit
 from engine.parallel.threads import capacity, one_blas_thread
 
 # Called with the share of the work that is done. It may raise an error to stop the work.
@@ -47,27 +54,40 @@ _TARGETS_AT_ONCE, _PAIRS_AT_ONCE, _MOST_HELD = 16_000, 4_000_000, 50_000_000
 
 @dataclass(frozen=True)
 class Chunk:
-    """For some `places`: a distribution at `each` place and time, and of each place's `average`."""
+    """For some `places`: a distribution at `each` place and time, and of each place's `average`.
+
+    Each time stands for `steps_per_time` steps of the period: more than 1 if times are sampled.
+    """
 
     places: slice
     each: Distribution
     average: Distribution | None
     problems: tuple[str, ...]
+    steps_per_time: float = 1.0
 
     def arrays(self, limit: float | None, average: bool) -> dict[str, Floats]:
         """The results by (time, place). An average has one time."""
         found = self.average if average else self.each
         assert found is not None
         shape = (self.places.stop - self.places.start, -1)
-        return {name: a.reshape(shape).T for name, a in summaries(found, limit).items()}
+        arrays = summaries(found, limit)
+        if average and limit is not None:
+            chances = exceedance(self.each, limit).reshape(shape)
+            arrays["times_above"] = self.steps_per_time * chances.sum(axis=1)
+        return {name: array.reshape(shape).T for name, array in arrays.items()}
 
 
 def summaries(found: Distribution, limit: float | None) -> dict[str, Floats]:
     """The mean, its standard error and, given a limit, the probability of more than that."""
     arrays = {"mean": found.mean, "standard_error": np.sqrt(found.variance)}
     if limit is not None:
-        arrays["exceedance"] = 1 - found.cdf(np.full(len(found.mean), float(limit)))
+        arrays["exceedance"] = exceedance(found, limit)
     return arrays
+
+
+def exceedance(found: Distribution, limit: float) -> Floats:
+    """The probability of more than the limit."""
+    return 1 - found.cdf(np.full(len(found.mean), float(limit)))
 
 
 class Predictor:
@@ -87,6 +107,9 @@ class Predictor:
         self.targets, self.steps = targets, frame.steps(targets)
         self.needed = needed_covariates(fit, data)
         check_covariates(self.needed, data, targets)
+        if uses_elevation(fit, data):
+            self.needed.append(ELEVATION)
+        self.period_steps = int(targets.attrs.get("period_steps", len(self.steps)))
         # A place that shares only its name with a station must not pass for it.
         sites = Sites.of(targets, frame.projected)
         is_station = sites.among(fit.observations.points.sites) >= 0
@@ -96,7 +119,8 @@ class Predictor:
             f"{i} (place)" if flag else i for i, flag in zip(sites.ids, is_namesake, strict=True)
         ]
         self._asked = targets.assign_coords(site=np.array(ids, object))
-        self._kriged = Kriged(fit, self._asked) if isinstance(fit, KrigingFit) else None
+        self._batch = Batch(fit, self._asked)
+        self._kriged = self._batch.kriged
         self._problems: dict[str, None] = {}
         self.has_uncertainty, self.failed = True, 0
 
@@ -110,7 +134,7 @@ class Predictor:
         count, workers = self.targets.sizes["site"], capacity(executor)
         observed = self.fit.observations.points
         width = len(observed) if average and self._kriged else len(observed.sites)
-        budget = _TARGETS_AT_ONCE * (1 if self._kriged else 4)
+        budget = _TARGETS_AT_ONCE * (1 if self._batch.holds_weights else 4)
         size = max(1, min(budget // len(self.steps), _PAIRS_AT_ONCE // width, -(-count // workers)))
         starts, waiting = deque(range(0, count, size)), deque[Future[Chunk]]()
         self.failed = 0
@@ -187,6 +211,12 @@ class Predictor:
                 "period": self.period,
                 "units": self.data["value"].attrs["units"],
                 "notes": " ".join(self.notes(average)),
+                "period_steps": self.period_steps,
+                **{
+                    key: value
+                    for key, value in self.targets.attrs.items()
+                    if key in GRID_ATTRIBUTES
+                },
                 **({} if limit is None else {"limit": float(limit)}),
             },
         )
@@ -197,13 +227,11 @@ class Predictor:
 
     def _chunk(self, places: slice, average: bool) -> Chunk:
         targets, times = self._asked.isel(site=places), len(self.steps)
-        cells = np.ones((times, targets.sizes["site"]), bool)
-        points = self.fit.observations.frame.points(targets, cells)
         is_exact = average and times > 1 and self._kriged is not None and self._kriged.can_sum
-        if self._kriged is None:
-            (each, problems), total = self.fit.at(targets, points), np.empty(0)
+        if is_exact:
+            (each, problems), total = self._batch.predict_and_sum(targets)
         else:
-            (each, problems), total = self._kriged.predict(targets, points, is_exact)
+            each, problems = self._batch.predict(targets)
         if not average or times == 1:
             return Chunk(places, each, each if average else None, problems)
         mean = each.mean.reshape(-1, times).mean(axis=1)
@@ -215,7 +243,8 @@ class Predictor:
         elif not is_exact:
             is_unseen = ~np.isin(self.steps, self.fit.observations.points.step)
             total = self._persistence.variance_of_sum(spread, self.steps, is_unseen)
-        return Chunk(places, each, _shaped_like(each, mean, total / times**2), problems)
+        whole = _shaped_like(each, mean, total / times**2)
+        return Chunk(places, each, whole, problems, self.period_steps / times)
 
 
 def _mean_correlation(fit: BasisFit, targets: xr.Dataset) -> Floats:
@@ -253,7 +282,8 @@ def predict(
     ``extrapolated`` and, given a `limit`, the probability of its ``exceedance``.
 
     `data` are those of the fit. With `average`, the results are of each site's mean over all
-    times, and allow for errors that are correlated in time. ``attrs["notes"]`` says how.
+    times, and allow for errors that are correlated in time. ``attrs["notes"]`` says how. With a
+    limit too, ``times_above`` is the expected number of times at which a measurement exceeds it.
     """
     check_limit(limit)
     predictor = Predictor(fit, data, targets)

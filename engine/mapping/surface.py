@@ -1,25 +1,39 @@
-"""One map that sums up a model: its mean over the data's period, around the sites."""
+"""A model's predictions at many places, kept so that any limit or view follows at once."""
 
-import numpy as np
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+
 import xarray as xr
 
-from engine.mapping.grids import cell_size_for, make_grid
-from engine.mapping.predictor import predict
-from engine.models.contract import Fit
-
-_PREDICTIONS, _CELLS, _MOST_TIMES = 800_000, (400, 3_000), 10_000
+from engine.mapping.predictor import Chunk, Predictor, Progress
 
 
-def usual_cells(times: int) -> int:
-    """The number of cells that takes a few seconds for so many times."""
-    return int(np.clip(_PREDICTIONS // times, *_CELLS))
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """The distributions at each place and time, and of each place's average."""
 
+    name: str
+    predictor: Predictor
+    chunks: list[Chunk]
+    _latest: dict[bool, tuple[float | None, xr.Dataset]] = field(default_factory=dict)
 
-def overview(fit: Fit, data: xr.Dataset, name: str, limit: float | None = None) -> xr.Dataset:
-    """``mean``, ``standard_error``, ``extrapolated`` and, given a limit, ``exceedance`` by cell.
+    @classmethod
+    def make(
+        cls,
+        name: str,
+        predictor: Predictor,
+        progress: Progress | None = None,
+        executor: Executor | None = None,
+    ) -> "Predictions":
+        """The slow part. `name` is the model's."""
+        chunks = list(predictor.chunks(True, progress, executor))
+        predictor.check_some_succeeded()
+        return cls(name, predictor, chunks)
 
-    The longer the record, the fewer the cells; and only its last 10,000 times count.
-    """
-    times = data["time"].values[-_MOST_TIMES:]
-    grid = make_grid(data, cell_size_for(data, usual_cells(len(times))), times)
-    return predict(fit, data, grid, limit=limit, average=True).assign_attrs(model=name)
+    def results(self, limit: float | None, average: bool) -> xr.Dataset:
+        """As ``engine.predict`` gives them."""
+        latest = self._latest.get(average)
+        if latest is None or latest[0] != limit:
+            found = self.predictor.gather(self.chunks, limit, average).assign_attrs(model=self.name)
+            latest = self._latest[average] = limit, found
+        return latest[1]

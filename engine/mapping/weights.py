@@ -121,6 +121,11 @@ class Weigher:
                 yield Weights(targets[at], index.astype(np.int32), values.copy(), self.sill + added)
 
     @cached_property
+    def _terms_change_over_time(self) -> bool:
+        is_same_site = np.diff(self.known.points.site) == 0
+        return bool(np.diff(self.design, axis=0)[is_same_site].any())
+
+    @cached_property
     def _factor(self) -> Floats:
         return cholesky(self.known)
 
@@ -157,7 +162,9 @@ class Weigher:
             return
         away = distance[place, site]
         c = self.covariance(away, lag) - known.noise * ((away == 0) & (lag == 0))
-        is_new = (changes(index, entry, self.row) | (terms.shape[1] > 1))[targets]
+        is_new = changes(index, entry, self.row)
+        is_new[1:] |= np.any(terms[1:] != terms[:-1], axis=1) | self._terms_change_over_time
+        is_new = is_new[targets]
         systems, system = targets[is_new], np.cumsum(is_new) - 1
         values, added = solve_weights(
             self._table(used, longest),

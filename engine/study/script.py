@@ -62,7 +62,9 @@ def _edit(edit: Edit) -> str:
     return _call(f"data = engine.{type(edit).__name__}", [], wanted) + ".apply(data)"
 
 
-def _validating(files: list[str], scheme: Scheme, refit: bool, score: str | None) -> list[list[str]]:
+def _validating(
+    files: list[str], scheme: Scheme, refit: bool, score: str | None
+) -> list[list[str]]:
     return [
         ["models = [", *(f"    engine.read_model({name!r})," for name in files), "]"],
         [

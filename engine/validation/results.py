@@ -91,8 +91,8 @@ class Validation:
         leader = next((name for name in self.scores.index if name in self.compared), None)
         if leader is None:
             return "rmse"
-        table = self.compared[leader]
-        return "mae" if is_dominated((table["mean"] - table["observed"]).to_numpy()) else "rmse"
+        pairs = self.compared[leader][["observed", "mean"]].to_numpy(float)
+        return "mae" if is_dominated(*pairs.T) else "rmse"
 
     @cached_property
     def compared(self) -> dict[str, pd.DataFrame]:
@@ -151,18 +151,26 @@ class Validation:
 
     def exceedance(self, limit: float) -> pd.DataFrame:
         """``hits``, ``misses``, ``false_alarms``, ``correct_rejections`` and ``brier``."""
-        if not np.isfinite(limit):
-            raise InputError("The limit must be a number.")
 
         def of(name: str, table: pd.DataFrame) -> dict[str, float]:
-            chance = self._from_distributions(
-                name, lambda found: 1 - found.cdf(0 * found.mean + limit)
-            )
+            chance = self._chance(name, limit)
             return scores.exceedance_scores(
                 table["observed"].to_numpy(), table["mean"].to_numpy(), chance, limit
             )
 
         return self._by_name(of)
+
+    def times_above(self, limit: float) -> pd.DataFrame:
+        """By model and site, how many of `n` hidden values were above a limit: as ``observed``, and
+        as ``expected`` from the predicted probabilities.
+        """
+
+        def of(name: str, table: pd.DataFrame) -> pd.DataFrame:
+            counts = {"observed": table["observed"] > limit, "expected": self._chance(name, limit)}
+            sites = pd.DataFrame(counts).groupby(table["site"])
+            return sites.sum(min_count=1).assign(n=sites.size())
+
+        return self._stacked(of)
 
     def long_term_averages(self) -> pd.DataFrame:
         """By model and site, the ``observed`` and predicted ``mean`` over `n` observed times."""
@@ -268,6 +276,11 @@ class Validation:
 
     def _complexity(self, name: str) -> tuple[int, int]:
         return self.models[name].complexity, max(len(r.parameters) for r in self._by_model[name])
+
+    def _chance(self, name: str, limit: float) -> Floats:
+        if not np.isfinite(limit):
+            raise InputError("The limit must be a number.")
+        return self._from_distributions(name, lambda found: 1 - found.cdf(0 * found.mean + limit))
 
     def _from_distributions(self, name: str, read: Callable[[Distribution], Floats]) -> Floats:
         entries = np.concatenate([read(result.distribution) for result in self._by_model[name]])

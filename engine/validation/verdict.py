@@ -23,7 +23,7 @@ FLATTERS = (
     "new places, in long gaps or in the future will be larger."
 )
 # The coverage within which 95% intervals count as right, and the RMSE of a weak group over all's.
-_TRUSTED, _WEAK, _FEWEST_IN_GROUP = (0.92, 0.975), 1.25, 10
+TRUSTED_COVERAGE, _WEAK, _FEWEST_IN_GROUP = (0.92, 0.975), 1.25, 10
 
 
 @dataclass(frozen=True)
@@ -127,11 +127,13 @@ def _intervals(name: str, table: pd.DataFrame) -> str:
         return f"{name} states no uncertainty."
     held = table["observed"].between(table["lower95"], table["upper95"]).mean()
     fair = table["pit"].between(0.025, 0.975).mean()
-    if fair < _TRUSTED[0]:
+    if fair < TRUSTED_COVERAGE[0]:
         outcome = "so they are too narrow"
     else:
         outcome = (
-            "so they can be trusted" if fair <= _TRUSTED[1] else "so they are wider than needed"
+            "so they can be trusted"
+            if fair <= TRUSTED_COVERAGE[1]
+            else "so they are wider than needed"
         )
     return f"The 95% intervals of {name} held {held:.1%} of the values, {outcome}."
 
@@ -171,7 +173,7 @@ def _outliers(validation: Validation, score: str, is_asked: bool) -> list[str]:
     if validation.usual_score == "rmse" or (is_asked and score != "rmse"):
         return []
     table = validation.compared[validation.compare("rmse").leader]
-    share = worst_share((table["mean"] - table["observed"]).to_numpy(float))
+    share = worst_share(*table[["observed", "mean"]].to_numpy(float).T)
     remedy = "Rank by MAE or CRPS as well." if is_asked else "The models are ranked by the MAE."
     return [
         f"The worst 1% of the misses make {share:.0%} of the squared error, so the RMSE says "

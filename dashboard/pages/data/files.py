@@ -6,6 +6,7 @@ from functools import partial
 import panel as pn
 from panel.viewable import Viewable
 
+from dashboard.pages.checks import CheckList
 from dashboard.pages.page import Page
 from dashboard.state.files import WITHOUT_FILES
 from dashboard.state.opening import add_upload, open_upload, reread
@@ -20,6 +21,7 @@ from engine.io.options import ReadOptions
 
 _KINDS = "CSV, Excel, Parquet, NetCDF or Zarr; also zipped, or a whole folder. Up to 1 GB each."
 _UNCHOSEN = "(none yet)"
+_NO_FINDINGS = "No missing unit, wild value or collapse of the network was found."
 _NOTHING_TO_REPORT = "Every value was read as it stands. Nothing was merged or left out."
 
 
@@ -102,7 +104,11 @@ class FilesPage(Page):
         summary = summarise(self.data)
         edits = [f"{edit}." for edit in self.store.edits]
         remarks = text.paragraphs([*summary["warnings"], *edits] or [_NOTHING_TO_REPORT])
+        checks = CheckList(self.store)
+        checks.show()
+        findings = checks.view if checks.listed else text.pane(text.paragraph(_NO_FINDINGS))
         return column(
+            card("Data check", findings, share=None),
             card(
                 "Summary",
                 text.pane(text.table(summary_rows(summary)), css_classes=["summary"]),

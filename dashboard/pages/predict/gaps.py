@@ -1,5 +1,7 @@
 """Gaps: what did the sites miss?"""
 
+from functools import partial
+
 import holoviews as hv
 import numpy as np
 import panel as pn
@@ -16,6 +18,7 @@ from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick
 from dashboard.widgets.layout import button, card, column, row, sidebar
 from engine import Model, fill_gaps
+from engine.data.site_names import site_names
 from engine.errors import counted
 from engine.io.filled import write_filled
 from engine.mapping.times import every_step
@@ -50,7 +53,18 @@ class Gaps(Predicting):
             self._shelf,
             width=280,
         )
-        return row(settings, column(self._map(), self._series()))
+        self.follow(self._take_answer, "answer")
+        self._take_answer()
+        return row(settings, column(self.progress(self.store.task), self._map(), self._series()))
+
+    def _take_answer(self) -> None:
+        if (answer := self.store.answer) is not None and answer.filled is not None:
+            self._keep(answer.model, answer.filled)
+
+    def _keep(self, model: Model, filled: xr.Dataset) -> None:
+        self._save.disabled, self._shelf.objects = False, []
+        self.state.model = model
+        self.state.filled = filled
 
     @property
     def site(self) -> int:
@@ -91,7 +105,7 @@ class Gaps(Predicting):
             return filled_series(axis, own["value"], own["filled"], interval, self.value_label)
 
         def heading() -> str:
-            name, gaps = self.data["site"].values[self.site], int(self.missing[self.site])
+            name, gaps = site_names(self.data).iloc[self.site], int(self.missing[self.site])
             return text.heading(f"Series at {name}", f"It has {counted(gaps, 'gap')}.")
 
         plot = self.live_plot(draw, "sites", self.state.param.filled)
@@ -101,13 +115,10 @@ class Gaps(Predicting):
         model = self.models[self.model.value]
         fits = self.fitter((model,))
 
-        def done(filled: xr.Dataset) -> None:
-            self._save.disabled, self._shelf.objects = False, []
-            self.state.model = model
-            self.state.filled = filled
-
         self.task.start(
-            "Filling", lambda report: fill_gaps(fits()[0], self.data, progress=report), done
+            "Filling",
+            lambda report: fill_gaps(fits()[0], self.data, progress=report),
+            partial(self._keep, model),
         )
 
     def _export(self) -> None:

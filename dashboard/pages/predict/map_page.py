@@ -1,5 +1,6 @@
 """Map: the choice of models, places and times, and what becomes of the results."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import panel as pn
@@ -9,20 +10,25 @@ from panel.viewable import Viewable
 from dashboard.pages.predict.point import Point
 from dashboard.pages.predict.predicting import Predicting
 from dashboard.pages.predict.views import Views
-from dashboard.plots.site_map import SiteMap
+from dashboard.plots.raster import Raster
 from dashboard.plots.surface import stations_map
 from dashboard.state.mapping import OWN_SITES, Maps, Request, opened
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_tap
 from dashboard.widgets.drop_zone import DropZone
+from dashboard.widgets.forms import AUTOMATIC
 from dashboard.widgets.layout import button, card, choice, column, entry, row, sidebar
-from engine import KrigeboardError
+from engine import InputError, KrigeboardError
+from engine.analysis.answer import Answer, best_mappable
+from engine.analysis.brief import Brief
+from engine.arrays import Array
 from engine.data.steps import format_times
 from engine.errors import listing
 from engine.geography.regions import Region, countries_of
 from engine.io.predictions import write_chunks
 from engine.io.sources import Source
-from engine.mapping.grids import SITES
+from engine.mapping.areas import SITES
+from engine.mapping.needs import MissingCovariateError
 from engine.mapping.predictor import Progress
 
 _NONE, _AROUND = "No other model", "Around the sites"
@@ -33,11 +39,10 @@ _FORMATS = {"NetCDF": "nc", "GeoTIFF": "tif", "CSV": "csv"}
 
 class _State(param.Parameterized):
     maps: Maps | None = param.Parameter()
-    covariates: tuple[Source, ...] = param.Parameter(())
 
 
 class MapPage(Predicting):
-    """A sidebar of settings, three maps, and the series at a clicked point."""
+    """A sidebar of settings, one large map, its highest places and a clicked point's series."""
 
     title = "Map"
 
@@ -45,24 +50,24 @@ class MapPage(Predicting):
         self.set_up()
         self.state = _State()
         self._views: Views | None = None
-        self._places: dict[str, str | Region | Source] = {
+        self._places: dict[str, str | Region | Source | None] = {
+            AUTOMATIC: None,
             _AROUND: SITES,
             _AT_SITES: OWN_SITES,
             **{name: name for name in countries_of(self.data)[:12]},
         }
-        self._is_grid = SiteMap(self.data).raster is not None
+        self._is_grid = Raster.is_grid(self.data)
         self.other, self.where = (
             choice("Compare with", [_NONE]),
             choice(
                 "Where",
                 list(self._places),
-                value=_AT_SITES if self._is_grid else _AROUND,
+                value=_AT_SITES if self._is_grid else AUTOMATIC,
             ),
         )
         self.size, self.start, self.end = entry("Cell size (km)"), entry("From"), entry("To")
         self.size.placeholder = "Automatic"
-        ends = format_times(self.data["time"].values[[0, -1]], self.units.step)
-        self.start.value, self.end.value = self._whole = [str(e).replace("T", " ") for e in ends]
+        self.start.value, self.end.value = self._whole = self._texts(Brief().times(self.data))
         self._body, self._shelf = column(scroll=True), pn.Column(sizing_mode="stretch_width")
         fields = (self.model, self.other, self.where, self.size, self.start, self.end)
         status = self.live_text(
@@ -70,20 +75,48 @@ class MapPage(Predicting):
             "candidates",
             self.task.param.error,
             self.task.param.doing,
-            *(self.state.param[name] for name in ("maps", "covariates")),
+            "covariates",
+            self.store.task.param.error,
+            self.state.param.maps,
             *(field.param.value for field in fields),
         )
         self.follow(self._offer_others, "candidates", self.model.param.value)
         self.follow(self._show_size, self.where.param.value)
-        self.follow(self._share_surface, "limit")
+        self.follow(self._take_answer, "answer")
         self._offer_others()
         self._show_size()
         settings = self._sidebar()
+        self._take_answer()
+        if self.state.maps is None:
+            self._show()
+        return row(settings, column(self.progress(self.store.task), status, self._body))
+
+    def _take_answer(self) -> None:
+        """Show what "Find the best model" has made, with the settings that make the same."""
+        answer, maps = self.store.answer, self.state.maps
+        if answer is None or answer.predictions is None:
+            return
+        if maps is not None and maps.layers[0] is answer.predictions:
+            return
+        is_forecast, period = answer.brief.question == "forecast", self._whole
+        if is_forecast:
+            period = self._texts(answer.predictions.predictor.targets["time"].values)
+        self.where.value = _AT_SITES if is_forecast else AUTOMATIC
+        self.other.value, self.size.value = _NONE, ""
+        self.start.value, self.end.value = period
+        if answer.name in self.models:
+            self.model.value = answer.name
+        request = replace(self.request, models=(answer.model,))
+        remarks = tuple(check for check in answer.remarks if check.kind in ("period", "stand_in"))
+        self.state.maps = Maps(request, (answer.predictions,), remarks)
         self._show()
-        return row(settings, column(status, self._body))
+
+    def _texts(self, times: Array) -> list[str]:
+        """The first and the last time."""
+        return [str(end).replace("T", " ") for end in format_times(times[[0, -1]], self.units.step)]
 
     def _sidebar(self) -> Viewable:
-        state = self.state
+        store = self.store
         drop = DropZone(
             self._received,
             self.store.complain,
@@ -93,18 +126,16 @@ class MapPage(Predicting):
         )
         files = self.live_text(
             lambda: text.paragraph(
-                f"Covariates from {listing(file.name for file in state.covariates)}."
-                * bool(state.covariates),
+                f"Covariates from {listing(file.name for file in store.covariates)}."
+                * bool(store.covariates),
                 "hint",
             ),
-            state.param.covariates,
+            "covariates",
         )
-        forget = button("Forget", lambda: setattr(state, "covariates", ()), variant="text")
+        forget = button("Forget", lambda: setattr(store, "covariates", ()), variant="text")
         supplied = row(files, forget, share=None)
         supplied.visible = False
-        self.follow(
-            lambda: setattr(supplied, "visible", bool(state.covariates)), state.param.covariates
-        )
+        self.follow(lambda: setattr(supplied, "visible", bool(store.covariates)), "covariates")
         self._exports = {
             label: button(
                 label, lambda ending=ending: self._export(ending), sizing_mode="stretch_width"
@@ -116,6 +147,7 @@ class MapPage(Predicting):
             self.other,
             self.where,
             row(self.size, self.limit_entry(None), share=None),
+            *self.official_limits(),
             row(self.start, self.end, share=None),
             self.run_controls("Predict", self._predict),
             drop,
@@ -138,7 +170,7 @@ class MapPage(Predicting):
             self.size.value.strip(),
             start,
             end,
-            self.state.covariates,
+            self.store.covariates,
         )
 
     def _offer_others(self) -> None:
@@ -153,7 +185,7 @@ class MapPage(Predicting):
     def _status(self) -> str:
         maps = self.state.maps
         is_stale = maps is not None and maps.request != self.request and not self.task.doing
-        return text.paragraph(self.task.error, "error") or text.paragraph(
+        return text.paragraph(self.task.error or self.store.task.error, "error") or text.paragraph(
             _STALE * is_stale, "warning"
         )
 
@@ -161,8 +193,8 @@ class MapPage(Predicting):
         def take(found: list[Region | Source | None]) -> None:
             for source, place in zip(sources, found, strict=True):
                 if place is None:
-                    others = (file for file in self.state.covariates if file.name != source.name)
-                    self.state.covariates = (*others, source)
+                    others = (file for file in self.store.covariates if file.name != source.name)
+                    self.store.covariates = (*others, source)
                 else:
                     self._places[source.name] = place
                     self.where.param.update(options=list(self._places), value=source.name)
@@ -175,7 +207,10 @@ class MapPage(Predicting):
         fits = self.fitter(request.models)
 
         def work(report: Progress) -> Maps:
-            return Maps.make(request, self.data, fits(), report)
+            try:
+                return Maps.make(request, self.data, fits(), report)
+            except MissingCovariateError as error:
+                raise InputError(f"{error} {self._alternative()}".strip()) from None
 
         def done(maps: Maps) -> None:
             self.state.maps = maps
@@ -187,13 +222,28 @@ class MapPage(Predicting):
 
         self.task.start("Predicting", work, done)
 
+    def _alternative(self) -> str:
+        """A sentence that offers the best validated model that needs nothing more."""
+        store, run = self.store, self.store.run
+        is_ranked = run is not None and run.data is self.data and run.validation.complete
+        if (
+            run
+            and is_ranked
+            and (name := best_mappable(run.validation, store.score, store.fitter()))
+        ):
+            return f"The best model that can be mapped without it is {name}."
+        return '"Find the best model" looks only at models that can be mapped.'
+
     def _share_surface(self) -> None:
         """Places that are no grid make no map for the presentation."""
         maps = self.state.maps
         if maps is None or self.store.data is not self.data:
             return
         if maps.cell_size or (self._is_grid and maps.request.where == OWN_SITES):
-            self.store.surface = maps.layers[0].results(self.store.limit, average=True)
+            request = maps.request
+            self.store.adopt(
+                Answer.of_map(request.brief, self.data, request.models[0], maps.layers[0])
+            )
 
     def _show(self) -> None:
         maps, self._shelf.objects = self.state.maps, []

@@ -1,7 +1,7 @@
 """The series at the point that was clicked on a map."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import holoviews as hv
 import numpy as np
@@ -11,13 +11,12 @@ from panel.viewable import Viewable
 
 from dashboard.pages.predict.predicting import Predicting
 from dashboard.plots.predicted import predicted_series
-from dashboard.plots.projection import from_mercator, mercator
+from dashboard.plots.projection import Projection
 from dashboard.plots.time_axis import TimeAxis
-from dashboard.state.mapping import Maps, Request, Series, series_at
+from dashboard.state.mapping import Maps, Request, Series, series_at, series_on
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_tap
 from dashboard.widgets.layout import at_least, card
-from engine.arrays import Floats
 from engine.data.units import format_number
 from engine.errors import explain
 from engine.validation.verdict import amount
@@ -36,7 +35,7 @@ class Point(param.Parameterized):
     def __init__(self, page: Predicting, maps: Maps | None, request: Callable[[], Request]) -> None:
         super().__init__()
         self._page, self._maps, self._request = page, maps, request
-        self._on_globe = "lon" in page.data.coords
+        self._projection = Projection.of(page.data)
         self._axis = TimeAxis.of(
             page.data if maps is None else maps.targets.assign_attrs(page.data.attrs)
         )
@@ -44,19 +43,20 @@ class Point(param.Parameterized):
     def click(self, x: float, y: float) -> None:
         """Predict at a position on the map."""
         page, maps = self._page, self._maps
-        request = self._request() if maps is None else maps.request
-        place: Any = {"x": x, "y": y}
-        if self._on_globe:
-            lon, lat = from_mercator(np.array(x), np.array(y))
-            place = {"lon": float(lon), "lat": float(lat)}
-        if maps is not None and (site := self._site_at(maps, x, y)) is not None:
-            place = maps.targets.isel(site=[site])
-            x, y = (float(own[0]) for own in self._positions(place))
-        fits = page.fitter(request.models)
+        site = None if maps is None else self._site_at(maps, x, y)
+        if maps is not None and site is not None:
+            x, y = (float(own[site]) for own in self._projection.positions(maps.targets))
+            work = partial(series_on, maps, site)
+        else:
+            request = self._request() if maps is None else maps.request
+            pair = self._projection.inverse(np.array(x), np.array(y))
+            place = dict(zip(self._projection.names, map(float, pair), strict=True))
+
+            work = partial(series_at, request, page.data, page.store.fitter(), place)
         self.param.update(marked=(x, y), found="Predicting…")
         page.store.background.run(
             (page, "point"),
-            lambda: series_at(request, page.data, fits(), place),
+            work,
             lambda found: setattr(self, "found", found),
             lambda error: setattr(self, "found", explain(error)),
         )
@@ -93,18 +93,13 @@ class Point(param.Parameterized):
         words += f", with a standard error of {format_number(error, 3)}" * bool(np.isfinite(error))
         return text.heading(f"Series at {_place_in_words(first.targets)}", words + ".")
 
-    def _positions(self, targets: xr.Dataset) -> tuple[Floats, Floats]:
-        if self._on_globe:
-            return mercator(targets["lon"].values, targets["lat"].values)
-        return targets["x"].values, targets["y"].values
-
     def _site_at(self, maps: Maps, x: float, y: float) -> int | None:
-        across, up = self._positions(maps.targets)
+        across, up = self._projection.positions(maps.targets)
         site = int(np.argmin(away := np.hypot(across - x, up - y)))
         if maps.cell_size and len(across) > 1:
             reach = 0.75 * np.partition(np.hypot(across - across[site], up - up[site]), 1)[1]
         else:
-            reach = _REACH * np.ptp(self._positions(self._page.data), axis=1).max()
+            reach = _REACH * np.ptp(self._projection.positions(self._page.data), axis=1).max()
         return site if away[site] <= reach else None
 
 

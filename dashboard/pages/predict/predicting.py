@@ -6,14 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import panel as pn
-import panel_material_ui as pmui
 
 from dashboard.pages.page import Page
-from dashboard.state.mapping import Task
-from dashboard.widgets import text
+from dashboard.state.task import Task
 from dashboard.widgets.downloads import download
-from dashboard.widgets.layout import button, choice, row
-from engine import Fit, FitError, InputError, Model, make_model
+from dashboard.widgets.layout import button, choice
+from engine import Fit, InputError, Model, make_model
 from engine.mapping.predictor import Progress
 
 # Offered while there is no candidate, so that a map is one click away.
@@ -28,7 +26,7 @@ class Predicting(Page):
         self.task, self.model = Task(self.store.background), choice("Model", [""])
         self._offered = ""
         self._offer()
-        self.follow(self._offer, "candidates", "run", "score")
+        self.follow(self._offer, "candidates", "run", "score", "answer", "focus")
 
     @property
     def models(self) -> dict[str, Model]:
@@ -51,7 +49,14 @@ class Predicting(Page):
     def _offer(self) -> None:
         names, best = list(self.models), self.recommended
         is_own = self.model.value in names and self.model.value != self._offered
-        self._offered = best or (self.store.focused or names[0])
+        self._offered = best or self.store.focused or names[0]
+        if (
+            (answer := self.store.answer)
+            and best
+            and answer.instead_of == best
+            and answer.name in names
+        ):
+            self._offered = answer.name
         self.model.param.update(
             options={name + " (recommended)" * (name == best): name for name in names},
             value=self.model.value if is_own else self._offered,
@@ -59,39 +64,14 @@ class Predicting(Page):
 
     def fitter(self, models: tuple[Model, ...]) -> Callable[[], list[Fit]]:
         """A function for a thread that gives the fits, and shares new ones with the other pages."""
-        store, aimed = self.store, [model.aimed_at(self.store.plan.scheme) for model in models]
-
-        def keep(model: Model, fit: Fit) -> None:
-            if store.data is self.data:
-                store.fits = {**store.fits, model: fit}
-
-        def fit_one(model: Model) -> Fit:
-            if isinstance(known := store.fits.get(model), str) and store.data is self.data:
-                raise FitError(known)
-            if isinstance(known, Fit) and store.data is self.data:
-                return known
-            fit = model.fit(self.data)
-            store.background.post(lambda: keep(model, fit))
-            return fit
-
-        return lambda: [fit_one(model) for model in aimed]
+        fit_of = self.store.fitter()
+        return lambda: [fit_of(model) for model in models]
 
     def run_controls(self, label: str, action: Callable[[], None]) -> pn.Column:
         """The main button; and while the task runs, its progress and Cancel."""
-        task, wide = self.task, {"sizing_mode": "stretch_width"}
-        bar, words = pmui.LinearProgress(value=0, margin=0, **wide), text.pane(align="center")
-        running = pn.Column(bar, row(words, button("Cancel", task.cancel), share=None), **wide)
-
-        def show() -> None:
-            kind = "determinate" if task.share else "indeterminate"
-            bar.param.update(value=100 * task.share, variant=kind)
-            share = f" {task.share:.0%}" * bool(task.share)
-            words.object = text.paragraph(task.doing and f"{task.doing}…{share}", "hint")
-            running.visible = bool(task.doing)
-
-        show()
-        self.follow(show, task.param.doing, task.param.share)
-        return pn.Column(button(label, action, variant="contained", **wide), running, **wide)
+        wide = {"sizing_mode": "stretch_width"}
+        start = button(label, action, variant="contained", **wide)
+        return pn.Column(start, self.progress(self.task), **wide)
 
     def export(self, name: str, write: Callable[[Path, Progress], Any], shelf: pn.Column) -> None:
         """Write a file as the task, and put a button to save it on the `shelf`."""

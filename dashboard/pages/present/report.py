@@ -7,36 +7,35 @@ from typing import Any
 import panel_material_ui as pmui
 from panel.viewable import Viewable
 
-from dashboard.pages.page import Page
-from dashboard.pages.validate.results import STALE
-from dashboard.report.completion import completed
+from dashboard.pages.checks import CheckList
+from dashboard.pages.present.presenting import Presenting
 from dashboard.report.document import report_html
-from dashboard.report.slides import TOPICS, Deck
-from dashboard.widgets import text
+from dashboard.report.slides import TOPICS
 from dashboard.widgets.layout import card, column, row
+from engine.analysis.findings import Findings
 
 _ABOUT = (
-    "One HTML file with the slides and a technical appendix. It opens without Krigeboard and "
-    "without a network, and prints on A4."
+    "One HTML file: the answer, whether it can be trusted, and a technical appendix. It opens "
+    "without Krigeboard and without a network, and prints on A4."
 )
 
 
-class Report(Page):
+class Report(Presenting):
     """Settings for the slides and the report alike."""
 
     title = "Edit and report"
 
     def build(self) -> Viewable:
+        self.set_up()
         story, wide = self.store.story, {"sizing_mode": "stretch_width", "margin": (8, 0)}
-        title = pmui.TextInput(
-            label="Title",
-            value=story.title,
-            max_length=200,
-            placeholder=Deck(self.store.study()).title,
-            **wide,
+        self._headline = pmui.TextAreaInput(
+            label="Headline", value=story.headline, max_length=300, rows=2, **wide
         )
+        self._headline.param.watch(self._headline_entered, "value")
+        self._own_headline = ""
+        title = pmui.TextInput(label="Title above it", value=story.title, max_length=200, **wide)
         notes = pmui.TextAreaInput(
-            label="Notes for the first slide", value=story.notes, max_length=20_000, rows=6, **wide
+            label="Notes for the first page", value=story.notes, max_length=20_000, rows=4, **wide
         )
         self._boxes = {
             topic: pmui.Checkbox(
@@ -60,31 +59,56 @@ class Report(Page):
         download = pmui.FileDownload(
             callback=self._write, filename="report.html", label="Download the report", margin=(4, 0)
         )
-        stale = self.live_text(
-            lambda: text.paragraph(STALE * self.store.run_is_stale, "warning"),
-            "run",
-            "candidates",
-            "ticked",
-            "plan",
-        )
-        limit = "With a limit, the slides also say how well values above it were foreseen."
+        self._checks = CheckList(self.store)
+
+        def enable() -> None:
+            download.disabled = self.state.study is None or bool(self.store.task.doing)
+
+        for update, *sources in (
+            (enable, self.state.param.study, self.store.task.param.doing),
+            (self._show_findings, self.state.param.study),
+        ):
+            update()
+            self.follow(update, *sources)
+        progress = [self.progress(task) for task in (self.store.task, self.task)]
+        limit = "With a limit, the report also says how often it was exceeded."
+        limits = row(self.limit_entry(), *self.official_limits(), share=None)
         return row(
             column(
-                card("Your words", title, notes, share=None),
-                card("Limit", self.limit_entry(), hint=limit, share=None),
-                share=2,
-            ),
-            column(
-                card("Report", stale, download, hint=_ABOUT, share=None),
-                card("Slides to show", *self._boxes.values(), share=None),
+                card(
+                    "Report",
+                    self.warnings(),
+                    self._checks.view,
+                    *progress,
+                    download,
+                    hint=_ABOUT,
+                    share=None,
+                ),
+                card("Your words", self._headline, title, notes, share=None),
+                card("Limit", limits, hint=limit, share=None),
+                share=3,
                 scroll=True,
             ),
+            column(card("Parts to show", *self._boxes.values(), share=None), scroll=True),
         )
+
+    def _show_findings(self) -> None:
+        if (study := self.state.study) is None:
+            return
+        self._own_headline = Findings(study).own_headline
+        if not self.store.story.headline:
+            self._headline.value = self._own_headline
+        self._checks.show(self.state.answer)
+
+    def _headline_entered(self, event: Any) -> None:
+        """The headline follows the results, unless the analyst has written another."""
+        headline = event.new.strip()
+        self._set(headline="" if headline == self._own_headline else headline[:300])
 
     def _set(self, **changes: Any) -> None:
         self.store.story = self.store.story.replace(**changes)
 
     async def _write(self) -> BytesIO:
-        study = self.store.study()
-        markup = await asyncio.to_thread(lambda: report_html(completed(study), self.colour))
+        complete = self.completer()
+        markup = await asyncio.to_thread(lambda: report_html(complete(None)[0]))
         return BytesIO(markup.encode())

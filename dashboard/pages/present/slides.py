@@ -3,93 +3,61 @@
 import panel as pn
 from panel.viewable import Viewable
 
-from dashboard.pages.page import Page
-from dashboard.pages.validate.results import STALE
-from dashboard.report.completion import completed
-from dashboard.report.slides import TOPICS, Deck
+from dashboard.pages.present.presenting import Presenting
+from dashboard.report.slides import TOPICS, Deck, Slide
 from dashboard.widgets import text
 from dashboard.widgets.layout import PLOT_STYLES, column, plot, row
 from dashboard.widgets.stage import Stage
-from engine import Fit
-from engine.study.study import Study
-
-_UNTESTED = "Run a validation to its end on the Validate page, and its results become slides here."
 
 
-class Slides(Page):
+class Slides(Presenting):
     """One slide at a time."""
 
     title = "Slides"
 
     def build(self) -> Viewable:
-        self._slide, self._warning = row(), text.pane()
+        self.set_up()
+        self._slide = row()
+        self._deck: Deck | None = None
         self._stage = Stage(content=self._slide, sizing_mode="stretch_both", margin=0)
-        self._told: tuple[object, ...] = ()
         self._stage.param.watch(lambda _: self._show(), "index")
-        self.follow(
-            self._refresh,
-            "run",
-            "story",
-            "score",
-            "limit",
-            "surface",
-            "candidates",
-            "ticked",
-            "plan",
-        )
-        self._refresh()
-        return column(self._warning, self._stage)
+        self.follow(self._tell, self.state.param.study)
+        self._tell()
+        progress = (self.progress(task) for task in (self.store.task, self.task))
+        return column(self.warnings(), *progress, self._stage)
 
-    def _refresh(self) -> None:
-        store, study = self.store, self.store.study()
-        finished = study.validation if study.validation and study.validation.complete else None
-        stale = text.paragraph(STALE * store.run_is_stale, "warning")
-        self._warning.object = stale if finished else text.paragraph(_UNTESTED, "info")
-        told = (id(finished), id(study.surface), study.story)
-        if told != self._told:
-            self._told = told
-            self._tell(study)
-            if self._deck.comparison is not None and finished:
-                fit = store.fit_of(finished.models[self._deck.comparison.recommended])
-                known = fit if isinstance(fit, Fit) and not store.run_is_stale else None
-                store.background.run(
-                    self, lambda: completed(study, known), self._mapped, store.complain
-                )
-            else:
-                store.background.drop(self)
-
-    def _tell(self, study: Study) -> None:
-        self._deck = Deck(study, self.colour)
-        count = max(len(self._deck.topics), 1)
-        self._stage.param.update(count=count, index=min(self._stage.index, count - 1))
-        self._show()
-
-    def _mapped(self, study: Study) -> None:
-        self._deck = Deck(study, self.colour)
-        if self._deck.topics[self._stage.index :][:1] == ["map"]:
+    def _tell(self) -> None:
+        if self.state.study is not None:
+            self._deck = Deck(self.state.study)
+            count = max(len(self._deck.topics), 1)
+            self._stage.param.update(count=count, index=min(self._stage.index, count - 1))
             self._show()
 
     def _show(self) -> None:
+        if self._deck is None:
+            return
         if not (topics := self._deck.topics):
             self._slide.objects = [text.pane(text.paragraph("All slides are hidden.", "empty"))]
             return
         topic = topics[min(self._stage.index, len(topics) - 1)]
-        slide = self._deck.slide(topic)
-        markup = (
-            text.paragraph(TOPICS[topic], "topic")
-            + text.heading(slide.headline)
-            + text.paragraphs(slide.paragraphs)
-        )
+        slide, title = self._deck.slide(topic), self._deck.study.story.title.strip()
+        kicker = title if topic == "map" and title else TOPICS[topic]
         picture = plot(slide.draw())
         picture.styles = {**PLOT_STYLES, "--bokeh-font-size": "clamp(13px, 1.05vw, 20px)"}
-        words = column(
-            pn.VSpacer(),
-            text.pane(markup, css_classes=["slide"]),
-            pn.VSpacer(),
-            share=2,
-            scroll=True,
-        )
+        words = text.pane(text.paragraph(kicker, "topic") + _markup(slide), css_classes=["slide"])
         self._slide.objects = [
-            words,
+            column(pn.VSpacer(), words, pn.VSpacer(), share=2, scroll=True),
             column(picture, text.pane(text.paragraph(slide.caption, "legend")), share=3),
         ]
+
+
+def _markup(slide: Slide) -> str:
+    tables = (
+        text.paragraph(table.title, "caption")
+        + text.table(table.rows, header=table.header, numbers=[1, 2])
+        for table in slide.tables
+    )
+    figures = text.key_figures(slide.figures) if slide.figures else ""
+    return (
+        text.heading(slide.headline) + figures + text.paragraphs(slide.paragraphs) + "".join(tables)
+    )

@@ -6,6 +6,7 @@ import panel as pn
 import panel_material_ui as pmui
 from panel.viewable import Viewable
 
+from dashboard.pages.validate.answer import AnswerCard
 from dashboard.pages.validate.folds import FoldViews
 from dashboard.pages.validate.held_out import held_out_views
 from dashboard.pages.validate.results import STALE, Results
@@ -20,8 +21,8 @@ from engine.validation.runner import objection
 from engine.validation.scores import MEANINGS
 
 _EMPTY = (
-    "Say what the model is for, tick the models to compare, and press Run. Each fold hides some "
-    "values and has every model predict them from the rest."
+    'Press "Find the best model", or tick the models to compare and press Run. Each fold hides '
+    "some values and has every model predict them from the rest."
 )
 _MOST_REMARKS = 4
 _SETTINGS = ("run", "candidates", "ticked", "plan", "score")
@@ -36,7 +37,7 @@ class Leaderboard(Results):
         board = self.live_text(self._leaderboard, *_SETTINGS, css_classes=["leaderboard"])
         hint = "Held-out scores, best RMSE first. Point at a heading for its meaning."
         top = card("Leaderboard", board, hint=hint, controls=(self.model_choice(),), share=None)
-        self._folds, self._main = FoldViews(self), column(top, scroll=True)
+        self._folds, self._main = FoldViews(self), column(AnswerCard(self).view, top, scroll=True)
         self._errors: Viewable | None = None
         self._is_awaited = False
         self.follow(self._arrange, "run", "plan")
@@ -58,7 +59,7 @@ class Leaderboard(Results):
         else:
             wanted = self._folds.view
             self._folds.refresh()
-        for view in self._main.objects[1:]:
+        for view in self._main.objects[2:]:
             view.visible = view is wanted
         if wanted not in self._main.objects:
             self._main.append(wanted)
@@ -102,7 +103,6 @@ class Leaderboard(Results):
             self.plan_form(),
             holdout,
             text.pane(text.heading("Models", "Change their settings on the Models page.")),
-            button("Find the best model", lambda: store.go("Search"), icon="auto_awesome"),
             self._checklist(),
             width=290,
         )

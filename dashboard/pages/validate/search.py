@@ -7,11 +7,14 @@ import pandas as pd
 from panel.viewable import Viewable
 
 from dashboard.pages.page import Page
+from dashboard.state.analysis import adopted, brief_of, find_best_model
 from dashboard.widgets import text
 from dashboard.widgets.forms import Form
 from dashboard.widgets.layout import button, card, column, row, sidebar
 from dashboard.wording import score_label
-from engine import FitError, Model, StackFit
+from engine import FitError, StackFit
+from engine.analysis.descriptions import members_of
+from engine.analysis.search import search_for
 from engine.data.units import format_number
 from engine.errors import counted, explain
 from engine.models.ensembles.auto import Auto
@@ -30,21 +33,17 @@ class Search(Page):
 
     def build(self) -> Viewable:
         store = self.store
-        self.model = next(
-            (m for m in store.candidates.values() if isinstance(m, Auto)), Auto(name=Auto.title)
-        )
+        self.model = Auto(name=Auto.title)
         self._stop = threading.Event()
         self._fit: StackFit | None = None
         self._status, self._board = (
             text.pane(text.paragraph(_ABOUT, "info")),
             text.pane(css_classes=["search"]),
         )
-        self._start = button(
-            "Find the best model", self._search, variant="contained", size="medium"
-        )
+        self._start = button("Search only", self._search, variant="contained", size="medium")
         self._cancel = button("Cancel", lambda: self._stop.set(), size="medium", disabled=True)
         self._next = row(
-            button("Validate it", self._validate, variant="contained"),
+            button("Validate it", lambda: find_best_model(store, self.model), variant="contained"),
             button("Add its members as candidates", self._add_members),
             share=None,
         )
@@ -52,6 +51,8 @@ class Search(Page):
         settings = Form(
             self.model, lambda model: setattr(self, "model", model), self.data, omitted=["name"]
         )
+        self.follow(self._take_answer, "answer")
+        self._take_answer()
         hint = "Scores from inner folds of the same kind as the question."
         return row(
             sidebar(
@@ -69,7 +70,9 @@ class Search(Page):
 
     def _search(self) -> None:
         store, stop = self.store, threading.Event()
-        model, self._stop = self.model.aimed_at(store.plan.scheme), stop
+        search = search_for(self.data, brief_of(store), self.model)
+        name = adopted(store, search)
+        model, self._stop = search.replace(name=name).aimed_at(store.plan.scheme), stop
 
         def progress(board: pd.DataFrame) -> None:
             if stop.is_set() or store.background.tab_is_closed:
@@ -79,14 +82,10 @@ class Search(Page):
             )
 
         def done(fit: StackFit) -> None:
-            self._fit = fit
             self._running(False)
             if store.data is self.data:
-                store.fits = {**store.fits, model: fit}
-            shares = fit.leaderboard["weight"].dropna().sort_values(ascending=False)
-            parts = "; ".join(f"{share:.0%} {name}" for name, share in shares.items() if share)
-            self._show(fit.leaderboard, " ".join([f"The best found: {parts}.", *fit.notes]))
-            self._next.visible = True
+                store.param.update(fits={**store.fits, model: fit}, focus=name)
+            self._show_fit(fit)
 
         def failed(error: Exception) -> None:
             self._running(False)
@@ -95,6 +94,16 @@ class Search(Page):
         self._running(True)
         self._status.object, self._board.object = text.paragraph("Searching…", "info"), ""
         store.background.run(self, lambda: model.fit(self.data, progress), done, failed)
+
+    def _take_answer(self) -> None:
+        answer = self.store.answer
+        if answer and isinstance(answer.model, Auto) and isinstance(answer.fit, StackFit):
+            self._show_fit(answer.fit)
+
+    def _show_fit(self, fit: StackFit) -> None:
+        self._fit, self._next.visible = fit, True
+        parts = "; ".join(f"{share:.0%} {model.label}" for model, share in members_of(fit))
+        self._show(fit.leaderboard, " ".join([f"The best found: {parts}.", *fit.notes]))
 
     def _running(self, running: bool) -> None:
         self._start.disabled, self._cancel.disabled, self._next.visible = (
@@ -107,30 +116,23 @@ class Search(Page):
         self._status.object = text.paragraph(words, "info")
         weights = board.get("weight", pd.Series(np.nan, board.index))
         rows = [
-            [str(name), format_number(row.rmse), f"{weight:.0%}" if weight > 0 else "", row.status]
+            [
+                str(name),
+                *map(format_number, (row.rmse, row.mae)),
+                f"{weight:.0%}" if weight > 0 else "",
+                row.status,
+            ]
             for (name, row), weight in zip(board.iterrows(), weights, strict=True)
         ]
-        header = ["Model", score_label("rmse", self.unit), "Weight", "Remark"]
-        self._board.object = text.table(rows, header=header, numbers=[1, 2])
-
-    def _adopt(self, model: Model) -> None:
-        store = self.store
-        if model.label in store.candidates and type(store.candidates[model.label]) is type(model):
-            store.change(model.label, model)
-            store.ticked = tuple(dict.fromkeys([*store.ticked, model.label]))
-        else:
-            store.add(model)
-
-    def _validate(self) -> None:
-        """A search for each of many sites would take too long, so they go in groups."""
-        store = self.store
-        self._adopt(self.model)
-        if store.plan.scheme.name == "site" and self.data.sizes["site"] > 10:
-            store.plan = store.plan.replace(scheme=store.plan.scheme.replace(name="site-folds"))
-        store.validate()
-        store.go("Leaderboard")
+        header = [
+            "Model",
+            *(score_label(name, self.unit) for name in ("rmse", "mae")),
+            "Weight",
+            "Remark",
+        ]
+        self._board.object = text.table(rows, header=header, numbers=[1, 2, 3])
 
     def _add_members(self) -> None:
-        for model in self._fit.models if self._fit else ():
-            self._adopt(model)
-        self.store.go("Candidates")
+        names = [adopted(self.store, model) for model, _ in members_of(self._fit)]
+        self.store.ticked = tuple(dict.fromkeys([*self.store.ticked, *names]))
+        self.store.go("Candidates", focus=names[0])

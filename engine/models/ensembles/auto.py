@@ -104,7 +104,7 @@ class _Search:
         entries: list[Entry] = []
         for model in self.proposals.first():
             entry = self._tried(model.replace(name=model.name or model.title), *entries[:1])
-            if entry and not entries and is_dominated(entry.mean - self.contest.observed):
+            if entry and not entries and is_dominated(self.contest.observed, entry.mean):
                 self.contest = replace(self.contest, score="mae")
             entries = self._ranked([*entries, entry])
         kinds: list[type[Model]] = []

@@ -145,10 +145,10 @@ class Proposals:
         is_exact = isinstance(model, presets.SpatialKriging) and pairs <= _MOST_REML_PAIRS
         likelihood = {name: "exponential" for name, _ in model if name.endswith("_shape")}
         likelihood["estimator"] = "reml" if is_exact else "pairwise"
-        yield [
-            Change("REML" if is_exact else "pairwise fit", likelihood),
-            *(Change(f"{n} as an axis", {**likelihood, "altitude": n}) for n in heights[:1]),
-        ]
+        plain = [Change("REML" if is_exact else "pairwise fit", likelihood)]
+        axis = [Change(f"{n} as an axis", {**likelihood, "altitude": n}) for n in heights[:1]]
+        # An axis of scale 0 is the plain fit, so the slow space-time fit is made only once.
+        yield [*plain, *axis] if isinstance(model, presets.SpatialKriging) else axis or plain
         if self.terms and self._needs_time:
             yield [Change("trend in time", {"terms": self.terms})]
         if self.scheme.question != "place":

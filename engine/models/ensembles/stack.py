@@ -172,7 +172,10 @@ def _assembled(
         rows = tame
     spread = Spread.learn(mean[rows], variance[rows], contest.observed[rows], observations.values)
     board = pd.DataFrame(
-        [(e.model.label, contest.rmse(e.mean), contest.mae(e.mean), weights.get(e, 0.0)) for e in entries],
+        [
+            (e.model.label, contest.rmse(e.mean), contest.mae(e.mean), weights.get(e, 0.0))
+            for e in entries
+        ],
         columns=["name", "rmse", "mae", "weight"],
     )
     named = {entry.model.label: weight for entry, weight in weights.items() if weight}

@@ -1,0 +1,126 @@
+"""The command that goes from data to an answer."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from dashboard.cli.common import (
+    Json,
+    Request,
+    Scheduler,
+    check_outputs,
+    cluster_at,
+    option,
+    print_json,
+    printable,
+    progress_bar,
+    reads_data,
+    region_of,
+    warn,
+)
+from dashboard.cli.report import write_report
+from dashboard.cli.results import print_results, results_record
+
+if TYPE_CHECKING:
+    from engine import Analysis, Validation
+
+
+@reads_data()
+def analyse(
+    request: Request,
+    question: Annotated[
+        str, option("place (default): a map. gaps: the filled record. Or forecast.", "NAME")
+    ] = "place",
+    limit: Annotated[
+        float | None, option("Count the times above it. Default: the EU's or the WHO's.", "VALUE")
+    ] = None,
+    region: Annotated[
+        str | None, option("A country, a US state, 'sites' or a GeoJSON file.", "NAME|FILE")
+    ] = None,
+    start: Annotated[str | None, option("The first time of the answer.", "DATE")] = None,
+    end: Annotated[str | None, option("The last time of the answer.", "DATE")] = None,
+    covariates: Annotated[
+        list[Path] | None, option("A NetCDF grid of a covariate, for the map. Repeatable.", "FILE")
+    ] = None,
+    as_json: Json = False,
+    report: Annotated[Path | None, option("Write the report.", "FILE.html")] = None,
+    save: Annotated[Path | None, option("Write the study.", "STUDY.nc")] = None,
+    output: Annotated[
+        Path | None, option("Write the answer as .nc, .tif or .csv.", "MAP", "--output", "-o")
+    ] = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Check the data, find the best model, and map with it, fill the gaps or forecast."""
+    import engine
+    from engine.analysis.run import check_output
+    from engine.analysis.search import covariate_grids
+
+    grids = covariates or []
+    inputs = [*request.data, request.options.get("sites", ""), region or "", *grids]
+    check_outputs((report, save, output), inputs)
+    if output is not None:
+        check_output(output, question)
+    data = request.load()
+    shown = engine.check_data(data)
+    warn((check.message for check in shown), "Check")
+    with cluster_at(scheduler) as pool, progress_bar("Finding the best model", None):
+        found = engine.analyse(
+            data,
+            question,  # type: ignore[arg-type]
+            limit=limit,
+            region=None if region is None else region_of(region),
+            start=start,
+            end=end,
+            covariates=[*covariate_grids(data, request.data), *grids],
+            executor=pool,
+            on_scores=_show_scores,
+        )
+    warn(found.validation.problems)
+    warn((check.message for check in found.checks if check not in shown), "Check")
+    if as_json:
+        print_json(_record(found))
+    else:
+        _print(found)
+    if output is not None:
+        found.write(output)
+    study = request.as_source_of(found.study)
+    if save is not None:
+        engine.save_study(study, save)
+    if report is not None:
+        write_report(study, report)
+
+
+def _show_scores(validation: "Validation") -> None:
+    """Say on standard error how a model has done, as soon as its last fold is in."""
+    from dashboard.wording import score_label
+    from engine.data.units import format_number
+
+    name, unit = validation.results[-1].model, validation.setup.data["value"].attrs["units"]
+    if sum(result.model == name for result in validation.results) == validation.n_folds:
+        row = validation.scores.loc[name]
+        scores = (f"{score_label(key, unit)} {format_number(row[key])}" for key in ("rmse", "mae"))
+        warn([f"{name}: {', '.join(scores)}"], "Scored")
+
+
+def _record(found: "Analysis") -> dict[str, Any]:
+    validation, mean = found.validation, found.map["mean"]
+    return {
+        **results_record(
+            validation, [*validation.models.values(), *validation.excluded], None, found.limit
+        ),
+        "headline": found.headline,
+        "checks": [{"kind": check.kind, "message": check.message} for check in found.checks],
+        "map": {
+            "model": found.model,
+            "cells": found.map.sizes["site"],
+            "minimum": float(mean.min()),
+            "maximum": float(mean.max()),
+            "period": found.map.attrs["period"],
+            "method": found.map.attrs["method"],
+        },
+    }
+
+
+def _print(found: "Analysis") -> None:
+    print_results(found.validation, None, found.limit)
+    print("\n" + printable(f"{found.model} predicts {found.map.attrs['method']}."))
+    print("\n" + printable(f"{found.headline}."))

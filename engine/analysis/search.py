@@ -1,0 +1,140 @@
+"""The models that an analysis compares, and what its search has to do without."""
+
+import threading
+from collections.abc import Generator, Sequence
+from concurrent.futures import Executor
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from engine.analysis.brief import Brief
+from engine.analysis.checks import Check
+from engine.data.dataset import values_of
+from engine.errors import KrigeboardError, listing
+from engine.geography.elevation import ELEVATION, station_heights
+from engine.io.documents import Input
+from engine.io.sources import Source
+from engine.io.target_files import with_covariates
+from engine.mapping.grids import cell_size_for, make_grid
+from engine.models.contract import Model
+from engine.models.ensembles.auto import Auto, usual_covariates
+from engine.models.registry import make_model
+from engine.parallel.processes import Processes
+from engine.trend.inputs import is_missing
+from engine.validation.results import Validation
+from engine.validation.runner import cross_validate, stream_validation
+from engine.validation.tasks import FoldResult
+
+_TRIAL_CELLS, _MAX_PROBED_VALUES, _CLEAR_GAIN = 200, 30_000, 0.05
+
+
+def models_for(data: xr.Dataset, brief: Brief, search: Auto | None = None) -> list[Model]:
+    """The mean, IDW, plain kriging and, last, the search."""
+    kriging = "spatial-kriging" if brief.question == "place" else "sum-metric"
+    return [*map(make_model, ("mean", "idw", kriging)), search_for(data, brief, search or Auto())]
+
+
+def search_for(data: xr.Dataset, brief: Brief, search: Auto) -> Auto:
+    """For a map, the search keeps to the covariates that exist on the map."""
+    if brief.question != "place":
+        return search
+    wanted = list(usual_covariates(data) if search.covariates is None else search.covariates)
+    kept = _on_map(data, brief, wanted)
+    return search if kept == wanted else search.replace(covariates=kept)
+
+
+def covariate_grids(data: xr.Dataset, inputs: Sequence[Input]) -> list[Input]:
+    """Those of the data's own input files that gave them a covariate as a grid."""
+    if not any(array.attrs.get("source") == "grid" for array in data.data_vars.values()):
+        return []
+    grids = []
+    for item in inputs:
+        name = item.name if isinstance(item, Source | Path) else item
+        if isinstance(name, str) and name.lower().endswith((".nc", ".nc4", ".cdf", ".zarr")):
+            with suppress(KrigeboardError):  # then it holds the measurements
+                with_covariates(data, _trial_grid(data), item)
+                grids.append(item)
+    return grids
+
+
+def _trial_grid(data: xr.Dataset) -> xr.Dataset:
+    return make_grid(data, cell_size_for(data, _TRIAL_CELLS), data["time"].values[[0, -1]])
+
+
+def _on_map(data: xr.Dataset, brief: Brief, names: list[str]) -> list[str]:
+    trial = with_covariates(data, _trial_grid(data), *brief.covariates)
+    return [
+        name
+        for name in names
+        if name == ELEVATION or (name in trial and is_missing(trial[name].values).mean() < 0.5)
+    ]
+
+
+def stream_searches_last(
+    validation: Validation,
+    executor: Executor | None = None,
+    search_executor: Executor | None = None,
+    cancel: threading.Event | None = None,
+) -> Generator[FoldResult, None, None]:
+    """As ``stream_validation``, with the quick models first, so that their scores come at once.
+
+    Searches run in other processes, unless they are given an executor.
+    """
+    searches = {name: m for name, m in validation.models.items() if isinstance(m, Auto)}
+    others = {name: m for name, m in validation.models.items() if name not in searches}
+    pool = search_executor or Processes()
+    results = stream_validation(
+        replace(validation, models=others), executor=executor, cancel=cancel
+    )
+    for count, result in enumerate(results):
+        yield result
+        if count == 0 and searches and isinstance(pool, Processes):
+            pool.start()
+    yield from stream_validation(replace(validation, models=searches), executor=pool, cancel=cancel)
+
+
+def missed_covariates(validation: Validation) -> list[Check]:
+    """What the search for a map left out, and how much the stations' own heights would gain."""
+    data = validation.setup.data
+    tried = [m.covariates for m in validation.models.values() if isinstance(m, Auto)]
+    if not tried or tried[0] is None:
+        return []
+    left_out = [name for name in usual_covariates(data) if name not in (*tried[0], ELEVATION)]
+    heights = [name for name in station_heights(data) if name in left_out][:1]
+    found = [check for name in heights if (check := _gain_of_heights(validation, name))]
+    if others := [name for name in left_out if name not in heights]:
+        words = (
+            f"The search did not use {listing(others)}, known only at the sites. To have it tried, "
+            "add a NetCDF grid with a variable of the same name."
+        )
+        found.append(Check("covariates", words))
+    return found
+
+
+def _gain_of_heights(validation: Validation, name: str) -> Check | None:
+    """Judged by spatial kriging, which is quick, at evenly spread times."""
+    data = validation.setup.data
+    stride = int(np.ceil(np.isfinite(values_of(data)).sum() / _MAX_PROBED_VALUES))
+    models = [
+        make_model("spatial-kriging", name=label, covariates=covariates)
+        for label, covariates in {"none": [], "grid": [ELEVATION], "own": [name]}.items()
+    ]
+    with suppress(KrigeboardError):  # then nothing is known of a gain
+        probe = cross_validate(
+            data.isel(time=slice(0, None, stride)), models, "site-folds", refit=False
+        )
+        scores = probe.compare(validation.usual_score).table["score"]
+        gain = 1 - scores.get("own", np.inf) / scores.drop("own", errors="ignore").min()
+        if gain >= _CLEAR_GAIN:
+            return Check(
+                "heights",
+                f"With the stations' own heights, {listing([name])}, kriging's error is {gain:.0%} "
+                "lower than with the bundled 9 km grid, which is all that the map has. To gain "
+                f"that, add a finer NetCDF grid with a variable called {listing([name])}.",
+                "The map knows the height of the ground only to about 9 km, so it smooths over "
+                "single peaks and narrow valleys.",
+            )
+    return None

@@ -1,0 +1,35 @@
+"""Worker processes, for long fits whose Python code would keep threads waiting for one another."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from typing import Any
+
+from engine.parallel.threads import one_blas_thread, worker_count
+
+_IDLE_SECONDS = 60
+
+
+class Processes(Executor):
+    """All instances share one process for each core. They start on demand and end when idle.
+
+    Unlike those of ``multiprocessing``, loky's processes do not run the user's script again.
+    """
+
+    def submit(
+        self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any
+    ) -> Future[Any]:
+        from loky import get_reusable_executor
+
+        pool = get_reusable_executor(worker_count(), timeout=_IDLE_SECONDS)
+        future: Future[Any] = pool.submit(_run, function, *arguments, **keywords)
+        return future
+
+    def start(self) -> None:
+        """Have the processes import the engine now, while other work goes on."""
+        for _ in range(worker_count()):
+            self.submit(worker_count)
+
+
+def _run(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+    with one_blas_thread():
+        return function(*arguments, **keywords)
