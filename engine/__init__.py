@@ -41,9 +41,9 @@ from engine.io.geojson import read_region
 from engine.io.load import load, load_holdout
 from engine.io.predictions import write_predictions
 from engine.io.target_files import with_covariates
+from engine.mapping.fitting import fit_for_targets
 from engine.mapping.gaps import fill_gaps
 from engine.mapping.grids import make_grid
-from engine.mapping.heights import fit_for_targets
 from engine.mapping.places import make_targets
 from engine.mapping.predictor import predict
 from engine.models.basis.fit import BasisFit

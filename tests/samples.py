@@ -9,6 +9,8 @@ import engine
 from engine import Component
 
 REFERENCE = Path(__file__).parent / "reference"
+# Simulated files on which the product once went wrong.
+CASES = Path(__file__).parent / "cases"
 
 
 def part(shape, sill, range_, nugget=0.0, smoothness=None):

@@ -8,6 +8,8 @@ from typer.testing import CliRunner
 
 import engine
 from dashboard.cli import app
+from engine.analysis.completion import completed
+from engine.analysis.findings import Findings
 from engine.folds.scheme import SCHEMES
 from tests.samples import long_form, simulate
 
@@ -26,7 +28,7 @@ def test_cv_saves_a_study_whose_report_is_the_same_as_its_own(tmp_path):
     saved = engine.open_study(study)
     assert saved.estimates["mean"].parameters[0].value == pytest.approx(saved.data["value"].mean())
     for report in (first, second):
-        assert html.escape(saved.validation.verdict()) in report.read_text(encoding="utf-8")
+        assert html.escape(Findings(completed(saved)[0]).headline) in report.read_text("utf-8")
     assert "one of the input files" in run("report", study, "-o", study, code=2).output
 
 

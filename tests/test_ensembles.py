@@ -82,8 +82,8 @@ def test_intervals_allow_for_parameters_that_few_sites_determine():
 def test_progress_is_streamed(searched):
     fit, boards = searched
     assert [len(board) for board in boards] == list(range(1, len(fit.leaderboard) + 1))
-    assert list(boards[0].columns) == ["rmse", "status"]
-    assert list(fit.leaderboard.columns) == ["rmse", "status", "weight"]
+    assert list(boards[0].columns) == ["rmse", "status", "mae"]
+    assert list(fit.leaderboard.columns) == ["rmse", "status", "weight", "mae"]
     assert fit.leaderboard.index.name == "name"
     assert fit.leaderboard["weight"].sum() == pytest.approx(1)
     assert "far behind" in fit.leaderboard.loc["Overall mean", "status"]

@@ -1,3 +1,4 @@
+import html
 import re
 from dataclasses import replace
 
@@ -5,65 +6,124 @@ import numpy as np
 import pytest
 
 import engine
-from dashboard.report.completion import completed
-from dashboard.report.document import report_html
+from dashboard.report.document import omissions, report_html
 from dashboard.report.slides import TOPICS, Deck
+from engine.analysis.completion import completed
+from engine.analysis.descriptions import labels_of
 from engine.data.dataset import with_values
 from engine.data.fingerprint import fingerprint
 from engine.study.study import Story, Study
+from tests.analysis.samples import network
 from tests.samples import simulate
 
 DATA = simulate(sites=20, times=30)
 
 
-def study_of(models, scheme="site-folds", **story):
-    return Study(DATA, validation=engine.cross_validate(DATA, models, scheme), story=Story(**story))
+def study_of(models, scheme="site-folds", data=DATA, **story):
+    return Study(data, validation=engine.cross_validate(data, models, scheme), story=Story(**story))
 
 
 def text_of(deck):
     slides = [deck.slide(topic) for topic in deck.topics]
-    return " ".join(words for slide in slides for words in (slide.headline, *slide.paragraphs))
+    return " ".join(w for s in slides for w in (s.headline, *s.paragraphs, s.caption))
+
+
+def page_of(study):
+    body = re.sub(r"(?s)<(script|style)>.*?</\1>", "", report_html(study))
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())
 
 
 def test_the_slides_state_the_validation_s_numbers():
-    study = completed(study_of(["metric", "mean"], limit=12))
-    deck, table = Deck(study), study.validation.compared[Deck(study).comparison.recommended]
+    study = completed(study_of(["metric", "mean"], limit=12))[0]
+    deck = Deck(study)
+    table = study.validation.compared[deck.findings.subject]
     words, happened = text_of(deck), table["observed"] > 12
     assert deck.topics == list(TOPICS)
     assert f"off by {(table['mean'] - table['observed']).abs().mean():.2g}" in words
-    assert (
-        f"Of {happened.sum()} values above 12 it foresaw {(happened & (table['mean'] > 12)).sum()},"
-        in words
-    )
+    foreseen = (happened & (table["mean"] > 12)).sum()
+    assert f"Of {happened.sum()} values above 12 it foresaw {foreseen} and missed" in words
     assert f"runs from {study.surface['mean'].min():.3g} to" in words
     assert not re.search("RMSE|variogram|nan", words)
 
 
+def test_the_report_leads_with_the_finding_and_names_no_model():
+    data = network(lapse=8, warnings=["Two were found. Set the variable (--variable)."])
+    own = engine.make_model("spatial-kriging", name="mine 7", covariates=[engine.ELEVATION])
+    study = completed(study_of([own, "spatial-kriging", "spatial-kriging"], data=data, limit=30))[0]
+    page = page_of(study)
+    order = [
+        "PM10 averaged",
+        "the typical error",
+        "Highest of the larger towns",
+        "Can we trust it?",
+    ]
+    order += [
+        "smaller than those of guessing",
+        "and missed",
+        "Technical appendix",
+        "Two were found.",
+    ]
+    assert sorted(order, key=page.index) == order
+    assert "It allows for the height of the ground" in page
+    assert not re.search(r"mine 7|spatial-kriging|kriging 2|--|\bnan\b|None", page)
+    edited = replace(study, story=study.story.replace(headline="Air & <water>"))
+    assert "<h1>Air &amp; &lt;water&gt;</h1>" in report_html(edited)
+
+
+def test_models_of_one_kind_are_told_apart_by_what_they_do():
+    models = {
+        "a": engine.make_model("metric"),
+        "b": engine.make_model("sum-metric"),
+        "c": engine.make_model("metric", transform="log", covariates=["height"]),
+        "d": engine.make_model("idw", power=3),
+        "e": engine.make_model("idw"),
+    }
+    assert list(labels_of(models, DATA).values()) == [
+        "Kriging in space and time, Metric",
+        "Kriging in space and time, Sum-metric",
+        "Kriging in space and time, with height, on logarithms",
+        "Average by distance, power 3",
+        "Average by distance",
+    ]
+
+
 @pytest.mark.parametrize("scheme", ["gaps", "forecast", "loo", "random"])
 def test_every_question_has_its_story(scheme):
-    words = text_of(Deck(study_of(["idw"], scheme, hidden_slides=["map"])))
-    assert "was the only model compared" in words
+    study = study_of(["idw"], scheme)
+    words = text_of(Deck(study))
+    assert "was the only method compared" in words
     assert "It does not say how sure it is" in words
     assert ("easy test" in words) == (scheme == "random")
+    kind = {"forecast": "forecast", "random": "estimated"}.get(scheme, "gap-filled")
+    assert f"The {kind} average" in text_of(Deck(completed(study)[0]))
 
 
 def test_a_tie_is_called_a_tie():
     twins = [engine.make_model("idw", power=power, anisotropy=30) for power in (2, 2)]
-    assert "There is no clear winner" in text_of(Deck(study_of(twins)))
+    assert "could be chance" in text_of(Deck(study_of(twins)))
 
 
-def test_a_map_that_needs_a_covariate_says_so():
-    deck = Deck(completed(study_of(["regression"])))
-    assert "'height'" in " ".join(deck.slide("map").paragraphs)
+def test_a_missing_covariate_is_said_to_the_analyst_and_not_to_the_reader():
+    study = completed(study_of(["regression"]))[0]
+    assert "'height'" in " ".join(omissions(study))
+    assert not re.search("needs|Supply|--", page_of(study))
+
+
+def test_a_map_by_another_model_is_replaced():
+    study = study_of(["metric", "mean"])
+    other = completed(study_of(["mean"]))[0].surface
+    assert Deck(replace(study, surface=other)).findings.surface is None
+    assert completed(replace(study, surface=other))[0].surface.attrs["model"] == "metric"
 
 
 def test_partial_results_get_no_verdict_in_the_report():
     study = study_of(["mean", "nearest"])
-    markup = report_html(
-        replace(study, validation=replace(study.validation, results=study.validation.results[:3]))
+    study = replace(
+        study, validation=replace(study.validation, results=study.validation.results[:3])
     )
-    assert "The validation is partial" in markup
-    assert TOPICS["winner"] not in markup
+    assert "No method of prediction has been tested to the end" in page_of(study)
+    assert "guessing" not in page_of(study)
+    assert "incomplete" in omissions(study)[0]
 
 
 def test_the_fingerprint_follows_the_data_and_not_their_layout():

@@ -87,7 +87,9 @@ def predict(
     )
     options: dict[str, Any] = {"limit": limit, "average": average, "name": chosen.label}
     with cluster_at(scheduler) as pool:
-        fit, data, targets = engine.fit_for_targets(chosen, data, targets, _fit(chosen, data))
+        with progress_bar("Fitting", None):
+            fit, data, targets = engine.fit_for_targets(chosen, data, targets)
+        warn(fit.notes, "Note")
         with share_bar("Predicting") as report:
             notes = engine.write_predictions(
                 fit, data, targets, output, progress=report, executor=pool, **options
@@ -110,18 +112,13 @@ def _targets(
     return engine.make_grid(data, grid, times, region=region_of(region or "sites"))
 
 
-def _fit(model: "Model", data: "xr.Dataset") -> Any:
-    with progress_bar("Fitting", None):
-        fit = model.fit(data)
-    warn(fit.notes, "Note")
-    return fit
-
-
 def _fill(model: "Model", data: "xr.Dataset", times: "Array | None", output: Path) -> None:
     import engine
     from engine.io.filled import write_filled
 
-    fit = _fit(model, data)
+    with progress_bar("Fitting", None):
+        fit = model.fit(data)
+    warn(fit.notes, "Note")
     with share_bar("Filling") as report:
         filled = engine.fill_gaps(fit, data, times, progress=report)
     write_filled(filled, data, output)

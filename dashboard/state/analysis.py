@@ -16,6 +16,7 @@ from engine.models.ensembles.auto import Auto
 
 # A search for each single site or value would take too long, and other schemes ask no question.
 _KEPT_SCHEMES = ("site-folds", "blocks", "gaps", "times", "forecast")
+_FIRST_SCORES_SECONDS = 8
 _DOING = {"place": "Making the map", "gaps": "Filling the gaps", "forecast": "Making the forecast"}
 
 
@@ -37,10 +38,11 @@ def find_best_model(store: Store, search: Auto | None = None) -> None:
     plan = Plan(scheme=scheme if scheme.name in _KEPT_SCHEMES else brief.scheme(store.data))
     standard = default_standard(store.data)
     limit = standard.limit if store.limit is None and standard else store.limit
-    store.go("Leaderboard", ticked=names, plan=plan, limit=limit, shown="")
+    store.param.update(ticked=names, plan=plan, limit=limit, shown="")
     store.validate(then=partial(request_answer, store))
-    if store.is_analysing:
-        store.request_fit(store.candidates[names[-1]], "search")
+    store.go("Leaderboard")
+    if store.is_analysing:  # the search is nearly always recommended, so its fit need not wait
+        store.request_fit(store.candidates[names[-1]], "search", _FIRST_SCORES_SECONDS)
 
 
 def adopted(store: Store, model: Model) -> str:
@@ -74,10 +76,11 @@ def request_answer(store: Store) -> None:
 
 
 def apply_remedy(store: Store, remedy: Remedy) -> None:
-    """Do what the data check offers."""
+    """Do what the data check offers. An analysis that is under way starts again on the new data."""
+    again = partial(find_best_model, store) if store.is_analysing else None
     if remedy.edit is not None:
-        set_edits(store, (*store.edits, remedy.edit))
+        set_edits(store, (*store.edits, remedy.edit), again)
     if remedy.units is not None:
-        reread(store, units=remedy.units)
+        reread(store, again, units=remedy.units)
     if remedy.score is not None:
         store.score = remedy.score

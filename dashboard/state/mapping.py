@@ -18,7 +18,7 @@ from engine.io.containers import CLASSIC, HDF5
 from engine.io.geojson import SUFFIXES
 from engine.io.sources import Source
 from engine.io.target_files import is_by_time, read_targets
-from engine.mapping.heights import fit_for_targets
+from engine.mapping.fitting import fit_for_targets
 from engine.mapping.places import make_targets
 from engine.mapping.predictor import Predictor, Progress
 from engine.mapping.surface import Predictions

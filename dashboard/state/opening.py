@@ -9,7 +9,7 @@ import xarray as xr
 
 from dashboard.state.files import WITHOUT_FILES, Files
 from dashboard.state.store import Notice, Store, example, opened
-from engine import AmbiguityError, InputError, SampleVariogram, sample_variogram
+from engine import AmbiguityError, InputError, sample_variogram
 from engine.data.dataset import values_of, with_values
 from engine.data.edits import Edit
 from engine.errors import counted
@@ -17,6 +17,8 @@ from engine.io.sources import Source
 from engine.validation.setup import Setup
 
 _MOST_ANSWERS = 5
+# What to do once the changed data are shown.
+Then = Callable[[], None] | None
 
 
 def open_example(store: Store, name: str) -> None:
@@ -59,29 +61,33 @@ def open_holdout(store: Store, sources: Sequence[Source]) -> None:
     _open(store, sources[0].name, replace(store.files, holdout=tuple(sources)).read, store.edits)
 
 
-def reread(store: Store, **changes: Any) -> None:
+def reread(store: Store, then: Then = None, /, **changes: Any) -> None:
     """Read the open files again with other options."""
     files = store.draft
-    _open(
-        store,
-        files.title,
-        lambda: files.read(**changes),
-        _edits_to_keep(store),
-    )
+    _open(store, files.title, lambda: files.read(**changes), _edits_to_keep(store), then)
 
 
-def set_edits(store: Store, edits: Sequence[Edit]) -> None:
+def set_edits(store: Store, edits: Sequence[Edit], then: Then = None) -> None:
     """Show the data as read, with these edits applied in turn."""
     files, current, applied = store.files, store.data, store.edits
     is_one_more = tuple(edits[:-1]) == applied and len(edits) > len(applied)
 
-    def work() -> tuple[xr.Dataset, SampleVariogram]:
+    def work() -> Callable[[], None]:
         data = edits[-1].apply(current) if is_one_more else _edited(files, edits)
-        return data, sample_variogram(data)
+        return partial(store.show, data, sample_variogram(data), edits=tuple(edits))
 
-    store.background.run(
-        "open", work, lambda result: store.show(*result, edits=tuple(edits)), store.complain
-    )
+    _in_background(store, work, then)
+
+
+def _in_background(store: Store, work: Callable[[], Callable[[], None]], then: Then) -> None:
+    """`work` returns the function that shows its outcome."""
+
+    def done(show: Callable[[], None]) -> None:
+        show()
+        if then is not None:
+            then()
+
+    store.background.run("open", work, done, store.complain)
 
 
 def _edits_to_keep(store: Store) -> tuple[Edit, ...]:
@@ -102,7 +108,13 @@ def _joined(files: Files, sources: Sequence[Source]) -> Files:
     return replace(files, title=f"{files.title}, {sources[0].name}", inputs=(*kept, *sources))
 
 
-def _open(store: Store, title: str, read: Callable[[], Files], edits: Sequence[Edit] = ()) -> None:
+def _open(
+    store: Store,
+    title: str,
+    read: Callable[[], Files],
+    edits: Sequence[Edit] = (),
+    then: Then = None,
+) -> None:
     def work() -> Callable[[], None]:
         files = read()
         if files.data is None:
@@ -121,7 +133,7 @@ def _open(store: Store, title: str, read: Callable[[], Files], edits: Sequence[E
         return partial(store.show, data, sample_variogram(data), **changes)
 
     store.notice = Notice(f"Reading {title}…", "info")
-    store.background.run("open", work, lambda show: show(), store.complain)
+    _in_background(store, work, then)
 
 
 def _kept_results(store: Store, data: xr.Dataset) -> dict[str, Any]:

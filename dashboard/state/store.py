@@ -228,14 +228,18 @@ class Store(param.Parameterized):
             return Estimates.of(fit)
         return fit or self.estimates.get(model.aimed_at(self.plan.scheme))
 
-    def request_fit(self, model: Model, key: object) -> None:
+    def request_fit(self, model: Model, key: object, delay: float = 0.0) -> None:
         """Have `fits` gain the model's fit. A newer request with the same `key` replaces this."""
         data, model = self.data, model.aimed_at(self.plan.scheme)
 
         keep = partial(self._keep_fit, data, model)
         if model not in self.fits:
             self.background.run(
-                ("fit", key), lambda: model.fit(data), keep, lambda error: keep(explain(error))
+                ("fit", key),
+                lambda: model.fit(data),
+                keep,
+                lambda error: keep(explain(error)),
+                delay,
             )
 
     def fitter(self) -> Callable[[Model], Fit]:

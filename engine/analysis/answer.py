@@ -19,8 +19,8 @@ from engine.data.targets import at_times
 from engine.errors import FitError, InputError, KrigeboardError
 from engine.folds.scheme import Scheme
 from engine.geography.elevation import station_heights
+from engine.mapping.fitting import fit_for_targets
 from engine.mapping.gaps import fill_gaps
-from engine.mapping.heights import fit_for_targets
 from engine.mapping.needs import needed_covariates
 from engine.mapping.predictor import Predictor, Progress
 from engine.mapping.surface import Predictions

@@ -34,11 +34,12 @@ def labels_of(models: Mapping[str, Model], data: xr.Dataset) -> dict[str, str]:
     """By name, a short label for each model. Those of one kind are told apart by their settings."""
     labels = {name: _method(model)[0] for name, model in models.items()}
     for detail in (lambda m: _inputs(m, data), _family, _changes):
-        counts = Counter(labels.values())
-        for name, label in list(labels.items()):
-            twins = {tuple(detail(models[n])) for n in labels if labels[n] == label}
-            if counts[label] > 1 and len(twins) > 1:
-                labels[name] = ", ".join([label, *detail(models[name])])
+        details = {name: tuple(detail(model)) for name, model in models.items()}
+        kinds = Counter(label for label, _ in {(labels[n], details[n]) for n in models})
+        labels = {
+            name: ", ".join([label, *details[name]]) if kinds[label] > 1 else label
+            for name, label in labels.items()
+        }
     seen: Counter[str] = Counter()
     for name, label in labels.items():
         labels[name] = label + ", again" * seen[label]

@@ -24,7 +24,7 @@ from engine.mapping.places import complete
 from engine.study.study import Study
 from engine.validation.comparison import Comparison
 
-_LARGER_TOWNS, _NEAR_KM = 100, 30
+_LARGER_TOWNS, _SUBURB_KM, _NEAR_KM = 100, 10, 30
 # A site's average is ranked if it has this share of the values that the median site has.
 _MIN_COMPLETENESS = 0.25
 
@@ -243,7 +243,11 @@ def towns_on(surface: xr.Dataset, data: xr.Dataset) -> pd.DataFrame:
     # A rough coast can put a port at sea, but a town across a border stays out.
     is_port = shapely.contains_xy(outline.buffer(reach), *axes)
     is_port &= ~is_on_land(columns["lon"], columns["lat"])
-    towns = towns[shapely.contains_xy(outline, *axes) | is_port][:_LARGER_TOWNS]
+    towns = towns[shapely.contains_xy(outline, *axes) | is_port][: 3 * _LARGER_TOWNS]
+    pairs = KDTree(on_sphere(towns["lon"], towns["lat"])).query_pairs(
+        _SUBURB_KM, output_type="ndarray"
+    )
+    towns = towns.drop(towns.index[pairs[:, 1]])[:_LARGER_TOWNS]  # the smaller of two neighbours
     cells = KDTree(on_sphere(lon, lat)).query(on_sphere(towns["lon"], towns["lat"]))[1]
     found = {str(name): array.values[cells] for name, array in surface.data_vars.items()}
     return towns.assign(**found).dropna(subset="mean")

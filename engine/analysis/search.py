@@ -18,12 +18,12 @@ from engine.geography.elevation import ELEVATION, station_heights
 from engine.io.documents import Input
 from engine.io.sources import Source
 from engine.io.target_files import with_covariates
+from engine.mapping.fitting import restricted
 from engine.mapping.grids import cell_size_for, make_grid
 from engine.models.contract import Model
 from engine.models.ensembles.auto import Auto, usual_covariates
 from engine.models.registry import make_model
 from engine.parallel.processes import Processes
-from engine.trend.inputs import is_missing
 from engine.validation.results import Validation
 from engine.validation.runner import cross_validate, stream_validation
 from engine.validation.tasks import FoldResult
@@ -41,9 +41,7 @@ def search_for(data: xr.Dataset, brief: Brief, search: Auto) -> Auto:
     """For a map, the search keeps to the covariates that exist on the map."""
     if brief.question != "place":
         return search
-    wanted = list(usual_covariates(data) if search.covariates is None else search.covariates)
-    kept = _on_map(data, brief, wanted)
-    return search if kept == wanted else search.replace(covariates=kept)
+    return restricted(search, data, with_covariates(data, _trial_grid(data), *brief.covariates))
 
 
 def covariate_grids(data: xr.Dataset, inputs: Sequence[Input]) -> list[Input]:
@@ -64,15 +62,6 @@ def _trial_grid(data: xr.Dataset) -> xr.Dataset:
     return make_grid(data, cell_size_for(data, _TRIAL_CELLS), data["time"].values[[0, -1]])
 
 
-def _on_map(data: xr.Dataset, brief: Brief, names: list[str]) -> list[str]:
-    trial = with_covariates(data, _trial_grid(data), *brief.covariates)
-    return [
-        name
-        for name in names
-        if name == ELEVATION or (name in trial and is_missing(trial[name].values).mean() < 0.5)
-    ]
-
-
 def stream_searches_last(
     validation: Validation,
     executor: Executor | None = None,
@@ -85,15 +74,10 @@ def stream_searches_last(
     """
     searches = {name: m for name, m in validation.models.items() if isinstance(m, Auto)}
     others = {name: m for name, m in validation.models.items() if name not in searches}
-    pool = search_executor or Processes()
-    results = stream_validation(
-        replace(validation, models=others), executor=executor, cancel=cancel
-    )
-    for count, result in enumerate(results):
-        yield result
-        if count == 0 and searches and isinstance(pool, Processes):
-            pool.start()
-    yield from stream_validation(replace(validation, models=searches), executor=pool, cancel=cancel)
+    for models, pool in ((others, executor), (searches, search_executor or Processes())):
+        yield from stream_validation(
+            replace(validation, models=models), executor=pool, cancel=cancel
+        )
 
 
 def missed_covariates(validation: Validation) -> list[Check]:

@@ -24,11 +24,6 @@ class Processes(Executor):
         future: Future[Any] = pool.submit(_run, function, *arguments, **keywords)
         return future
 
-    def start(self) -> None:
-        """Have the processes import the engine now, while other work goes on."""
-        for _ in range(worker_count()):
-            self.submit(worker_count)
-
 
 def _run(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
     with one_blas_thread():

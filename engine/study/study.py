@@ -19,7 +19,7 @@ from engine.validation.results import Validation
 class Story(Settings):
     """The analyst's own words, and what the presentation ranks by and leaves out.
 
-    The RMSE is only the default `score`, and gives way to a robust one, unless `score_is_chosen`.
+    The RMSE is only the default `score`, and gives way to a robust one, unless `keeps_rmse`.
     """
 
     title: str = Field(default="", max_length=200)
@@ -27,17 +27,17 @@ class Story(Settings):
     notes: str = Field(default="", max_length=20_000)
     hidden_slides: tuple[str, ...] = ()
     score: str = "rmse"
-    score_is_chosen: bool = False
+    keeps_rmse: bool = False
     limit: float | None = None
 
     @property
     def asked_score(self) -> str | None:
         """The score that the analyst asked for, if any."""
-        return self.score if self.score_is_chosen or self.score != "rmse" else None
+        return self.score if self.keeps_rmse or self.score != "rmse" else None
 
     def asking_for(self, score: str | None) -> "Story":
         """The story that ranks by a score, or by the usual one."""
-        return self.replace(score=score or "rmse", score_is_chosen=score is not None)
+        return self.replace(score=score or "rmse", keeps_rmse=score == "rmse")
 
 
 class Origin(Settings):

@@ -69,8 +69,8 @@ EDITS = {
 }
 SCHEME = _form(Scheme, "name folds seed min_separation buffer gap_length horizon groups")
 STORY = replace(
-    _form(Story, "title headline notes hidden_slides score score_is_chosen limit"),
-    absent={"headline": "", "score_is_chosen": False},
+    _form(Story, "title headline notes hidden_slides score keeps_rmse limit"),
+    absent={"headline": "", "keeps_rmse": False},
 )
 BINS = replace(
     _form(Bins, "width cutoff max_lag edges lag_edges robust direction tolerance most_sites"),

@@ -20,24 +20,34 @@ def test_map_a_period_then_click_zoom_export_and_compare(tab, de_pm10, tmp_path)
     tab.sees("lies after the end")
     tab.enter("To", "2005-01-05")
     tab.press("Predict")
-    tab.until(lambda: tab.plot("Probability", CELLS))
+    tab.until(lambda: tab.plot("Average", CELLS))
     fit = engine.make_model("sum-metric").fit(de_pm10)
     grid = engine.make_grid(de_pm10, 40, de_pm10["time"].values[:5], region="Germany")
     average = engine.predict(fit, de_pm10, grid, limit=20, average=True)
-    shown = {"Prediction": "mean", "Standard": "standard_error", "Probability": "exceedance"}
-    for title, name in shown.items():
-        assert tab.plot(title, HIGHEST) == pytest.approx(float(average[name].max()), rel=1e-4)
+    layers = {
+        "Uncertainty": "standard_error",
+        "Times above the limit": "times_above",
+        "Probability": "exceedance",
+        "Average": "mean",
+    }
+    for title, name in layers.items():
+        tab.choose("Layer", title)
+        highest = float(average[name].max())
+        tab.until(lambda t=title, h=highest: np.isclose(tab.plot(t, HIGHEST) or 0, h, rtol=1e-4))
+    ranked = tab.shown_rows("places")
+    assert {"Berlin", "DEUB004 near Freiburg"} <= {row[0] for row in ranked}
+    assert (means := [float(row[2]) for row in ranked]) == sorted(means, reverse=True)
 
-    middle = tab.pixel("Standard", 1_150_000, 6_650_000)
+    middle = tab.pixel("Average", 1_150_000, 6_650_000)
     tab.page.mouse.click(*middle)
     tab.sees("Series at cell")
-    width = tab.plot("Prediction", WIDTH)
+    width = tab.plot("Average", WIDTH)
     tab.page.mouse.wheel(0, -400)
-    tab.until(lambda: tab.plot("Prediction", WIDTH) < 0.95 * width)
+    tab.until(lambda: tab.plot("Average", WIDTH) < 0.95 * width)
 
     tab.choose("Show", "One time")
     first = engine.predict(fit, de_pm10, grid)["mean"][0]
-    tab.until(lambda: np.isclose(tab.plot("Prediction", HIGHEST), first.max(), rtol=1e-4))
+    tab.until(lambda: np.isclose(tab.plot("Prediction", HIGHEST) or 0, first.max(), rtol=1e-4))
     tab.press("NetCDF")
     with tab.page.expect_download() as download:
         tab.text("Save predictions.nc").click()

@@ -31,11 +31,12 @@ def test_slides_report_and_downloads(tab, browser, tmp_path):
     assert downloaded(tab.page, lambda: tab.plot("Error by site", save)).read_bytes()[1:4] == b"PNG"
 
     tab.go("Present")
-    tab.sees("PM10 was measured at 69 sites")
-    for words in ("had not seen", "predicts best", "off by 4.1 µg/m³"):
+    tab.sees("across Germany in 2005")
+    for words in ("Where it is highest", "had not seen", "smaller than", "off by 4.1 µg/m³"):
         tab.page.keyboard.press("ArrowRight")
         tab.sees(words)
     tab.go("Edit and report")
+    tab.page.get_by_role("textbox", name="Headline").fill(HOSTILE)
     tab.enter("Title", HOSTILE)
     tab.tick("Where it is weak")
     path = tmp_path / "report.html"
@@ -50,11 +51,12 @@ def test_slides_report_and_downloads(tab, browser, tmp_path):
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.goto(path.as_uri())
     page.wait_for_function(
-        "() => Bokeh.documents.length == 6 && Bokeh.documents.every(d => d.is_idle)"
+        "() => Bokeh.documents.length == 4 && Bokeh.documents.every(d => d.is_idle)"
     )
     assert page.locator("h1").inner_text() == HOSTILE
     assert page.locator("img").count() == 0
-    assert "Where it is weak" not in page.locator("body").text_content()
+    assert not page.locator(".appendix table").first.is_visible()
+    assert "Where to be careful" not in page.locator("body").text_content()
     tools = page.evaluate("Bokeh.documents[0].roots()[0].toolbar.tools.map(tool => tool.type)")
     assert {"HoverTool", "WheelZoomTool"} <= set(tools)
     pdf = page.pdf(prefer_css_page_size=True)

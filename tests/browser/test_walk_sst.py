@@ -29,7 +29,8 @@ def test_forecast_six_months_and_validate_against_persistence(tab, shared):
         tab.enter(label, "2003-09")
     tab.press("Predict")
     tab.sees("2003-09-01, outside the data's period")
-    assert tab.until(lambda: tab.plot("Standard error", CELLS)) >= 2261
+    tab.choose("Layer", "Uncertainty")
+    assert tab.until(lambda: tab.plot("Uncertainty", CELLS)) >= 2261
 
     tab.go("Validate")
     tab.choose("What should the model predict", "The future")

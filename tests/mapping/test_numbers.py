@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import engine
+from engine.analysis.brief import Brief
 from engine.mapping.places import make_targets
-from engine.mapping.surface import overview
 from tests.samples import FIELD, part, separations, simulate
 
 LASTING = engine.SumMetric(
@@ -183,12 +183,13 @@ def test_a_model_without_uncertainty_says_so(data):
     assert "states no uncertainty" in found.attrs["notes"]
 
 
-def test_the_overview_is_a_plain_map(data):
-    surface = overview(kriging(neighbours=8).fit(data := data.isel(time=[0, 1])), data, "Mine", 10)
+def test_the_default_grid_gives_a_plain_map(data):
+    fit = kriging(neighbours=8).fit(data := data.isel(time=[0, 1]))
+    surface = engine.predict(fit, data, Brief().grid(data), limit=10, average=True)
     assert {array.dims for array in surface.variables.values()} == {("site",)}
-    assert 1_500 < surface.sizes["site"] < 3_300
+    assert 5_000 <= surface.sizes["site"] < 6_000
     assert 0.1 < surface["extrapolated"].mean() < 0.5
-    assert (surface.attrs["model"], surface.attrs["period"]) == ("Mine", "0 to 1")
+    assert surface.attrs["period"] == "0 to 1"
 
 
 def test_a_missing_time_leaves_no_average(data):

@@ -5,7 +5,7 @@ import pytest
 
 import engine
 from dashboard.pages.predict.map_page import MapPage
-from dashboard.plots.surface import surface_map
+from dashboard.report.slides import Deck
 from dashboard.state.run import Run
 from dashboard.state.store import Store
 from tests.mapping.test_targets import network
@@ -14,6 +14,8 @@ from tests.samples import simulate
 DATA = {
     "plain": lambda: simulate(times=3),
     "date line": lambda: network([179, -179, 179.5], [-18, -17, -16], calendar="360_day"),
+    "polar": lambda: network([0, 100, 200, 280], [70, 80, 75, 66]),
+    "global": lambda: network([0, 70, 140, 210, 280], [-50, 60, 0, 30, -20]),
     "grid": lambda: engine.load("synthetic-grid").isel(time=slice(2)),
 }
 
@@ -26,13 +28,13 @@ def store_of(data):
 
 @pytest.mark.parametrize("kind", DATA)
 def test_any_kind_of_data_gets_its_maps(kind):
-    store = store_of(data := DATA[kind]())
+    store = store_of(DATA[kind]())
     name = store.add(engine.make_model("mean"))
     page = MapPage(store)
     page._predict()
     assert (page.task.error, store.notice) == ("", None)
     assert store.surface.attrs["model"] == name
-    assert "image" in hv.render(surface_map(store.surface, data)).renderers[0].data_source.data
+    assert "image" in hv.render(Deck(store.study()).layer("mean")).renderers[0].data_source.data
     store.limit = 10.0
     assert store.surface["exceedance"].notnull().all()
 

@@ -11,7 +11,6 @@ from engine.data.steps import format_times
 from engine.geography.regions import countries_of
 from engine.io.sources import Source
 from engine.io.target_files import read_targets
-from engine.mapping.surface import overview
 from engine.mapping.times import times_between
 from tests.samples import simulate
 
@@ -107,7 +106,7 @@ def test_periods_follow_the_calendar(de_pm10):
 def test_a_missing_covariate_is_named_and_can_be_supplied(de_pm10):
     fit = engine.make_model("regression", terms=["altitude"]).fit(de_pm10)
     with pytest.raises(engine.InputError, match=r"'altitude'.*column.*NetCDF"):
-        overview(fit, de_pm10, "Regression")
+        engine.predict(fit, de_pm10, engine.make_grid(de_pm10, 100))
     grid = engine.make_grid(de_pm10, 100, "2005-03-01")
     supplied = engine.with_covariates(de_pm10, grid, heights())
     np.testing.assert_allclose(supplied["altitude"], 10 * grid["lon"])

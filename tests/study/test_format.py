@@ -9,9 +9,10 @@ import xarray as xr
 
 import engine
 from engine import InputError, Study, open_study, save_study
+from engine.analysis.answer import make_answer
+from engine.analysis.brief import Brief
 from engine.data.edits import Edit
 from engine.io import limits
-from engine.mapping.surface import overview
 from engine.models.distributions import Distribution
 from engine.study import vocabulary
 from engine.study.container import write_groups
@@ -74,7 +75,8 @@ def test_data_are_kept_exactly(make):
 
 def test_a_predicted_map_is_kept_exactly():
     data = simulate(sites=5, times=4)
-    surface = overview(engine.make_model("regression", covariates=()).fit(data), data, "Plane", 10)
+    validation = engine.cross_validate(data, [engine.make_model("regression", covariates=())])
+    surface = make_answer(validation, Brief()).surface(10)
     assert_same(surface, again(Study(data, surface=surface)).surface)
 
 

@@ -8,7 +8,7 @@ from engine.models.distributions import MeanOnly, Normal
 from engine.validation.comparison import compare
 from engine.validation.setup import Setup
 from engine.validation.tasks import summary_columns
-from tests.samples import simulate
+from tests.samples import CASES, simulate
 from tests.validation.simulation import WORLDS
 
 DATA = simulate(sites=16, times=40, gaps=0)
@@ -52,7 +52,10 @@ def test_the_simplest_of_the_tied_is_recommended(score):
         result.scores[score].to_dict()
     )
     assert "no clear winner" in result.verdict(score)
-    assert "regression is the simpler, so it is recommended" in result.verdict(score)
+    assert (
+        "regression is within 2% of metric and is the simpler, so it is recommended"
+        in result.verdict(score)
+    )
 
 
 def test_identical_and_perfect_models():
@@ -109,3 +112,67 @@ def test_equal_models_seldom_give_a_winner(world):
 @pytest.mark.parametrize("world", ["70 sites", "20 forecasts, 40 sites"])
 def test_a_model_that_is_a_tenth_better_is_mostly_found(world):
     assert WORLDS[world].rate(2, 100, gain=0.1) > 0.5
+
+
+def test_a_simpler_model_that_is_tied_but_far_behind_is_not_recommended():
+    lasting = np.repeat(norm.rvs(size=16, random_state=5), 40)
+    result = made(metric=(noise(0), 1), mean=(0.6 * noise(1) + lasting, 1))
+    found = result.compare()
+    assert (found.winner, found.recommended) == (None, "metric")
+    assert found.table.loc["mean", "score"] > 1.1 * found.table.loc["metric", "score"]
+    assert "its lead is not proven" in result.verdict()
+
+
+def test_a_few_large_misses_switch_the_ranking_to_the_mae_unless_a_score_is_asked_for():
+    spikes = np.arange(640) % 200 == 9
+    result = made(metric=(noise(0) + 200 * spikes, 1), mean=(3 * noise(1) + 190 * spikes, 3))
+    assert (result.compare().score, result.compare().recommended) == ("mae", "metric")
+    assert "The models are ranked by the MAE" in result.verdict()
+    assert result.compare("rmse").recommended == "mean"
+    assert "Rank by MAE or CRPS as well" in result.verdict("rmse")
+
+
+def test_one_wild_model_does_not_switch_the_ranking():
+    wild = noise(1) + 500 * (np.arange(640) == 9)
+    assert made(metric=(noise(0), 1), mean=(wild, 1)).compare().score == "rmse"
+
+
+def test_the_search_chooses_by_the_mae_too():
+    data = DATA.copy(deep=True)
+    data["value"].values[7, 3] = 900
+    fit = engine.make_model("auto").fit(data)
+    assert any("chose by the MAE" in note for note in fit.notes)
+    assert fit.leaderboard["mae"].dropna().is_monotonic_increasing
+
+
+@pytest.mark.parametrize(
+    ("source", "scheme", "warns"),
+    [({}, "site-folds", True), ({"source": "grid"}, "site-folds", False), ({}, "gaps", False)],
+)
+def test_a_covariate_from_the_same_stations_is_pointed_out(source, scheme, warns):
+    data = DATA.assign(no2=(("time", "site"), noise(3).reshape(40, 16), source))
+    result = engine.cross_validate(data, [engine.make_model("regression", terms=["no2"])], scheme)
+    assert ("'no2', measured at the same sites" in result.verdict()) == warns
+
+
+def test_rain_gets_no_flat_map():
+    data = engine.load(CASES / "rain.csv")
+    result = engine.cross_validate(data, ["mean", "idw", "spatial-kriging"])
+    assert result.compare().table.loc["mean", "tied"]
+    assert result.compare().recommended != "mean"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_pure_noise_gets_the_mean(seed):
+    data = DATA.copy(deep=True)
+    data["value"].values[:] = noise(seed).reshape(40, 16)
+    result = engine.cross_validate(data, ["mean", "idw", "spatial-kriging"], "site-folds")
+    assert result.compare().recommended == "mean"
+
+
+def test_a_model_that_predicts_little_does_not_shrink_the_test_set():
+    data = engine.load(CASES / "wells.csv")
+    models = ["mean", "idw", "spatial-kriging", "sum-metric"]
+    result = engine.cross_validate(data, models, engine.make_folds(data, "site-folds", folds=3))
+    assert result.scores["n"].to_dict() == dict.fromkeys(models, 407) | {"spatial-kriging": 0}
+    assert "spatial-kriging is set aside. It could predict only 76 of 407" in result.verdict()

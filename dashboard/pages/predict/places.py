@@ -23,9 +23,7 @@ def towns_and_sites_table(results: xr.Dataset, data: xr.Dataset, layer: str) -> 
     """The towns as a grid's `results` have them, and the sites as measured in `data`."""
     towns = towns_on(results, data).assign(kind="estimated")
     limit = results.attrs.get("limit") if "times_above" in results else None
-    sites = (
-        measured_sites(data, limit).assign(kind="measured") if data.sizes["time"] else None
-    )
+    sites = measured_sites(data, limit).assign(kind="measured") if data.sizes["time"] else None
     return _markup(rank_places(pd.concat([towns, sites]), layer), data, layer)
 
 

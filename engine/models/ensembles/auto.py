@@ -70,6 +70,7 @@ class Auto(TunedModel):
             failures = [] if finalists else list(dict.fromkeys(row.status for row in search.rows))
             fit = blend(search.contest, finalists, [*failures, *search.notes])
         board = search.leaderboard().join(fit.leaderboard["weight"])
+        board = board[["rmse", "status", "weight", "mae"]]
         board.update(fit.leaderboard[["rmse", "mae"]])
         return replace(fit, leaderboard=board.sort_values(search.contest.score, kind="stable"))
 
@@ -84,8 +85,8 @@ def usual_covariates(data: xr.Dataset) -> list[str]:
 class _Row:
     name: str
     rmse: float
-    mae: float
     status: str
+    mae: float
 
 
 class _Search:
@@ -165,7 +166,7 @@ class _Search:
             entry, status = None, "It could not predict some values."
         rmse = self.contest.rmse(entry.mean) if entry else np.nan
         mae = self.contest.mae(entry.mean) if entry else np.nan
-        self.rows.append(_Row(model.label, rmse, mae, status))
+        self.rows.append(_Row(model.label, rmse, status, mae))
         if self.listener is not None:
             self.listener(self.leaderboard())
         return entry

@@ -111,7 +111,8 @@ class Proposals:
             yield BasisModel(starts=1)
         # Last, or models that have yet to be given covariates would be dropped for lack of them.
         if self.covariates:
-            yield StateSpace.from_settings({**shared, "name": f"{StateSpace.title} + covariates"})
+            names = " + ".join(self.covariates) if len(self.covariates) <= 2 else "covariates"
+            yield StateSpace.from_settings({**shared, "name": f"{StateSpace.title} + {names}"})
 
     def shared_changes(self, model: Model) -> Iterator[list[Change]]:
         """Covariates and transforms: what helps one model is likely to help the next.

@@ -173,10 +173,10 @@ def _assembled(
     spread = Spread.learn(mean[rows], variance[rows], contest.observed[rows], observations.values)
     board = pd.DataFrame(
         [
-            (e.model.label, contest.rmse(e.mean), contest.mae(e.mean), weights.get(e, 0.0))
+            (e.model.label, contest.rmse(e.mean), weights.get(e, 0.0), contest.mae(e.mean))
             for e in entries
         ],
-        columns=["name", "rmse", "mae", "weight"],
+        columns=["name", "rmse", "weight", "mae"],
     )
     named = {entry.model.label: weight for entry, weight in weights.items() if weight}
     return StackFit(

@@ -1,15 +1,28 @@
-"""Mapping a model that uses the stations' own heights, which a grid of targets lacks."""
+"""Fitting a model to what its targets have, which is seldom all that the stations have."""
 
 import numpy as np
 import xarray as xr
 
 from engine.errors import listing
-from engine.geography.elevation import elevation_at, station_heights
+from engine.geography.elevation import ELEVATION, elevation_at, station_heights
 from engine.mapping.needs import lacks, needed_covariates
 from engine.models.contract import Fit, Model
+from engine.models.ensembles.auto import Auto, usual_covariates
+from engine.trend.inputs import is_missing
 
 # Metres, kilometres and feet.
 _UNITS_PER_METRE = np.array([1.0, 0.001, 1 / 0.3048])
+
+
+def restricted(search: Auto, data: xr.Dataset, targets: xr.Dataset) -> Auto:
+    """The search, without the covariates that most of the targets lack."""
+    wanted = list(usual_covariates(data) if search.covariates is None else search.covariates)
+    kept = [
+        name
+        for name in wanted
+        if name == ELEVATION or (name in targets and is_missing(targets[name].values).mean() < 0.5)
+    ]
+    return search if kept == wanted else search.replace(covariates=kept)
 
 
 def fit_for_targets(
@@ -20,7 +33,10 @@ def fit_for_targets(
     If the model uses the stations' altitude and the targets have none, both take the heights of
     the bundled grid, and the model is fitted to those. A slope that was learned from exact heights
     would be wrong for the grid's smoothed ones. The notes of the predictions say what was done.
+    A search that has yet to be fitted tries only the covariates that the targets have.
     """
+    if fit is None and isinstance(model, Auto) and model.covariates is None:
+        model = restricted(model, data, targets)
     fit = fit or model.fit(data)
     lacking = [name for name in station_heights(data) if lacks(targets, name)]
     names = [name for name in needed_covariates(fit, data) if name in lacking] if lacking else []
