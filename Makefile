@@ -29,6 +29,7 @@ bench: .venv/installed-dev bench-peers
 	$(BIN)/python -m benchmarks.trends
 	$(BIN)/python -m benchmarks.state_space
 	$(BIN)/python -m benchmarks.predict
+	$(BIN)/python -m benchmarks.analyse
 	$(BIN)/python -m benchmarks.browser
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.large

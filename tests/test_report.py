@@ -132,3 +132,12 @@ def test_the_fingerprint_follows_the_data_and_not_their_layout():
     assert fingerprint(DATA) == fingerprint(DATA.transpose("site", "time").copy(deep=True))
     assert fingerprint(DATA) != fingerprint(with_values(DATA, changed))
     assert fingerprint(DATA) != fingerprint(DATA.assign(height=DATA["height"] + 1))
+
+
+@pytest.mark.parametrize(("lapse", "warns"), [(8, False), (0, True)])
+def test_a_map_that_cannot_rank_the_sites_has_a_warning_on_its_first_page(lapse, warns):
+    data = network(lapse=lapse, noise=3, days=40)
+    data["value"].values += np.random.default_rng(2).normal(0, 1.5, 30)
+    model = engine.make_model("spatial-kriging", covariates=[engine.ELEVATION])
+    study = completed(study_of([model], data=data))[0]
+    assert ("with caution" in page_of(study).partition("Can we trust it?")[0]) == warns

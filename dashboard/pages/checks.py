@@ -48,7 +48,7 @@ def _view(store: Store, check: Check) -> Viewable:
         actions.append(unit)
     if check.kind in _ADD_A_GRID:
         actions.append(button("Add a grid on the Map page", lambda: store.go("Map")))
-    kind = "warning" if check.remedies or check.kind == "units" else "info"
+    kind = "warning" if check.remedies or check.kind in ("units", "reliability") else "info"
     message = text.pane(
         text.paragraph(check.message, kind),
         sizing_mode=None,

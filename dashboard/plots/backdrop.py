@@ -14,6 +14,7 @@ from dashboard.plots.colours import GREY
 from dashboard.plots.frame import plain
 from dashboard.plots.projection import Projection
 from dashboard.plots.raster import Raster
+from engine.analysis.places import towns_in_outline
 from engine.arrays import Array, Floats
 from engine.data.geometry import KM_PER_DEGREE
 from engine.geography.elevation import CELLS_PER_DEGREE, elevation_at
@@ -36,19 +37,20 @@ _MAP_PX, _LABEL_PX, _LETTER_PX = (600, 420), 20, 7
 
 
 class Backdrop:
-    """For the `places` of a map, and their `raster` if they are a grid.
+    """For the `places` of a map of `data`, and their `raster` if they are a grid.
 
     `named` are places with a ``name`` that are labelled before the largest towns.
     """
 
     def __init__(
         self,
-        projection: Projection,
+        data: xr.Dataset,
         places: xr.Dataset,
         raster: Raster | None,
         named: pd.DataFrame | None = None,
     ) -> None:
-        self.projection, self.places, self.raster, self.named = projection, places, raster, named
+        self.data, self.places, self.raster, self.named = data, places, raster, named
+        self.projection = Projection.of(data)
 
     def add_to(self, figure: Any) -> None:
         """These layers never change, so they are Bokeh's own and are sent only once."""
@@ -144,8 +146,7 @@ class Backdrop:
     def _towns(self) -> pd.DataFrame | None:
         if self.projection.kind == "plane":
             return None
+        if "outline" in self.places.attrs:
+            return towns_in_outline(self.places, self.data)
         lon, lat = self.places["lon"].values, self.places["lat"].values
-        towns = towns_within(lon.min(), lat.min(), lon.max(), lat.max())
-        if self.raster is not None:
-            towns = towns[self.raster.site_at(*self.projection.positions(towns)) >= 0]
-        return towns[:_MAX_TRIED]
+        return towns_within(lon.min(), lat.min(), lon.max(), lat.max())[:_MAX_TRIED]

@@ -16,11 +16,10 @@ from dashboard.plots.frame import frame, named, once, tooltip, with_unit
 from dashboard.plots.projection import Projection
 from dashboard.plots.raster import Raster
 from dashboard.plots.site_map import dot_size, keep_shape
-from engine.analysis.standards import pollutant_of
-from engine.analysis.words import steps_in_words
+from engine.analysis.words import capitalised, steps_in_words, variable_in_words
 from engine.arrays import Flags, Floats
 from engine.data.site_names import site_names
-from engine.data.units import Units, format_number
+from engine.data.units import format_number
 
 _EXTENT, _HATCHES = "extent", 60
 
@@ -36,7 +35,7 @@ def scale_for(variable: str, values: Floats, data: xr.Dataset, limit: float | No
         return Scale(label, 0, max(Scale.spanning("", values, 0.002).high, 1), palette=RISK)
     if variable == "standard_error":
         return Scale.spanning(with_unit("Standard error", unit), values, 0.005, UNCERTAINTY)
-    name = pollutant_of(data) or Units.of(data).variable
+    name = capitalised(variable_in_words(data))
     return Scale.spanning(with_unit(name, unit), values, 0.005)
 
 
@@ -46,7 +45,7 @@ def stations_map(data: xr.Dataset, marked: tuple[float, float] | None) -> hv.Ove
     dots = hv.Points(projection.positions(data)).opts(
         color=ACCENT, size=0.65 * dot_size(data.sizes["site"]), hooks=[named(_EXTENT)]
     )
-    return _framed([dots, _mark(marked)], Backdrop(projection, data, None))
+    return _framed([dots, _mark(marked)], Backdrop(data, data, None))
 
 
 def _mark(marked: tuple[float, float] | None) -> hv.Points:
@@ -84,7 +83,7 @@ class SurfaceMap:
     ) -> None:
         self.places, self.data, self.projection = places, data, Projection.of(data)
         self.raster = Raster.of_places(places, data, self.projection) if is_grid else None
-        self._backdrop = Backdrop(self.projection, places, self.raster, labelled)
+        self._backdrop = Backdrop(data, places, self.raster, labelled)
         self._extrapolated, self._names = np.asarray(extrapolated, bool), site_names(data)
         self._size = dot_size(places.sizes["site"])
         self._shows_stations = not (

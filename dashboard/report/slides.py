@@ -20,6 +20,7 @@ from dashboard.report import finding, trust
 from engine import Validation
 from engine.analysis.descriptions import labels_of
 from engine.analysis.findings import Findings
+from engine.analysis.reliability import reliability_checks
 from engine.arrays import Floats, mean_along
 from engine.data.dataset import values_of
 from engine.data.site_names import site_names
@@ -53,6 +54,7 @@ class Slide:
     draw: Callable[[], hv.Overlay]
     figures: Sequence[finding.KeyFigure] = ()
     tables: Sequence[finding.PlaceTable] = ()
+    warning: str = ""
 
     @classmethod
     def of(cls, words: list[str], caption: str, draw: Callable[[], hv.Overlay]) -> "Slide":
@@ -151,14 +153,19 @@ class Deck:
     def _map(self) -> Slide:
         findings = self.findings
         notes = [line for line in self.study.story.notes.splitlines() if line.strip()]
+        warning = ""
         if findings.surface is not None and findings.comparison is None:
-            notes.append("These estimates have not been tested against hidden measurements.")
+            warning = "These estimates have not been tested against hidden measurements."
+        elif findings.surface is not None:
+            checks = reliability_checks(self._validation, findings.subject)
+            warning = " ".join(check.message for check in checks)
         return Slide(
             findings.headline,
             [*finding.limit_sentences(findings), *notes],
             finding.map_caption(findings),
             partial(self.layer, "mean"),
             figures=finding.key_figures(findings),
+            warning=warning,
         )
 
     def _places(self) -> Slide:

@@ -5,7 +5,9 @@ import pandas as pd
 
 from engine import Comparison, Validation, check_data, summarise
 from engine.analysis.descriptions import describe
-from engine.analysis.findings import Findings, place_names
+from engine.analysis.findings import Findings
+from engine.analysis.places import place_names
+from engine.analysis.reliability import gain_over_mean, has_little_skill
 from engine.analysis.words import joined, period_in_words, rounded, steps_in_words
 from engine.data.dataset import step_of
 from engine.errors import counted
@@ -30,7 +32,7 @@ MEASURES = {
     "interval_score": "a measure that rewards ranges that are narrow and hold",
     "log_score": "a measure of how surprised a method was by the true values",
 }
-_MIN_VALUES, _MIN_GAIN = 10, 0.05
+_MIN_VALUES = 10
 
 
 def tested(findings: Findings, validation: Validation) -> list[str]:
@@ -67,17 +69,14 @@ def ranked(findings: Findings, validation: Validation, comparison: Comparison) -
     name, unit, surface = findings.subject, findings.unit, findings.surface
     method = None if surface is None else surface.attrs.get("method")
     about = f"Each estimate is {method or describe(validation.models[name], findings.study.data)}."
-    observed, miss = validation.compared[name]["observed"], validation.scores.loc[name, "mae"]
-    means = [n for n in validation.compared if validation.models[n].preset == "mean"]
-    usual = (
-        validation.scores.loc[means[0], "mae"]
-        if means
-        else (observed - observed.mean()).abs().mean()
-    )
-    gain = 1 - miss / usual if usual > 0 else 0
-    if gain < _MIN_GAIN:
+    miss, (gain, usual) = validation.scores.loc[name, "mae"], gain_over_mean(validation, name)
+    if has_little_skill(validation, name):
         headline = "It does hardly better than guessing the overall average"
-        headline = "No method beat the overall average" if name in means else headline
+        headline = (
+            "No method beat the overall average"
+            if not validation.models[name].complexity
+            else headline
+        )
         return [headline, about, _certainty(name, comparison)]
     return [
         f"Its errors are {gain:.0%} smaller than those of guessing the overall average",

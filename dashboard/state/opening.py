@@ -10,6 +10,7 @@ import xarray as xr
 from dashboard.state.files import WITHOUT_FILES, Files
 from dashboard.state.store import Notice, Store, example, opened
 from engine import AmbiguityError, InputError, sample_variogram
+from engine.analysis.standards import default_standard
 from engine.data.dataset import values_of, with_values
 from engine.data.edits import Edit
 from engine.errors import counted
@@ -146,7 +147,10 @@ def _kept_results(store: Store, data: xr.Dataset) -> dict[str, Any]:
     validation = replace(run.validation, setup=Setup(data, run.validation.setup.folds))
     surface = None if store.surface is None else store.surface.assign_attrs(units=unit)
     run = replace(run, data=data, validation=validation)
-    return {"run": run, "surface": surface, "limit": store.limit}
+    answer, limit = store.answer and store.answer.with_unit_of(data), store.limit
+    if answer is not None and limit is None and (standard := default_standard(data)):
+        limit = standard.limit
+    return {"run": run, "surface": surface, "answer": answer, "limit": limit}
 
 
 def _question(store: Store, files: Files) -> Notice:

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ import xarray as xr
 from engine.analysis.brief import Brief, Question
 from engine.analysis.checks import Check
 from engine.analysis.descriptions import describe
+from engine.analysis.reliability import reliability_checks
 from engine.analysis.search import missed_covariates
 from engine.analysis.words import period_in_words
 from engine.data.targets import at_times
@@ -86,6 +88,15 @@ class Answer:
             caveats=[check.caveat for check in self.remarks if check.caveat],
         )
 
+    def with_unit_of(self, data: xr.Dataset) -> "Answer":
+        """The same for `data`, which differ from the answer's only in their stated unit."""
+        found = self.predictions
+        if found is not None:
+            predictor = copy(found.predictor)
+            predictor.data = predictor.data.assign(value=data["value"])
+            found = Predictions(found.name, predictor, found.chunks)
+        return replace(self, data=data, predictions=found)
+
     def _period(self, times: np.ndarray) -> np.ndarray:
         return self.brief.times(self.data) if self.brief.question == "place" else times
 
@@ -148,7 +159,8 @@ def make_answer(
             reasons.append(f"{name} is recommended, but cannot predict there. {error}")
             continue
         missed = missed_covariates(validation) if brief.question == "place" else []
-        answer = replace(answer, model=validation.models[name], remarks=(*answer.remarks, *missed))
+        remarks = (*reliability_checks(validation, name), *answer.remarks, *missed)
+        answer = replace(answer, model=validation.models[name], remarks=remarks)
         if name == first:
             return answer
         remark = Check(

@@ -96,8 +96,7 @@ def _units(data: xr.Dataset) -> Check | None:
     return Check(
         "units",
         f"The file gives no unit for {name}, so maps and the report show bare numbers.",
-        f"The data do not state the unit of {name}. All figures are in the unit of the "
-        "measurements.",
+        "The data do not state their unit. All figures are in the unit of the measurements.",
         tuple(Remedy(f"It is {unit}", units=unit) for unit in likely),
     )
 

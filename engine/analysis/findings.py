@@ -5,28 +5,26 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import shapely
 import xarray as xr
-from scipy.spatial import KDTree
 
 from engine.analysis.answer import is_answer_to
-from engine.analysis.standards import Standard, pollutant_of, standards_for
-from engine.analysis.words import period_in_words, rounded, steps_in_words
-from engine.arrays import Floats, mean_along
-from engine.data.dataset import COORDINATES, step_of, values_of
-from engine.data.geometry import on_sphere
-from engine.data.site_names import site_names
+from engine.analysis.places import measured_sites, place_names, rank_places, towns_on
+from engine.analysis.standards import Standard, standards_for
+from engine.analysis.words import (
+    capitalised,
+    period_in_words,
+    rounded,
+    steps_in_words,
+    variable_in_words,
+)
+from engine.arrays import Floats
+from engine.data.dataset import step_of, values_of
 from engine.errors import InputError
 from engine.geography.outlines import named_outlines
-from engine.geography.regions import is_on_land
-from engine.geography.towns import towns_within
-from engine.mapping.places import complete
 from engine.study.study import Study
 from engine.validation.comparison import Comparison
 
-_LARGER_TOWNS, _SUBURB_KM, _NEAR_KM = 100, 10, 30
-# A site's average is ranked if it has this share of the values that the median site has.
-_MIN_COMPLETENESS = 0.25
+_MIN_TOWNS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +61,8 @@ class Findings:
 
     @property
     def variable(self) -> str:
-        """What was measured."""
-        return pollutant_of(self.study.data) or str(self.study.data["value"].attrs["long_name"])
+        """What was measured, as a sentence or a label starts with it."""
+        return capitalised(variable_in_words(self.study.data))
 
     @property
     def unit(self) -> str:
@@ -183,26 +181,26 @@ class Findings:
     @property
     def own_headline(self) -> str:
         """The finding in one sentence."""
-        variable = self.variable[:1].upper() + self.variable[1:]
         verb = "is forecast to average" if self.question == "forecast" else "averaged"
-        start = f"{variable} {verb} {rounded(self.average, self.unit)} {self._where} {self.period}"
+        start = (
+            f"{self.variable} {verb} {rounded(self.average, self.unit)} {self._where} {self.period}"
+        )
         if self.is_flat:
             return f"{start}, and no difference between places could be predicted"
-        ranked = self.towns if len(self.towns) else self.sites
+        of_towns = len(self.towns) >= _MIN_TOWNS
+        ranked = self.towns if of_towns else self.sites
         if ranked.empty:
             return start
         top, verb = ranked.iloc[0], "will be" if self.question == "forecast" else "was"
         place = (
-            f"Of the larger towns, {top['name']}"
-            if len(self.towns)
-            else f"Of the sites, {top['name']}"
+            f"Of the larger towns, {top['name']}" if of_towns else f"Of the sites, {top['name']}"
         )
         if not self.counts_exceedances:
             return f"{start}. {place} {verb} highest, at {rounded(top['mean'], self.unit)}"
         if top["times_above"] < 0.5:
-            places = "the larger towns" if len(self.towns) else "the sites"
+            places = "the larger towns" if of_towns else "the sites"
             return f"{start}, and at {places} it {verb} seldom above {self.limit_words}"
-        is_measured = self.towns.empty and self.question == "place"
+        is_measured = not of_towns and self.question == "place"
         times = steps_in_words(self.study.data, top["times_above"])
         return (
             f"{start}. {place} {verb} most often above {self.limit_words}: "
@@ -220,63 +218,3 @@ class Findings:
         name = region.removesuffix(" (USA)")
         needs_article = name.startswith(("United ", "Netherlands", "Philippines"))
         return f"across the {name}" if needs_article else f"across {name}"
-
-
-def rank_places(places: pd.DataFrame, by: str) -> pd.DataFrame:
-    """The highest first, by a column and then by the ``mean``."""
-    columns = [name for name in dict.fromkeys([by, "mean"]) if name in places]
-    return places.sort_values(columns, ascending=False, kind="stable") if columns else places
-
-
-def towns_on(surface: xr.Dataset, data: xr.Dataset) -> pd.DataFrame:
-    """The larger towns within a grid's outline, with the results of the cell nearest to each."""
-    if "lon" not in surface.coords or "outline" not in surface.attrs:
-        return pd.DataFrame()
-    lon, lat = surface["lon"].values, surface["lat"].values
-    towns = towns_within(lon.min() - 1, lat.min() - 1, lon.max() + 1, lat.max() + 1)
-    if towns.empty:
-        return pd.DataFrame()
-    columns = complete(data, {name: towns[name].to_numpy() for name in ("lon", "lat")})[0]
-    axes = [columns[name] for name in surface.attrs["grid_axes"].split()]
-    reach = min(surface.attrs["cell_width"], surface.attrs["cell_height"]) / 2
-    outline = shapely.from_wkt(surface.attrs["outline"])
-    # A rough coast can put a port at sea, but a town across a border stays out.
-    is_port = shapely.contains_xy(outline.buffer(reach), *axes)
-    is_port &= ~is_on_land(columns["lon"], columns["lat"])
-    towns = towns[shapely.contains_xy(outline, *axes) | is_port][: 3 * _LARGER_TOWNS]
-    pairs = KDTree(on_sphere(towns["lon"], towns["lat"])).query_pairs(
-        _SUBURB_KM, output_type="ndarray"
-    )
-    towns = towns.drop(towns.index[pairs[:, 1]])[:_LARGER_TOWNS]  # the smaller of two neighbours
-    cells = KDTree(on_sphere(lon, lat)).query(on_sphere(towns["lon"], towns["lat"]))[1]
-    found = {str(name): array.values[cells] for name, array in surface.data_vars.items()}
-    return towns.assign(**found).dropna(subset="mean")
-
-
-def place_names(data: xr.Dataset) -> pd.Series:
-    """The sites' names. A site that has only an id is placed by the town nearest to it."""
-    names = site_names(data)
-    if "lon" not in data.coords:
-        return names
-    lon, lat = data["lon"].values, data["lat"].values
-    towns = towns_within(lon.min() - 1, lat.min() - 1, lon.max() + 1, lat.max() + 1)
-    if towns.empty:
-        return names
-    away, nearest = KDTree(on_sphere(towns["lon"], towns["lat"])).query(on_sphere(lon, lat))
-    placed = names + " near " + towns["name"].to_numpy(object)[nearest]
-    return names.mask((names == names.index) & (away <= _NEAR_KM), placed)
-
-
-def measured_sites(data: xr.Dataset, limit: float | None) -> pd.DataFrame:
-    """By id, for each site with enough values: its ``name``, position, count ``n``, ``mean`` and
-    ``times_above`` a limit.
-    """
-    values = values_of(data)
-    counts = np.isfinite(values).sum(axis=0)
-    position = {name: data[name].values for name in COORDINATES if name in data.coords}
-    table = place_names(data).to_frame("name")
-    table = table.assign(**position, n=counts, mean=mean_along(values, 0))
-    if limit is not None:
-        table["times_above"] = (values > limit).sum(axis=0)
-    needed = _MIN_COMPLETENESS * np.median(counts[counts > 0]) if counts.any() else 1
-    return table[counts >= needed]

@@ -1,15 +1,37 @@
 """Numbers, times and lists as a reader who is no statistician would write them."""
 
 import calendar
+import re
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
+from engine.analysis.standards import pollutant_of
 from engine.arrays import Array
 from engine.data.dataset import step_of, times_within
 from engine.data.steps import format_times, is_numeric
 from engine.data.units import format_number
+
+# Column names that agencies commonly use.
+_VARIABLES = {
+    r"temp(erature)?|t(avg|mean|as|2m)": "temperature",
+    r"t(as)?max|max_?temp": "maximum temperature",
+    r"t(as)?min|min_?temp": "minimum temperature",
+    r"pr(e?ci?p)?|precip(itation)?": "precipitation",
+}
+
+
+def variable_in_words(data: xr.Dataset) -> str:
+    """What was measured, with a common abbreviation spelled out."""
+    name = str(data["value"].attrs["long_name"])
+    known = (words for pattern, words in _VARIABLES.items() if re.fullmatch(pattern, name, re.I))
+    return pollutant_of(data) or next(known, name.replace("_", " "))
+
+
+def capitalised(words: str) -> str:
+    """For the start of a sentence. A name such as pH keeps its letters."""
+    return words if words[1:2].isupper() else words[:1].upper() + words[1:]
 
 
 def joined(parts: Sequence[str], last: str = "and") -> str:

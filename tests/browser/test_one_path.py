@@ -60,13 +60,13 @@ def test_german_pm10(tab, browser, tmp_path):
     first, second, scores = report_of(tab, browser, tmp_path, files)
     assert is_accurate(scores, 5.55)
     assert re.search(r"PM10 averaged 1[789]\.\d across Germany in 2005", first)
-    assert "do not state the unit" in second
+    assert "do not state their unit" in second
 
-    # With its unit stated, the results stay and the official limits are on offer.
+    # With its unit stated, the results stay and the official limit applies.
     tab.press("It is µg/m³")
     tab.sees("Official limits")
     tab.go("Validate")
-    tab.sees("µg/m³ across Germany")
+    tab.sees("above the EU limit of 50 µg/m³")
 
 
 def test_california(tab, browser, tmp_path, shared):

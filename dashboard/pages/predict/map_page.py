@@ -107,7 +107,9 @@ class MapPage(Predicting):
         if answer.name in self.models:
             self.model.value = answer.name
         request = replace(self.request, models=(answer.model,))
-        remarks = tuple(check for check in answer.remarks if check.kind in ("period", "stand_in"))
+        remarks = tuple(
+            check for check in answer.remarks if check.kind in ("reliability", "period", "stand_in")
+        )
         self.state.maps = Maps(request, (answer.predictions,), remarks)
         self._show()
 

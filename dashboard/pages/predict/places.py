@@ -5,7 +5,7 @@ import xarray as xr
 
 from dashboard.plots.frame import with_unit
 from dashboard.widgets import text
-from engine.analysis.findings import measured_sites, place_names, rank_places, towns_on
+from engine.analysis.places import measured_sites, place_names, rank_places, towns_on
 from engine.analysis.words import steps_in_words
 from engine.data.units import format_number
 

@@ -58,6 +58,7 @@ def _markup(slide: Slide) -> str:
         for table in slide.tables
     )
     figures = text.key_figures(slide.figures) if slide.figures else ""
+    figures += text.paragraph(slide.warning, "warning")
     return (
         text.heading(slide.headline) + figures + text.paragraphs(slide.paragraphs) + "".join(tables)
     )
