@@ -41,6 +41,8 @@ def write_towns(cities_file: str) -> None:
     cities = cities[is_town].sort_values("population", ascending=False, kind="stable")
     lon, lat = np.round([place["coordinates"] for place in cities["loc"]], 3).T
     table = cities[["name"]].assign(lon=lon, lat=lat, population=cities["population"])
+    state = cities["adminCode"].where(cities["country"] == "US", "")
+    table = table.assign(country=cities["country"], state=state)
     table.to_csv(HERE / "towns.csv.gz", index=False, compression={"method": "gzip", "mtime": 0})
 
 

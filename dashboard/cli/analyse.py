@@ -90,15 +90,18 @@ def analyse(
 
 
 def _show_scores(validation: "Validation") -> None:
-    """Say on standard error how a model has done, as soon as its last fold is in."""
+    """Say on standard error how a model has done, after its first fold and after its last."""
     from dashboard.wording import score_label
     from engine.data.units import format_number
 
     name, unit = validation.results[-1].model, validation.setup.data["value"].attrs["units"]
-    if sum(result.model == name for result in validation.results) == validation.n_folds:
+    if (done := sum(result.model == name for result in validation.results)) in (
+        1,
+        validation.n_folds,
+    ):
         row = validation.scores.loc[name]
         scores = (f"{score_label(key, unit)} {format_number(row[key])}" for key in ("rmse", "mae"))
-        warn([f"{name}: {', '.join(scores)}"], "Scored")
+        warn([f"{name}, {done} of {validation.n_folds} folds: {', '.join(scores)}"], "Scored")
 
 
 def _record(found: "Analysis") -> dict[str, Any]:

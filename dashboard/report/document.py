@@ -19,7 +19,7 @@ from engine.resources import resource
 from engine.study.study import Study
 
 # Fixed sizes in pixels, which fit an A4 page, print as they look.
-_MAP_SIZE, _CHART_SIZE = (670, 470), (325, 190)
+_MAP_SIZE, _CHART_SIZE = (670, 450), (325, 190)
 _CHARTED = ("winner", "errors")
 
 

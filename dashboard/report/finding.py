@@ -9,9 +9,10 @@ from engine.analysis.findings import Findings
 from engine.analysis.words import rounded, steps_in_words
 from engine.data.dataset import step_of
 from engine.data.units import format_number
+from engine.errors import counted
 
 _MAX_PLACES = 5
-_TOWNS_NOTE = "For a site of the network's kind. Single streets can differ."
+_TOWNS_NOTE = "Single streets can differ from these estimates."
 
 
 class KeyFigure(NamedTuple):
@@ -57,6 +58,15 @@ def key_figures(findings: Findings) -> list[KeyFigure]:
         miss = rounded(validation.scores.loc[findings.subject, "mae"], unit, 2)
         figures.append(KeyFigure(f"± {miss}", f"the typical error for {one} {what}"))
     return figures
+
+
+def filled_sentences(findings: Findings) -> list[str]:
+    """For a filled record: how much of it is estimated."""
+    if findings.surface is None or "filled" not in findings.surface:
+        return []
+    count, steps = int(findings.surface["filled"].sum()), findings.surface.attrs["period_steps"]
+    share = count / (steps * findings.surface.sizes["site"])
+    return [f"Estimates fill {counted(count, 'gap')}, which is {share:.1%} of the record."]
 
 
 def limit_sentences(findings: Findings) -> list[str]:

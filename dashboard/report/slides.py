@@ -161,7 +161,7 @@ class Deck:
             warning = " ".join(check.message for check in checks)
         return Slide(
             findings.headline,
-            [*finding.limit_sentences(findings), *notes],
+            [*finding.filled_sentences(findings), *finding.limit_sentences(findings), *notes],
             finding.map_caption(findings),
             partial(self.layer, "mean"),
             figures=finding.key_figures(findings),

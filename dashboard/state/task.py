@@ -59,4 +59,4 @@ class Task(param.Parameterized):
         """Stop, and keep whatever was there before."""
         self._stop.set()
         self._background.drop(self)
-        self.doing = ""
+        self.param.update(doing="", error="")

@@ -110,11 +110,8 @@ def question_of(scheme: Scheme) -> Question:
 def is_answer_to(surface: xr.Dataset, validation: Validation, score: str | None) -> bool:
     """Whether a surface is by the recommended model, or its stand-in, as it was validated."""
     name = surface.attrs.get("model")
-    question = surface.attrs.get("question", "place")
-    if name not in validation.compared or question not in (
-        "place",
-        question_of(validation.setup.scheme),
-    ):
+    questions = ("place", question_of(validation.setup.scheme))
+    if name not in validation.compared or surface.attrs.get("question", "place") not in questions:
         return False
     settings = _settings(validation.models[name])
     return (

@@ -102,6 +102,7 @@ class Brief:
         size = cell_size_for_at_least(data, MIN_CELLS, region) if cell_size is None else cell_size
         sample = _sampled(data, times) if cell_size is None else times
         grid = make_grid(data, size, sample, region=region).assign_attrs(period_steps=len(times))
+        grid.attrs["warnings"] += [check.caveat for check in self.remarks(data, grid)]
         return with_covariates(data, grid, *self.covariates)
 
     def remarks(self, data: xr.Dataset, targets: xr.Dataset) -> list[Check]:

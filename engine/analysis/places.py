@@ -10,6 +10,7 @@ from engine.arrays import mean_along
 from engine.data.dataset import COORDINATES, values_of
 from engine.data.geometry import KM_PER_DEGREE, on_sphere
 from engine.data.site_names import site_names
+from engine.geography.outlines import countries, named_outlines
 from engine.geography.regions import is_on_land
 from engine.geography.towns import towns_within
 from engine.mapping.places import complete
@@ -41,7 +42,12 @@ def towns_in_outline(surface: xr.Dataset, data: xr.Dataset) -> pd.DataFrame:
     # A rough coast can put a port at sea, but a town across a border stays out.
     is_port = shapely.contains_xy(outline.buffer(reach), *axes)
     is_port &= ~is_on_land(columns["lon"], columns["lat"])
-    towns = towns[shapely.contains_xy(outline, *axes) | is_port][: 3 * _LARGER_TOWNS]
+    towns = towns[shapely.contains_xy(outline, *axes) | is_port]
+    if len(towns) and (region := surface.attrs["region"]) in named_outlines():
+        # A rough border can also take in a neighbour's town.
+        codes = towns["country" if region in countries() else "state"]
+        towns = towns[codes == codes.mode().iloc[0]]
+    towns = towns[: 3 * _LARGER_TOWNS]
     pairs = KDTree(on_sphere(towns["lon"], towns["lat"])).query_pairs(
         _SUBURB_KM, output_type="ndarray"
     )

@@ -9,7 +9,8 @@ from engine.resources import resource
 
 
 def towns_within(west: float, south: float, east: float, north: float) -> pd.DataFrame:
-    """The ``name``, ``lon``, ``lat`` and ``population`` of the towns in a box, the largest first.
+    """The towns in a box, the largest first: ``name``, ``lon``, ``lat``, ``population``, and the
+    codes of the ``country`` and, in the USA, the ``state``.
 
     Longitudes are those of the box, which may reach past 180°.
 

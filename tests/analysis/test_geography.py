@@ -5,6 +5,7 @@ import xarray as xr
 
 import engine
 from engine.analysis.brief import Brief
+from engine.analysis.places import towns_in_outline
 from engine.analysis.search import missed_covariates, search_for
 from engine.geography.elevation import station_heights
 from engine.geography.regions import is_on_land
@@ -139,3 +140,12 @@ def test_a_grid_may_reach_past_the_date_line_to_the_west():
     places = pd.DataFrame({"lon": [-179.9, -150, -160], "lat": [52, 60, 70]})
     data = engine.make_dataset(np.eye(3), range(3), places)
     assert engine.make_grid(data, 50)["lon"].min() < -180
+
+
+def test_a_country_s_towns_include_its_ports_and_not_its_neighbours(de_pm10):
+    def names(data, region):
+        return set(towns_in_outline(engine.make_grid(data, 8, region=region), data)["name"])
+
+    assert {"Berlin", "Kiel", "Aachen"} <= (german := names(de_pm10, "Germany"))
+    assert not german & {"Venlo", "Salzburg", "Basel", "Strasbourg"}
+    assert {"Split", "Zadar", "Dubrovnik"} <= names(network(box=(14, 43, 18, 46)), "Croatia")

@@ -162,7 +162,7 @@ def test_the_command_writes_everything(file, tmp_path):
     assert set(table["start"]) == {"2021-03-05"}
     assert engine.open_study(tmp_path / "study.nc").source == "ozone.csv"
     assert record["headline"] in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "Scored: mean: RMSE" in done.stderr
+    assert "Scored: mean, 1 of 8 folds: RMSE" in done.stderr
 
 
 def test_the_command_fills_gaps_and_forecasts(file, tmp_path):
@@ -170,7 +170,7 @@ def test_the_command_fills_gaps_and_forecasts(file, tmp_path):
     assert "as .csv" in run("analyse", file, "--question", "gaps", "-o", "a.tif", code=2).output
     run("analyse", file, "--question", "gaps", "--limit", 33, "-o", out, "--report", report)
     assert pd.read_csv(out)["filled"].sum() == 3
-    assert "Highest sites (gaps filled)" in report.read_text(encoding="utf-8")
+    assert "Estimates fill 3 gaps" in report.read_text(encoding="utf-8")
     said = run(
         "analyse",
         file,

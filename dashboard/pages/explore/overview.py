@@ -13,6 +13,7 @@ from dashboard.widgets.layout import card, choice, column, row
 from dashboard.widgets.player import time_player
 from engine import SampleVariogram, sample_variogram
 from engine.arrays import mean_along
+from engine.data.site_names import site_names
 
 
 class _Subset(param.Parameterized):
@@ -72,11 +73,11 @@ class Overview(Exploring):
         )
 
     def _series(self) -> Viewable:
-        store, ids = self.store, self.data["site"].values
+        store, names = self.store, site_names(self.data).to_numpy()
         spread, overall = series.network_band(self.axis, self.values), mean_along(self.values, 1)
 
         def draw() -> hv.Overlay:
-            chosen = {ids[site]: self.values[:, site] for site in store.sites}
+            chosen = {names[site]: self.values[:, site] for site in store.sites}
             drawing = series.site_series(
                 self.axis, spread, overall, chosen, self.label, store.time, self.period
             )

@@ -212,7 +212,7 @@ class MapPage(Predicting):
             try:
                 return Maps.make(request, self.data, fits(), report)
             except MissingCovariateError as error:
-                raise InputError(f"{error} {self._alternative()}".strip()) from None
+                raise InputError(f"{error} {self._alternative()}") from None
 
         def done(maps: Maps) -> None:
             self.state.maps = maps
@@ -226,13 +226,10 @@ class MapPage(Predicting):
 
     def _alternative(self) -> str:
         """A sentence that offers the best validated model that needs nothing more."""
-        store, run = self.store, self.store.run
-        is_ranked = run is not None and run.data is self.data and run.validation.complete
-        if (
-            run
-            and is_ranked
-            and (name := best_mappable(run.validation, store.score, store.fitter()))
-        ):
+        store, run, name = self.store, self.store.run, None
+        if run is not None and run.data is self.data and run.validation.complete:
+            name = best_mappable(run.validation, store.score, store.fitter())
+        if name is not None:
             return f"The best model that can be mapped without it is {name}."
         return '"Find the best model" looks only at models that can be mapped.'
 

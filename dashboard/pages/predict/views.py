@@ -74,6 +74,7 @@ class Views:
         """The choice of view with the player; the map; and beside it the places and the series."""
         page, point, count = self.page, self.point, len(self.axis.texts)
         player, body = time_player(count, 0), column(share=3)
+        beside = column(self._places(), point.card(), share=2)
         player.param.update(align="center", interval=700, visible=count > 1)
         player.param.watch(lambda event: setattr(point, "time", event.new), "value")
         is_small: bool | None = None
@@ -88,6 +89,7 @@ class Views:
             self._offer_layers()
             if is_small != (self.view.value == SMALL):
                 is_small = self.view.value == SMALL
+                beside.visible = not is_small
                 page.renew(body, lambda: [self._small() if is_small else self._large()])
 
         page.follow(moved, point.param.time)
@@ -96,7 +98,6 @@ class Views:
         sources = (self.view.param.value, point.param.time)
         when = page.live_text(self._when, *sources, align="center")
         top = row(self.layer, self.view, when, player, share=None)
-        beside = column(self._places(), point.card(), share=2)
         return [top, at_least(row(body, beside), 470)]
 
     def _offer_layers(self) -> None:
@@ -145,8 +146,9 @@ class Views:
             layer.predictor.needed for layer in self.maps.layers
         )
         remarks = [check.message for check in self.maps.remarks]
+        said = {check.caveat for check in self.maps.remarks}
         return text.paragraph(" ".join([f"{key}.", *remarks]), "hint") + text.disclosure(
-            "Notes", list(notes)
+            "Notes", [note for note in notes if note not in said]
         )
 
     @property
