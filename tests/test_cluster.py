@@ -79,6 +79,10 @@ def test_a_cluster_gives_the_local_results_though_a_worker_dies(tmp_path):
             *(xr.load_dataset(tmp_path / name) for name in ("there.nc", "here.nc"))
         )
 
+        small = simulate(sites=6, times=5)
+        there, here = (engine.analyse(small, executor=pool) for pool in (cluster, None))
+        xr.testing.assert_allclose(there.map, here.map)
+
         with pytest.raises(engine.ClusterError, match="was lost"):
             engine.cross_validate(
                 data, models, executor=cluster, on_result=lambda _: scheduler.kill()

@@ -19,6 +19,7 @@ from dashboard.widgets.layout import card
 from engine import anomalies
 from engine.arrays import Floats, mean_along
 from engine.data.dataset import values_of
+from engine.data.site_names import site_names
 from engine.errors import counted
 
 PICK_HINT = "Click a site, or drag around several."
@@ -62,7 +63,7 @@ class Exploring(Page):
         """Words for the selection."""
         sites = self.store.sites
         if len(sites) == 1:
-            return str(self.data["site"].values[sites[0]])
+            return str(site_names(self.data).iloc[sites[0]])
         return counted(len(sites), "selected site") if sites else "All sites"
 
     def scale_of(self, values: Floats) -> Scale:

@@ -17,6 +17,7 @@ from dashboard.widgets.layout import at_least, card, choice, column, row
 from dashboard.widgets.tables import PickTable
 from dashboard.wording import grouping_label
 from engine import SampleVariogram, Validation, autocorrelation, sample_variogram
+from engine.data.site_names import site_names
 from engine.data.units import format_number
 from engine.errors import explain
 from engine.validation.groupings import entries_of, grouping_names
@@ -103,9 +104,10 @@ class Errors(Results):
             listed = table.loc[
                 (table["mean"] - table["observed"]).abs().dropna().nlargest(_WORST).index
             ]
+            names = site_names(self.data)
             rows = [
                 [
-                    miss.site,
+                    names[miss.site],
                     str(times[miss.row]),
                     *map(format_number, (miss.observed, miss.mean, miss.mean - miss.observed)),
                 ]

@@ -18,6 +18,7 @@ from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick, on_tap
 from dashboard.widgets.layout import at_least, card, choice, column, row
 from engine.arrays import Floats
+from engine.data.site_names import site_names
 from engine.validation.scores import scores_by
 
 
@@ -97,7 +98,7 @@ def _series(page: Results, axis: TimeAxis, period: Range1d) -> Viewable:
         return held_out_series(axis, table, page.model_colour, page.value_label, period)
 
     def title() -> str:
-        where = "" if (index := site()) is None else f" at {page.data['site'].values[index]}"
+        where = "" if (index := site()) is None else f" at {site_names(page.data).iloc[index]}"
         worst = " This site has the largest RMSE." * bool(where and not page.store.sites)
         return text.heading(f"Held-out series{where}", f"Predicted without these values.{worst}")
 
