@@ -8,8 +8,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 import engine
-from engine.arrays import Floats
 from engine.models.kriging.fit import KrigingFit
+from engine.numerics.arrays import Floats
 
 DATA = Path(__file__).resolve().parents[1] / "data"
 LAG = 6

@@ -74,7 +74,7 @@ def test_a_read_only_package_compiles_once(tmp_path):
     for name in ("__init__.py", "__pycache__"):
         (package / name).touch()
     script = (
-        "import numpy as np; from engine.cholesky import factor_in_place as f; "
+        "import numpy as np; from engine.numerics.cholesky import factor_in_place as f; "
         "print(f(np.eye(2), 2, np.empty(2)), len(f.stats.cache_hits))"
     )
 

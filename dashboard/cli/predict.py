@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from engine import Model
-    from engine.arrays import Array
+    from engine.numerics.arrays import Array
 
 
 @reads_data()

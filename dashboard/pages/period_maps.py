@@ -15,9 +15,9 @@ from dashboard.plots.time_axis import TimeAxis
 from dashboard.widgets.clicks import on_tap
 from dashboard.widgets.layout import button, card, choice
 from dashboard.wording import MONTHS
-from engine.arrays import Floats, Integers
 from engine.data.periods import longer_steps
 from engine.explore.patterns import cycles_of, group_means, period_labels, phases
+from engine.numerics.arrays import Floats, Integers
 
 _EACH, _BY_MONTH = "each time", "calendar month"
 HINT = "Means of the values that exist, on one colour scale. Click a map to select its time."

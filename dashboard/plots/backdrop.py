@@ -15,12 +15,12 @@ from dashboard.plots.frame import plain
 from dashboard.plots.projection import Projection
 from dashboard.plots.raster import Raster
 from engine.analysis.places import towns_in_outline
-from engine.arrays import Array, Floats
 from engine.data.geometry import KM_PER_DEGREE
 from engine.geography.elevation import CELLS_PER_DEGREE, elevation_at
 from engine.geography.outlines import borders_near
 from engine.geography.regions import land_within
 from engine.geography.towns import towns_within
+from engine.numerics.arrays import Array, Floats
 
 _INK = "#1b1f23"
 # From black through clear to white. The shading is faint, so that colours can still be read.

@@ -12,7 +12,7 @@ from dashboard.plots.frame import frame, legend, named_ticks, tooltip
 from dashboard.plots.lines import lines, record
 from dashboard.plots.series import band
 from dashboard.plots.time_axis import TimeAxis
-from engine.arrays import Floats
+from engine.numerics.arrays import Floats
 
 STAGES = ["observed", "regression", "with_fields", "mean", "lower", "upper"]
 

@@ -12,7 +12,7 @@ from dashboard.plots.diagnostics import level
 from dashboard.plots.frame import frame, legend
 from dashboard.plots.lines import bars, lines
 from dashboard.plots.scatter import diagonal, thin
-from engine.arrays import Flags, Floats
+from engine.numerics.arrays import Flags, Floats
 
 _EDGES, _LEVELS = np.linspace(0, 1, 21), np.linspace(0, 1, 101)
 

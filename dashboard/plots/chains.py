@@ -7,8 +7,8 @@ from scipy.ndimage import gaussian_filter1d
 from dashboard.plots.colours import GREY, MARK, distinct
 from dashboard.plots.frame import frame, legend
 from dashboard.plots.lines import lines
-from engine.arrays import Floats
 from engine.data.units import Parameter
+from engine.numerics.arrays import Floats
 
 _MOST_POINTS, _BINS = 1_500, 200
 

@@ -12,8 +12,8 @@ from bokeh.palettes import Viridis256, interp_palette
 from colorcet import CET_D1A, CET_L12, CET_L18
 
 from dashboard.plots.frame import tooltip, upright
-from engine.arrays import Array
 from engine.data.units import format_number
+from engine.numerics.arrays import Array
 
 ACCENT, GREY, MARK = "#1f7a99", "#8a9299", "#e6332a"
 # Values, their uncertainty and the risk of exceeding a limit each have their own palette.

@@ -10,8 +10,8 @@ from dashboard.plots.colours import ACCENT, GREY
 from dashboard.plots.frame import frame, legend
 from dashboard.plots.lines import bars, lines
 from dashboard.plots.series import band
-from engine.arrays import Floats, Integers, mean_along
 from engine.data.units import REACH_95
+from engine.numerics.arrays import Floats, Integers, mean_along
 
 
 def correlogram(

@@ -15,9 +15,9 @@ from dashboard.plots.lines import lines, record
 from dashboard.plots.scatter import thin
 from dashboard.plots.series import band
 from dashboard.plots.time_axis import TimeAxis
-from engine.arrays import Flags, Floats
 from engine.data.units import REACH_95, Units, format_number
 from engine.explore.patterns import running_mean
+from engine.numerics.arrays import Flags, Floats
 from engine.trend.shrinkage import Path
 
 _MOST_NAMED_PATHS = 8

@@ -13,8 +13,8 @@ from dashboard.plots.lines import lines
 from dashboard.plots.site_map import SITES, add_selection_tools, keep_shape
 from dashboard.plots.variogram import DISTANCE, semivariance_label
 from engine import SampleVariogram
-from engine.arrays import Flags
 from engine.data.units import Units
+from engine.numerics.arrays import Flags
 
 _MOST_POINTS = 3_000
 

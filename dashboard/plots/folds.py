@@ -12,8 +12,8 @@ from dashboard.plots.hovmoller import Hovmoller, Rows
 from dashboard.plots.site_map import SiteMap
 from dashboard.plots.time_axis import TimeAxis
 from engine import Fold
-from engine.arrays import Floats
 from engine.data.dataset import values_of
+from engine.numerics.arrays import Floats
 
 _SEEN = "#b8c0c6"
 

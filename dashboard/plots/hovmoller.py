@@ -13,9 +13,9 @@ from bokeh.models import CustomJSHover, Range1d
 from dashboard.plots.colours import MARK, Scale
 from dashboard.plots.frame import frame, plain
 from dashboard.plots.time_axis import TimeAxis
-from engine.arrays import Array, Floats, Integers, mean_along
 from engine.data.dataset import values_of
 from engine.data.units import format_number
+from engine.numerics.arrays import Array, Floats, Integers, mean_along
 
 ORDERS = ("latitude", "longitude", "mean", "latitude bands", "longitude bands")
 _MOST_ROWS, _MOST_COLUMNS = 600, 8_000

@@ -11,8 +11,8 @@ from dashboard.plots.colours import ACCENT, GREY
 from dashboard.plots.frame import frame, once, plain, tooltip
 from dashboard.plots.lines import error_bars
 from dashboard.plots.scatter import diagonal
-from engine.arrays import Array, Floats
 from engine.data.units import REACH_95
+from engine.numerics.arrays import Array, Floats
 
 
 def agreement(

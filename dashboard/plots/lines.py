@@ -7,8 +7,8 @@ import holoviews as hv
 import numpy as np
 
 from dashboard.plots.frame import LINES, named, tooltip
-from engine.arrays import Array, Floats
 from engine.data.units import format_number
+from engine.numerics.arrays import Array, Floats
 
 Line = tuple[Array, Array, str]
 _MOST_POINTS = 8_000

@@ -10,8 +10,8 @@ from dashboard.plots.frame import frame, legend
 from dashboard.plots.lines import lines
 from dashboard.plots.variogram import DISTANCE, lag_label, semivariance_label
 from engine import Covariance, SampleVariogram
-from engine.arrays import Floats
 from engine.data.units import Units
+from engine.numerics.arrays import Floats
 
 # By name: a covariance and its colour.
 Models = Mapping[str, tuple[Covariance, str]]

@@ -12,9 +12,9 @@ from dashboard.plots.lines import bars, error_bars, lines
 from dashboard.plots.series import band
 from dashboard.plots.site_map import SITES, add_selection_tools
 from dashboard.wording import MONTHS, WEEKDAYS
-from engine.arrays import Array, Floats
 from engine.data.units import REACH_95
 from engine.explore.patterns import smooth
+from engine.numerics.arrays import Array, Floats
 
 _NAMES = {"month": MONTHS, "weekday": WEEKDAYS}
 _CYCLE_LABELS = {"month": "Month", "weekday": "Day of the week", "hour": "Hour of the day"}

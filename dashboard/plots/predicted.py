@@ -11,7 +11,7 @@ from dashboard.plots.hovmoller import time_marker
 from dashboard.plots.lines import error_bars, lines, record
 from dashboard.plots.series import band
 from dashboard.plots.time_axis import TimeAxis
-from engine.arrays import Floats
+from engine.numerics.arrays import Floats
 
 
 def predicted_series(

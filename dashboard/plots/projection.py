@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.arrays import Floats
 from engine.data.geometry import encircled_latitudes, near_meridian
 from engine.mapping.places import meridian
+from engine.numerics.arrays import Floats
 
 RADIUS_M = 6_378_137.0
 

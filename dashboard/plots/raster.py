@@ -10,10 +10,10 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from dashboard.plots.projection import Projection
-from engine.arrays import Floats, Integers
 from engine.data.lattice import Lattice
 from engine.mapping.grids import Layout
 from engine.mapping.places import complete
+from engine.numerics.arrays import Floats, Integers
 
 _PIXELS, _MAX_CELLS_AWAY = 560, 2.5
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from dashboard.plots.colours import GREY, MARK
 from dashboard.plots.frame import frame, tooltip, with_unit
-from engine.arrays import Floats, Integers
+from engine.numerics.arrays import Floats, Integers
 
 _CELLS = 140
 

@@ -12,7 +12,7 @@ from dashboard.plots.frame import frame, legend
 from dashboard.plots.hovmoller import time_marker
 from dashboard.plots.lines import lines, record
 from dashboard.plots.time_axis import TimeAxis, positions
-from engine.arrays import Floats, Integers, mean_along
+from engine.numerics.arrays import Floats, Integers, mean_along
 
 MOST_SERIES = 6
 _MOST_BAND_POINTS = 4_000

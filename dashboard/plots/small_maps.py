@@ -10,8 +10,8 @@ from bokeh.models import DataRange1d
 from dashboard.plots.colours import GREY, MARK, Scale
 from dashboard.plots.frame import frame, once, tooltip
 from dashboard.plots.site_map import SiteMap, keep_shape
-from engine.arrays import Floats
 from engine.data.units import format_number
+from engine.numerics.arrays import Floats
 
 PANELS = 12
 _CARD_SHAPE, _MOST_PIXELS, _MOST_BORDER_POINTS = 1.8, 240, 2_500

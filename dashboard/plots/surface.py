@@ -17,9 +17,9 @@ from dashboard.plots.projection import Projection
 from dashboard.plots.raster import Raster
 from dashboard.plots.site_map import dot_size, keep_shape
 from engine.analysis.words import capitalised, steps_in_words, variable_in_words
-from engine.arrays import Flags, Floats
 from engine.data.site_names import site_names
 from engine.data.units import format_number
+from engine.numerics.arrays import Flags, Floats
 
 _EXTENT, _HATCHES = "extent", 60
 

@@ -8,11 +8,11 @@ import xarray as xr
 from bokeh.models import DatetimeTicker, DatetimeTickFormatter
 
 from dashboard.plots.frame import Hook, Limits, once
-from engine.arrays import Array, Floats
 from engine.data.calendars import seconds
 from engine.data.dataset import step_of
 from engine.data.points import Frame
 from engine.data.steps import format_times, is_numeric
+from engine.numerics.arrays import Array, Floats
 
 
 def positions(times: Array) -> Floats:

@@ -8,8 +8,8 @@ from dashboard.plots.colours import GREY, Scale, ordered
 from dashboard.plots.frame import frame, legend, tooltip, with_unit
 from dashboard.plots.lines import lines
 from engine import Covariance, SampleVariogram
-from engine.arrays import Floats
 from engine.data.units import Units, format_number
+from engine.numerics.arrays import Floats
 
 DISTANCE = "Distance (km)"
 _MOST_KEYS = 8

@@ -11,8 +11,8 @@ from dashboard.plots.colours import ACCENT, GREY
 from dashboard.plots.frame import plain
 from dashboard.plots.variogram import DISTANCE, lag_label, semivariance_label
 from engine import SampleVariogram
-from engine.arrays import Floats
 from engine.data.units import Units, format_number
+from engine.numerics.arrays import Floats
 
 MODEL_COLOUR = "#d55e00"
 # Points lie in the unit cube: distance, lag, semivariance.

@@ -21,10 +21,10 @@ from engine import Validation
 from engine.analysis.descriptions import labels_of
 from engine.analysis.findings import Findings
 from engine.analysis.reliability import reliability_checks
-from engine.arrays import Floats, mean_along
 from engine.data.dataset import values_of
 from engine.data.site_names import site_names
 from engine.errors import counted
+from engine.numerics.arrays import Floats, mean_along
 from engine.study.study import Study
 from engine.validation.scores import scores_by
 

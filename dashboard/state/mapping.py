@@ -11,7 +11,6 @@ from dashboard.state.background import WORKERS
 from engine import Fit, InputError, Model, read_region, with_covariates
 from engine.analysis.brief import Brief
 from engine.analysis.checks import Check
-from engine.arrays import Floats
 from engine.data.targets import at_times
 from engine.geography.regions import Region
 from engine.io.containers import CLASSIC, HDF5
@@ -22,6 +21,7 @@ from engine.mapping.fitting import fit_for_targets
 from engine.mapping.places import make_targets
 from engine.mapping.predictor import Predictor, Progress
 from engine.mapping.surface import Predictions
+from engine.numerics.arrays import Floats
 
 MOST_PREDICTIONS, MOST_PLACES = 10_000_000, 250_000
 OWN_SITES = "own sites"

@@ -14,7 +14,7 @@ from matplotlib.path import Path
 
 from dashboard.plots.frame import Hook, once
 from dashboard.plots.site_map import SITES
-from engine.arrays import Flags, Floats
+from engine.numerics.arrays import Flags, Floats
 
 _WITHOUT_TAB = deque[Hook](maxlen=50)
 

@@ -9,7 +9,6 @@ import xarray as xr
 
 from engine.analysis.checks import Check, collapsed_times
 from engine.analysis.words import period_in_words, steps_in_words
-from engine.arrays import Array, Floats, mean_along
 from engine.data.dataset import step_of, values_of
 from engine.data.steps import format_times
 from engine.data.targets import times_after
@@ -22,6 +21,7 @@ from engine.mapping.areas import default_region
 from engine.mapping.grids import cell_size_for_at_least, make_grid
 from engine.mapping.places import complete
 from engine.mapping.times import every_step, times_between
+from engine.numerics.arrays import Array, Floats, mean_along
 
 Question = Literal["place", "gaps", "forecast"]
 QUESTIONS: dict[Question, Scheme] = {

@@ -10,7 +10,6 @@ from scipy.spatial import KDTree
 
 from engine.analysis.standards import pollutant_of
 from engine.analysis.words import joined, period_in_words, rounded, steps_in_words, time_in_words
-from engine.arrays import Array, Flags, Floats
 from engine.data.accuracy import is_dominated, worst_share
 from engine.data.dataset import step_of, values_of
 from engine.data.edits import Edit, Exclude, Subset
@@ -18,6 +17,7 @@ from engine.data.geometry import Sites
 from engine.data.site_names import site_names
 from engine.data.steps import format_times
 from engine.errors import counted
+from engine.numerics.arrays import Array, Flags, Floats
 
 # A wild value lies this many times as far from the median as 99% of the values do; or beyond a
 # jump by this factor, as a code for missing values does however often it occurs.

@@ -17,10 +17,10 @@ from engine.analysis.words import (
     steps_in_words,
     variable_in_words,
 )
-from engine.arrays import Floats
 from engine.data.dataset import step_of, values_of
 from engine.errors import InputError
 from engine.geography.outlines import named_outlines
+from engine.numerics.arrays import Floats
 from engine.study.study import Study
 from engine.validation.comparison import Comparison
 

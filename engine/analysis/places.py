@@ -6,7 +6,6 @@ import shapely
 import xarray as xr
 from scipy.spatial import KDTree
 
-from engine.arrays import mean_along
 from engine.data.dataset import COORDINATES, values_of
 from engine.data.geometry import KM_PER_DEGREE, on_sphere
 from engine.data.site_names import site_names
@@ -14,6 +13,7 @@ from engine.geography.outlines import countries, named_outlines
 from engine.geography.regions import is_on_land
 from engine.geography.towns import towns_within
 from engine.mapping.places import complete
+from engine.numerics.arrays import mean_along
 
 _LARGER_TOWNS = 100
 _SUBURB_KM, _COAST_KM, _NEAR_KM, _FAR_KM = 10, 10, 20, 100

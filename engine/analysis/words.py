@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from engine.analysis.standards import pollutant_of
-from engine.arrays import Array
 from engine.data.dataset import step_of, times_within
 from engine.data.steps import format_times, is_numeric
 from engine.data.units import format_number
+from engine.numerics.arrays import Array
 
 # Column names that agencies commonly use.
 _VARIABLES = {

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from engine.arrays import Floats
 from engine.errors import FitError
+from engine.numerics.arrays import Floats
 
 _MOST_ENTRIES = 25_000_000
 Block = tuple[Floats, Floats]

@@ -10,10 +10,10 @@ from abc import abstractmethod
 import numpy as np
 from pydantic import Field
 
-from engine.arrays import Floats
 from engine.covariance.families import Covariance
 from engine.data.units import Parameter, Units
 from engine.errors import InputError
+from engine.numerics.arrays import Floats
 
 _LABELS = {
     "sill": "Partial sill",

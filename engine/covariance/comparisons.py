@@ -6,13 +6,13 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats, Integers
 from engine.covariance.anisotropy import linear_anisotropy
 from engine.covariance.families import Metric, Spatial
 from engine.covariance.least_squares import ShapeChoice, fit_variogram
 from engine.covariance.sample import SampleVariogram
 from engine.covariance.shapes import Component
 from engine.errors import KrigeboardError
+from engine.numerics.arrays import Floats, Integers
 
 _SHORT: dict[ShapeChoice, str] = {"exponential": "Exp", "spherical": "Sph"}
 _MATERN = "Matérn 0.6"

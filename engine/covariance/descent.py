@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Integers
-from engine.compiling import jit
+from engine.numerics.arrays import Flags, Floats, Integers
+from engine.numerics.compiling import jit
 
 # Factors. The first three are correlations; the last two are 1 at zero separation and 0 elsewhere.
 SPACE, TIME, JOINT, SAME_SITE, SAME_TIME = range(5)

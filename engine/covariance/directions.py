@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.arrays import mean_along
 from engine.covariance.geometry import Compass
 from engine.covariance.pair_tables import PairTables
 from engine.data.dataset import values_of
 from engine.data.geometry import extent
 from engine.data.points import Frame
 from engine.errors import InputError
+from engine.numerics.arrays import mean_along
 
 _FEWEST_PAIRS = 10
 

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from engine.arrays import Floats
 from engine.covariance.geometry import Geometry
 from engine.covariance.shapes import Component, check_shape
 from engine.data.units import Parameter, Units
+from engine.numerics.arrays import Floats
 from engine.settings import Settings
 
 

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from engine.arrays import Floats, Integers
 from engine.covariance.banded import BandedFactor, Block, Taper, time_blocks
 from engine.covariance.separations import Separations, profile
 from engine.data.points import Points
+from engine.numerics.arrays import Floats, Integers
 
 
 class Gaussian:

@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from engine.arrays import Floats
 from engine.data.geometry import Sites, is_projected
 from engine.data.units import Parameter, Units
 from engine.errors import InputError, listing
 from engine.geography.elevation import site_variable
+from engine.numerics.arrays import Floats
 from engine.settings import Settings
 
 

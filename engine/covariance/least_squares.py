@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 
-from engine.arrays import Floats
 from engine.covariance import descent
 from engine.covariance.anisotropy import working_anisotropy
 from engine.covariance.classes import Gneiting, IacoCesare, Porcu, PowerClass
@@ -26,6 +25,7 @@ from engine.covariance.search import (
 from engine.covariance.shapes import MOST_SMOOTHNESS, Component, Shape, check_shape, is_valid
 from engine.covariance.weights import WeightedBins
 from engine.errors import FitError, InputError, counted, listing
+from engine.numerics.arrays import Floats
 
 ShapeChoice = Literal["auto", Shape]
 CLASSES: dict[str, type[PowerClass]] = {kind.family: kind for kind in (Gneiting, Porcu, IacoCesare)}

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import OptimizeResult, minimize
 
-from engine.arrays import Floats
 from engine.covariance.families import Covariance
 from engine.covariance.pairwise import Pairwise
 from engine.covariance.parameters import Vector
 from engine.covariance.separations import Objective
-from engine.curvature import Peak
 from engine.errors import FitError, listing
+from engine.numerics.arrays import Floats
+from engine.numerics.curvature import Peak
 
 SINGULAR = "The covariance matrix is singular. Let the model have a nugget, or a rougher shape."
 _STEP = 1e-4

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Floats, Integers
-from engine.compiling import jit
 from engine.data.dataset import values_of
 from engine.data.points import Frame
+from engine.numerics.arrays import Floats, Integers
+from engine.numerics.compiling import jit
 
 _SITES_PER_BLOCK = 256
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from engine.arrays import Flags, Floats, Integers
-from engine.compiling import jit
 from engine.covariance.separations import Separations
 from engine.data.points import Points
 from engine.data.steps import are_whole
 from engine.errors import FitError
+from engine.numerics.arrays import Flags, Floats, Integers
+from engine.numerics.compiling import jit
 
 # On irregular times, nearly every pair has a separation of its own.
 _MOST_PAIRS, _MOST_IRREGULAR_PAIRS = 12_000_000, 200_000

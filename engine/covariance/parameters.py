@@ -6,13 +6,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from engine.arrays import Flags, Floats
 from engine.covariance.families import Covariance, Separable, SimpleSumMetric
 from engine.covariance.forms import LEAST_NUGGET
 from engine.covariance.shapes import MOST_SMOOTHNESS, Component
 from engine.data.steps import Step
 from engine.data.units import Units, format_number
 from engine.errors import InputError, listing
+from engine.numerics.arrays import Flags, Floats
 from engine.settings import Settings
 
 Record = TypeVar("Record", bound=Settings)

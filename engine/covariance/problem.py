@@ -7,7 +7,6 @@ from math import isclose
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Floats
 from engine.covariance.anisotropy import working_anisotropy
 from engine.covariance.drift import set_in_motion
 from engine.covariance.estimators import ESTIMATORS, Estimation
@@ -28,6 +27,7 @@ from engine.data.geometry import usual_spacing
 from engine.data.points import Points
 from engine.data.steps import are_whole
 from engine.errors import listing
+from engine.numerics.arrays import Floats
 
 _PAIRWISE = {"pairwise": "marginal", "conditional": "conditional", "difference": "difference"}
 # The entries of Vecchia's small matrices, for regular and for irregular times.

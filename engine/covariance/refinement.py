@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from engine.arrays import Floats
 from engine.covariance.classes import PowerClass
 from engine.covariance.families import Covariance, Separable
 from engine.covariance.parameters import Vector
 from engine.covariance.shapes import Component, Structure
+from engine.numerics.arrays import Floats
 
 
 def refine(

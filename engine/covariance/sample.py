@@ -10,11 +10,11 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, field_validator
 
-from engine.arrays import Floats, Integers
 from engine.covariance.geometry import Compass
 from engine.covariance.pair_tables import PairTables
 from engine.data.geometry import Sites, extent
 from engine.errors import InputError
+from engine.numerics.arrays import Floats, Integers
 from engine.settings import Settings
 
 _DEFAULT_BINS = 15

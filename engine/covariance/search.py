@@ -7,9 +7,9 @@ from itertools import product
 import numpy as np
 from scipy.optimize import brentq
 
-from engine.arrays import Floats, Integers
 from engine.covariance.descent import TABLE_ARGUMENTS, Problem, descend_all
 from engine.covariance.shapes import Shape, correlation
+from engine.numerics.arrays import Floats, Integers
 
 # Every combination of the first three is tried. The rest are swapped in one component at a time.
 CANDIDATES: list[tuple[Shape, float | None]] = [

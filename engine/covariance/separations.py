@@ -12,11 +12,11 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats, Integers
 from engine.covariance.families import Covariance
 from engine.data.geometry import LEAST_DISTANCE_KM
 from engine.data.points import Points
 from engine.data.steps import are_whole
+from engine.numerics.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)

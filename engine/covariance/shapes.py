@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import gammaln, kve
 
-from engine.arrays import Floats
 from engine.data.units import Parameter
 from engine.errors import InputError
+from engine.numerics.arrays import Floats
 from engine.settings import Settings
 
 Shape = Literal[

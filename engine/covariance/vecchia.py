@@ -10,14 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.arrays import Floats, Integers
-from engine.cholesky import dot, factor_in_place
-from engine.compiling import jit
 from engine.covariance.families import Covariance
 from engine.covariance.separations import Separations, profile
 from engine.data.geometry import Sites
 from engine.data.neighbours import Scope, Search, find_neighbours
 from engine.data.points import Points
+from engine.numerics.arrays import Floats, Integers
+from engine.numerics.cholesky import dot, factor_in_place
+from engine.numerics.compiling import jit
 
 _ROWS_AT_ONCE = 10_000
 # Factors on distance, under each of which hedged neighbours are ranked.

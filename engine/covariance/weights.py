@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from engine.arrays import Flags, Floats
 from engine.covariance.families import Covariance, Spatial
 from engine.covariance.sample import SampleVariogram
 from engine.errors import InputError, listing
+from engine.numerics.arrays import Flags, Floats
 
 Weighting = Literal[1, 2, 3, 4, 6, 7, 8, 9, 10, 11, 12, 13]
 # For each of gstat's numbers: whether the pair count N is a factor, and what divides it.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.numerics.arrays import Floats
 
 _DOMINANT_SHARE, _MIN_ERRORS = 0.6, 50
 

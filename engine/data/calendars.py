@@ -7,7 +7,7 @@ to 1 March, and March's as 2 to 31 March.
 
 import numpy as np
 
-from engine.arrays import Array, Integers
+from engine.numerics.arrays import Array, Integers
 
 STANDARD = "standard"
 DAY = 86_400

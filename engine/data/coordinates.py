@@ -9,9 +9,9 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError
 from scipy.spatial.distance import pdist
 
-from engine.arrays import Floats
 from engine.data.geometry import on_sphere, unwrap
 from engine.errors import InputError, listing
+from engine.numerics.arrays import Floats
 
 KM_PER_UNIT = {"m": 0.001, "km": 1.0, "ft": 0.0003048, "mi": 1.609344}
 # No projected coordinate on Earth is larger than this in km.

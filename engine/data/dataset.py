@@ -19,11 +19,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from engine.arrays import Array, Floats
 from engine.data.calendars import CALENDARS, STANDARD
 from engine.data.coordinates import convert
 from engine.data.steps import Step, infer_step, is_numeric
 from engine.errors import InputError, counted, listing
+from engine.numerics.arrays import Array, Floats
 
 _COORDINATE_UNITS = {"x": "km", "y": "km", "lon": "degrees_east", "lat": "degrees_north"}
 COORDINATES = tuple(_COORDINATE_UNITS)

@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from engine.arrays import Array, Flags
 from engine.data.checks import check_usable
 from engine.data.dataset import HELD_OUT, step_of, values_of, with_values
 from engine.data.periods import (
@@ -20,6 +19,7 @@ from engine.data.periods import (
 from engine.data.records import without_record
 from engine.data.steps import Step, format_times, is_numeric
 from engine.errors import InputError, counted, listing
+from engine.numerics.arrays import Array, Flags
 from engine.settings import Settings
 
 _ISO = re.compile(r"\d{4}(-(0[1-9]|1[0-2])(-(0[1-9]|[12]\d|3[01])(T\d\d(:\d\d(:\d\d)?)?)?)?)?")

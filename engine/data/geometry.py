@@ -8,8 +8,8 @@ import xarray as xr
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from engine.arrays import Array, Floats, Integers
 from engine.errors import InputError
+from engine.numerics.arrays import Array, Floats, Integers
 
 EARTH_RADIUS_KM = 6371.0088
 KM_PER_DEGREE = np.radians(EARTH_RADIUS_KM)

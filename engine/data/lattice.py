@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats, Integers
+from engine.numerics.arrays import Floats, Integers
 
 _LEAST_FILLED = 0.2
 

@@ -15,10 +15,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from engine.arrays import Array, Flags, Floats, Integers
-from engine.compiling import jit
 from engine.data.points import Points
 from engine.data.steps import are_whole
+from engine.numerics.arrays import Array, Flags, Floats, Integers
+from engine.numerics.compiling import jit
 
 Similarity = Callable[[Floats, Floats], Floats]
 # Bounds on the (lag, site) ranking, the (step, site) index and one batch of the search, in cells.

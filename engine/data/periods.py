@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Array, Floats, Integers
 from engine.data.calendars import from_months, from_seconds, months, seconds
 from engine.data.steps import MONTHS, SECONDS, Step, is_numeric
 from engine.errors import InputError, counted, listing
+from engine.numerics.arrays import Array, Floats, Integers
 
 Statistic = Literal["mean", "median", "min", "max", "sum"]
 USUAL_COMPLETENESS = 0.75

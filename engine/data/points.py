@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Array, Flags, Floats, Integers
 from engine.data.dataset import step_of, values_of, with_values
 from engine.data.geometry import Sites, is_projected
 from engine.data.steps import Step
 from engine.errors import FitError
+from engine.numerics.arrays import Array, Flags, Floats, Integers
 
 
 @dataclass(frozen=True)

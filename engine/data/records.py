@@ -7,9 +7,9 @@ survive subsets. Dates are held as seconds since 1970.
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Array, Floats
 from engine.data.calendars import seconds
 from engine.data.steps import is_numeric
+from engine.numerics.arrays import Array, Floats
 
 _TIMES, _VALUES = "record_times", "record_values"
 

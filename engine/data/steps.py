@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Array, Floats, Integers
 from engine.data.calendars import STANDARD, from_months, from_seconds, months, parts, seconds
 from engine.errors import InputError
+from engine.numerics.arrays import Array, Floats, Integers
 
 SECONDS = {"day": 86_400, "hour": 3_600, "minute": 60, "second": 1}
 MONTHS = {"year": 12, "month": 1}

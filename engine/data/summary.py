@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.arrays import Flags, Floats
 from engine.data.dataset import covariate_names, step_of, values_of
 from engine.data.edits import site_attributes
 from engine.data.geometry import is_projected
 from engine.data.points import Frame
 from engine.data.steps import are_whole, format_times
+from engine.numerics.arrays import Flags, Floats
 
 
 def summarise(data: xr.Dataset) -> dict[str, Any]:

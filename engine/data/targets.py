@@ -4,7 +4,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from engine.arrays import Array
 from engine.data.dataset import (
     HELD_OUT,
     as_times,
@@ -12,6 +11,7 @@ from engine.data.dataset import (
     step_of,
 )
 from engine.data.records import record_of
+from engine.numerics.arrays import Array
 
 
 def times_after(data: xr.Dataset, count: int) -> Array:

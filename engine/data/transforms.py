@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 from scipy.special import boxcox
 
-from engine.arrays import Flags, Floats
 from engine.errors import InputError, counted
+from engine.numerics.arrays import Flags, Floats
 from engine.settings import Settings
 
 _NAMES = {"log": "logarithm", "sqrt": "square root", "box-cox": "Box-Cox transform"}

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.arrays import Floats, mean_along
 from engine.data.dataset import values_of
 from engine.data.points import Frame
 from engine.errors import InputError
+from engine.numerics.arrays import Floats, mean_along
 
 _FEWEST_PAIRS = 3
 

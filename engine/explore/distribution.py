@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from engine.arrays import Floats, Integers
+from engine.numerics.arrays import Floats, Integers
 
 _MOST_QUANTILES, _MOST_BINS = 600, 80
 

@@ -8,9 +8,9 @@ records are not fitted exactly.
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Flags, Floats, mean_along
 from engine.data.dataset import values_of
 from engine.errors import InputError
+from engine.numerics.arrays import Flags, Floats, mean_along
 
 _MOST_ROUNDS, _TOLERANCE = 300, 1e-4
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.arrays import Array, Floats, Integers, mean_along
 from engine.data.calendars import DAY, STANDARD, parts, seconds
 from engine.data.dataset import covariate_names, step_of, times_within, values_of
 from engine.data.edits import site_attributes
@@ -15,6 +14,7 @@ from engine.data.periods import parse_step, period_starts
 from engine.data.points import Frame
 from engine.data.steps import SECONDS, format_times, is_numeric
 from engine.errors import InputError, listing
+from engine.numerics.arrays import Array, Floats, Integers, mean_along
 
 Baseline = Literal["site", "season", "network"]
 Cycle = Literal["month", "weekday", "hour"]

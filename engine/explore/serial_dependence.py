@@ -6,9 +6,9 @@ import xarray as xr
 from scipy.optimize import brentq
 from scipy.special import chdtrc
 
-from engine.arrays import Floats
 from engine.data.dataset import values_of
 from engine.explore.autocorrelation import autocorrelation
+from engine.numerics.arrays import Floats
 
 _FEWEST_VALUES, _LAGS = 4, 10
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
-from engine.arrays import Floats, mean_along
+from engine.numerics.arrays import Floats, mean_along
 
 # Places closer than this share of the longest distance count as that far apart.
 _LEAST_SHARE = 1e-3

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Flags, Integers
 from engine.data.dataset import values_of, with_values
 from engine.errors import InputError
 from engine.folds.scheme import Scheme
+from engine.numerics.arrays import Flags, Integers
 
 
 @dataclass(frozen=True, eq=False)

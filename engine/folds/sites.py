@@ -7,12 +7,12 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from engine.arrays import Floats, Integers
 from engine.data.dataset import values_of
 from engine.data.geometry import Sites, extent
 from engine.errors import InputError, counted
 from engine.folds.fold import Fold
 from engine.folds.scheme import Scheme
+from engine.numerics.arrays import Floats, Integers
 
 DEFAULT_FOLDS, _MOST_WORK = 10, 1.5e9
 

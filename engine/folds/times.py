@@ -3,13 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Flags, Integers
 from engine.data.dataset import step_of, values_of
 from engine.data.points import Frame
 from engine.errors import InputError, counted
 from engine.folds.fold import Fold
 from engine.folds.scheme import Scheme
 from engine.folds.sites import DEFAULT_FOLDS, fold_count
+from engine.numerics.arrays import Flags, Integers
 
 _ORIGINS, _HORIZON, _FEWEST_TIMES = 20, 6, 4
 

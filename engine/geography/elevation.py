@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from engine.arrays import Array, Floats
 from engine.data.dataset import covariate_names
+from engine.numerics.arrays import Array, Floats
 from engine.resources import resource
 
 # The covariate that every place with a longitude and a latitude has, in metres.

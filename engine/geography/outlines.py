@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.numerics.arrays import Floats
 from engine.resources import resource
 
 # A polygon is an outer ring and then its holes.

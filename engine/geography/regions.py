@@ -9,9 +9,9 @@ import shapely
 import xarray as xr
 from shapely.affinity import translate
 
-from engine.arrays import Flags, Floats
 from engine.errors import InputError, listing
 from engine.geography.outlines import countries, named_outlines
+from engine.numerics.arrays import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)

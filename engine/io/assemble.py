@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.arrays import Array
 from engine.data.dataset import left_out_note, make_dataset
 from engine.data.periods import USUAL_COMPLETENESS, parse_step
 from engine.data.steps import is_numeric
@@ -18,6 +17,7 @@ from engine.io.options import ReadOptions
 from engine.io.places import site_table
 from engine.io.readings import Contents, Grid, Readings
 from engine.io.variables import Groups, Variable, choose
+from engine.numerics.arrays import Array
 
 
 def variable_names(contents: Contents) -> list[str]:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.arrays import Array
 from engine.data import calendars
 from engine.data.calendars import STANDARD
 from engine.data.dataset import as_times
@@ -15,6 +14,7 @@ from engine.errors import InputError, listing
 from engine.io.dates import BadTimeError, from_calendar
 from engine.io.frames import cell_text
 from engine.io.times import parse_times
+from engine.numerics.arrays import Array
 
 _OWN_CALENDARS = {"noleap": "noleap", "365_day": "noleap", "360_day": "360_day"}
 _IN_MONTHS = re.compile(r"(month|year)s? since +(\d+)(?:-(\d+))?", re.IGNORECASE)

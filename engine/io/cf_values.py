@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Floats
 from engine.errors import counted, listing
+from engine.numerics.arrays import Floats
 
 
 def within_valid_range(values: Floats, array: xr.DataArray, notes: list[str]) -> Floats:

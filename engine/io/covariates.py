@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.arrays import Array, Floats, Integers
 from engine.data.dataset import free_name, step_of, values_of
 from engine.data.periods import period_index
 from engine.data.records import record_attributes
@@ -17,6 +16,7 @@ from engine.io.limits import MOST_CELLS
 from engine.io.options import ReadOptions
 from engine.io.readings import Contents, Grid
 from engine.io.variables import Groups, Variable, shared_entries, size_of
+from engine.numerics.arrays import Array, Floats, Integers
 
 
 def add_covariates(

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.arrays import Array
 from engine.data.calendars import STANDARD
 from engine.errors import AmbiguityError, InputError, listing
 from engine.io.cf_axes import Axes, find_axes, without_raggedness
@@ -23,6 +22,7 @@ from engine.io.options import ReadOptions
 from engine.io.places import ids_from_positions
 from engine.io.readings import Contents, Grid, Readings
 from engine.io.sources import decoding
+from engine.numerics.arrays import Array
 
 # What NetCDF puts in cells that were never written, if a variable names no fill value of its own.
 _DEFAULT_FILL = 9.969e36

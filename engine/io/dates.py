@@ -8,8 +8,8 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Array, Flags, Floats
 from engine.errors import AmbiguityError, InputError, listing
+from engine.numerics.arrays import Array, Flags, Floats
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"

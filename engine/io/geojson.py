@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from pyproj import Transformer
 
-from engine.arrays import Floats
 from engine.data.coordinates import check_self_contained
 from engine.errors import InputError, listing
 from engine.geography.regions import Region
 from engine.io.sources import Source, decoding, read_path
+from engine.numerics.arrays import Floats
 
 SUFFIXES = (".geojson", ".json")
 

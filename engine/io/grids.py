@@ -8,13 +8,13 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
-from engine.arrays import Floats, Integers
 from engine.data.coordinates import KM_PER_UNIT, native_km, project
 from engine.errors import InputError, listing
 from engine.io.names import plain
 from engine.io.options import ReadOptions
 from engine.io.places import ids_from_positions
 from engine.io.readings import Contents, Grid, Readings
+from engine.numerics.arrays import Floats, Integers
 
 
 def with_grid_as_data(contents: Contents, options: ReadOptions) -> Contents:

@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Array, Flags
 from engine.errors import InputError, counted, listing
 from engine.io.dates import BadTimeError
 from engine.io.file_names import dates_in_names, sites_in_names, variable_in_name
@@ -20,6 +19,7 @@ from engine.io.readings import Contents, Readings
 from engine.io.roles import Roles, site_in_header, time_headers
 from engine.io.table import Table, as_text
 from engine.io.times import TIME_ROLES, is_time, parse_times, row_times, which
+from engine.numerics.arrays import Array, Flags
 
 # These columns name variables only where a site and time has several of their entries.
 _VAGUE = ("datatype", "metric", "parametercode")

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats
 from engine.data.coordinates import convert
 from engine.data.geometry import KM_PER_DEGREE
 from engine.errors import AmbiguityError
 from engine.io.numbers import parse_numbers
 from engine.io.options import ReadOptions, Role
 from engine.io.roles import COORDINATE_ROLES, Plan, Roles
+from engine.numerics.arrays import Floats
 
 _SIZES = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500])
 _MOST_SINGLE_VISITS = 2_000

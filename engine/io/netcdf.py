@@ -8,12 +8,12 @@ import h5netcdf
 import h5py
 import numpy as np
 
-from engine.arrays import Array
 from engine.data.calendars import STANDARD, seconds
 from engine.data.dataset import step_of
 from engine.data.steps import is_numeric
 from engine.io.product import Block, Product
 from engine.mapping.places import complete
+from engine.numerics.arrays import Array
 
 _LENGTHS = {0.001: "m", 1.0: "km"}
 # The same units in the ASCII spelling that every version of UDUNITS reads.

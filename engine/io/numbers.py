@@ -6,10 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Array, Flags, Floats
 from engine.errors import AmbiguityError, InputError, counted, listing
 from engine.io.options import ReadOptions
 from engine.io.table import locate
+from engine.numerics.arrays import Array, Flags, Floats
 
 _MISSING_WORDS = {
     *["", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "no data", "nodata", "missing"],

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats
 from engine.data.coordinates import KM_PER_UNIT, convert
 from engine.data.dataset import COORDINATES
 from engine.data.geometry import on_sphere
@@ -19,6 +18,7 @@ from engine.io.positions import read_positions
 from engine.io.readings import Contents
 from engine.io.roles import Roles
 from engine.io.table import Table, as_text
+from engine.numerics.arrays import Floats
 
 # A site's rows may disagree on its position by this much, through rounding or a new survey.
 _DRIFT_KM = 0.5

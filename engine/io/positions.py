@@ -5,13 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats
 from engine.errors import counted, listing
 from engine.io.names import split_unit
 from engine.io.numbers import MISSING_CODES, blank_codes, parse_numbers
 from engine.io.options import ReadOptions
 from engine.io.roles import COORDINATE_ROLES, Roles
 from engine.io.table import Table
+from engine.numerics.arrays import Floats
 
 _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.arrays import Floats
 from engine.data.dataset import step_of
 from engine.data.steps import format_times
 from engine.errors import InputError, listing
@@ -20,6 +19,7 @@ from engine.io.netcdf import write_netcdf
 from engine.io.product import Block, Product
 from engine.mapping.predictor import Chunk, Predictor, Progress, check_limit
 from engine.models.contract import Fit
+from engine.numerics.arrays import Floats
 
 _VALUES_AT_ONCE, _ROWS_AT_ONCE = 500_000, 50_000
 

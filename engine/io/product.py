@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from pyproj import CRS
 
-from engine.arrays import Array, Floats
 from engine.data.coordinates import native_km
 from engine.data.units import Units
 from engine.mapping.grids import Layout
 from engine.mapping.predictor import Predictor
+from engine.numerics.arrays import Array, Floats
 
 # Some of the times, and each variable by (time, place).
 Block = tuple[slice, dict[str, Floats]]

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from engine.arrays import Array, Floats
 from engine.data.calendars import STANDARD
+from engine.numerics.arrays import Array, Floats
 
 # Gives entries and their units, and adds its remarks to a list. It is put off until the variable
 # is needed, so that a fault in a column that nobody uses stops nothing.

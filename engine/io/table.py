@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Flags
 from engine.errors import InputError, counted, listing
 from engine.io.names import USUAL_NAMES, is_usual, plain
+from engine.numerics.arrays import Flags
 
 _HEADER_SEARCH_ROWS = 200
 _NUMBER_START = re.compile(r"[-+−]?[.,]?\d")

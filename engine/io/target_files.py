@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.arrays import Array
 from engine.data.coordinates import KM_PER_UNIT, convert
 from engine.data.dataset import covariate_names
 from engine.errors import InputError, counted, listing
@@ -24,6 +23,7 @@ from engine.io.table import Table, as_text, locate
 from engine.io.tables import plan_tables
 from engine.io.variables import Groups
 from engine.mapping.places import make_targets
+from engine.numerics.arrays import Array
 from engine.trend.inputs import is_missing
 
 

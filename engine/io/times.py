@@ -7,12 +7,12 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Array, Flags, Floats
 from engine.errors import InputError, listing
 from engine.io import dates
 from engine.io.names import DAY_OF_YEAR_NAMES, QUARTER_NAMES, USUAL_NAMES, WEEK_NAMES, plain
 from engine.io.options import Role
 from engine.io.table import as_text, locate
+from engine.numerics.arrays import Array, Flags, Floats
 
 TIME_ROLES: tuple[Role, ...] = ("time", "clock", "year", "month", "day", "hour", "minute")
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]+([.,][0-9]+)?")

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Array, Integers
 from engine.data.periods import summarise_periods
 from engine.data.steps import Step, format_times
 from engine.errors import AmbiguityError, InputError, counted, listing
@@ -14,6 +13,7 @@ from engine.io.limits import MOST_CELLS, check_cells
 from engine.io.names import is_bookkeeping, plain
 from engine.io.options import ReadOptions
 from engine.io.readings import Readings
+from engine.numerics.arrays import Array, Integers
 
 Groups = dict[str, list[Readings]]
 

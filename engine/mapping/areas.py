@@ -4,11 +4,11 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from engine.arrays import Floats
 from engine.data.geometry import encircled_latitudes, extent, is_projected
 from engine.errors import InputError, listing
 from engine.geography.regions import Region, countries_of, country, land_within
 from engine.mapping.places import complete, meridian
+from engine.numerics.arrays import Floats
 
 SITES = "sites"
 SURROUNDINGS = "the sites' surroundings"

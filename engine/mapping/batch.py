@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Floats
 from engine.data.points import Points
 from engine.mapping.kriged import Kriged
 from engine.models.contract import Fit, Outcome
 from engine.models.ensembles.stack import StackFit
 from engine.models.kriging.fit import KrigingFit
+from engine.numerics.arrays import Floats
 
 
 class Batch:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from engine.arrays import Array, Flags, Floats, Integers
-from engine.cholesky import LEAST_PIVOT
-from engine.compiling import jit
+from engine.numerics.arrays import Array, Flags, Floats, Integers
+from engine.numerics.cholesky import LEAST_PIVOT
+from engine.numerics.compiling import jit
 
 # Systems are solved side by side, with the loop over them innermost, where it is vectorised.
 _LANES = 32

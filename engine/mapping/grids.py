@@ -8,13 +8,13 @@ import shapely
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from engine.arrays import Floats, Integers
 from engine.data.dataset import as_times
 from engine.data.geometry import KM_PER_DEGREE, near_meridian
 from engine.errors import InputError, listing
 from engine.geography.regions import Region
 from engine.mapping.areas import SITES, area_of, axes_of
 from engine.mapping.places import make_targets, meridian
+from engine.numerics.arrays import Floats, Integers
 
 MOST_CELLS = 4_000_000
 # What a grid's targets say of themselves. The outline is the region's, on the grid's axes, as WKT.

@@ -12,7 +12,6 @@ import numpy as np
 import xarray as xr
 from scipy.fft import next_fast_len, rfft
 
-from engine.arrays import Floats
 from engine.covariance.families import Spatial
 from engine.data.geometry import Sites
 from engine.data.points import Points
@@ -21,6 +20,7 @@ from engine.mapping.weights import Knots, Weigher, Weights, tabulate
 from engine.models.contract import Outcome
 from engine.models.distributions import back_transformed
 from engine.models.kriging.fit import KrigingFit
+from engine.numerics.arrays import Floats
 
 _MOST_DENSE, _MOST_STEPS = 2_500, 200_000
 

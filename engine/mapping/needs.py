@@ -4,13 +4,13 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from engine.arrays import Flags
 from engine.data.dataset import covariate_names, values_of
 from engine.data.geometry import encircled_latitudes, is_projected, near_meridian
 from engine.errors import InputError, listing
 from engine.geography.elevation import ELEVATION, STEP_M, with_elevation
 from engine.mapping.places import meridian
 from engine.models.contract import Fit
+from engine.numerics.arrays import Flags
 from engine.trend.inputs import is_missing
 
 

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 from scipy.fft import irfft, next_fast_len, rfft
 
-from engine.arrays import Flags, Floats, Integers
 from engine.data.dataset import values_of
 from engine.errors import KrigeboardError
 from engine.models.contract import Fit
+from engine.numerics.arrays import Flags, Floats, Integers
 
 _FOLDS, _MOST_ERRORS, _MOST_LAGS = 5, 200_000, 20_000
 

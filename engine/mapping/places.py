@@ -6,12 +6,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pyproj import Transformer
 
-from engine.arrays import Floats
 from engine.data.coordinates import convert, native_km, project
 from engine.data.dataset import Covariates, as_times, checked_covariates, site_covariates, step_of
 from engine.data.geometry import encircled_latitudes, is_projected, near_meridian
 from engine.data.targets import at_times
 from engine.errors import InputError, listing
+from engine.numerics.arrays import Floats
 
 
 def make_targets(

@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Floats
 from engine.data.dataset import COORDINATES, step_of
 from engine.data.geometry import Sites
 from engine.data.steps import format_times
@@ -29,6 +28,7 @@ from engine.mapping.persistence import Persistence
 from engine.models.basis.fit import BasisFit
 from engine.models.contract import Fit
 from engine.models.distributions import Distribution, LogNormal, MeanOnly, Normal
+from engine.numerics.arrays import Floats
 from engine.parallel.threads import capacity, one_blas_thread
 
 # Called with the share of the work that is done. It may raise an error to stop the work.

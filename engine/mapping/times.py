@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.arrays import Array
 from engine.data.calendars import DAY, STANDARD, from_parts, parts
 from engine.data.dataset import step_of
 from engine.data.steps import are_whole, format_times, is_numeric
 from engine.errors import InputError, listing
+from engine.numerics.arrays import Array
 
 MOST_TIMES = 200_000
 _DATE = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d))?Z?)?)?)?")

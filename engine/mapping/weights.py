@@ -12,7 +12,6 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import cho_solve
 
-from engine.arrays import Array, Floats, Integers
 from engine.data.geometry import LEAST_DISTANCE_KM, Sites
 from engine.data.neighbours import Similarity
 from engine.data.points import Points
@@ -22,6 +21,7 @@ from engine.models.kriging.dense import batches, cholesky
 from engine.models.kriging.fit import KrigingFit
 from engine.models.kriging.local import distinct_systems
 from engine.models.kriging.neighbourhoods import neighbours_of
+from engine.numerics.arrays import Array, Floats, Integers
 
 _LAGS, _MOST_LAGS, _KNOTS = 24, 128, 2_048
 _MOST_TABLE_CELLS, _MOST_GRID_CELLS = 4_000_000, 50_000_000

@@ -11,7 +11,6 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, PlainSerializer
 
-from engine.arrays import Flags, Floats
 from engine.data.dataset import covariate_names, values_of
 from engine.data.points import Observations, Points
 from engine.data.units import Parameter
@@ -19,6 +18,7 @@ from engine.errors import InputError
 from engine.folds.scheme import Scheme
 from engine.models.distributions import Distribution
 from engine.models.prediction import Prediction
+from engine.numerics.arrays import Flags, Floats
 from engine.settings import Settings
 
 # A distribution at some points, and the reasons for any that are NaN.

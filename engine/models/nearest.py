@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Floats
 from engine.data.neighbours import find_neighbours
 from engine.data.points import Observations, Points
 from engine.models.contract import Fit, Model, Outcome
 from engine.models.distributions import MeanOnly
+from engine.numerics.arrays import Floats
 
 
 class Nearest(Model):

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Floats
 from engine.data.points import Points
 from engine.errors import InputError
 from engine.models.distributions import Distribution, MeanOnly
+from engine.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

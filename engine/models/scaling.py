@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from engine.arrays import Floats
 from engine.data.transforms import Transform
 from engine.data.units import Parameter, Units
 from engine.errors import FitError
+from engine.numerics.arrays import Floats
 from engine.settings import Settings
 
 _NAMES = {"log": "log ", "sqrt": "√", "box-cox": "Box-Cox "}

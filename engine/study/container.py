@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Array
 from engine.errors import InputError, listing
 from engine.io import limits
 from engine.io.containers import HDF5, STUDY_MARK
 from engine.io.sources import Source, decoding
+from engine.numerics.arrays import Array
 
 VERSION = 1
 Record = dict[str, Any]

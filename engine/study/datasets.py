@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Array
 from engine.data.calendars import CALENDARS
 from engine.data.checks import check_usable
 from engine.data.coordinates import check_self_contained
 from engine.data.dataset import step_of
 from engine.errors import InputError
+from engine.numerics.arrays import Array
 from engine.study.container import Group, Record, is_plain, require
 
 _TICKS = {

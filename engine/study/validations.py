@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Array, Integers
 from engine.data.dataset import values_of
 from engine.folds.fold import Fold
 from engine.folds.scheme import Scheme
+from engine.numerics.arrays import Array, Integers
 from engine.study.container import Group, Record, require
 from engine.study.vocabulary import (
     DISTRIBUTIONS,

@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from engine.arrays import Floats
 from engine.data.units import Parameter, Units
+from engine.numerics.arrays import Floats
 from engine.trend.design import Design
 
 

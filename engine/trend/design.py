@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Flags, Floats
 from engine.data.dataset import values_of, with_values
 from engine.data.points import Frame, Points
 from engine.data.units import Parameter, Units
 from engine.errors import FitError, counted, listing
+from engine.numerics.arrays import Flags, Floats
 from engine.trend.inputs import Inputs, Memory
 from engine.trend.terms import Category, Linear, Term, lacking
 

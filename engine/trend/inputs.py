@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.arrays import Array, Floats
 from engine.data.calendars import DAY, parts, seconds
 from engine.data.dataset import COORDINATES, covariate_names, times_within
 from engine.data.geometry import near_meridian, unwrap
@@ -15,6 +14,7 @@ from engine.data.records import record_of
 from engine.data.steps import is_numeric
 from engine.errors import InputError, listing
 from engine.geography.elevation import ELEVATION, site_variable
+from engine.numerics.arrays import Array, Floats
 
 CALENDAR_PARTS = ("month", "weekday", "hour")
 _NUMERIC = "iufb"

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy.linalg.lapack import dgeqrf
 
-from engine.arrays import Flags, Floats
 from engine.errors import FitError
+from engine.numerics.arrays import Flags, Floats
 from engine.trend.design import Design, triangle_of
 from engine.trend.terms import Product, SpatialBasis
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Flags, Floats
+from engine.numerics.arrays import Flags, Floats
 from engine.trend.design import triangle_of
 
 _PENALTIES = 50

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Floats
 from engine.data.points import Frame
 from engine.errors import InputError
+from engine.numerics.arrays import Floats
 from engine.trend.smooth_basis import Records
 from engine.trend.splines import Smoother
 

@@ -13,10 +13,10 @@ import pandas as pd
 import xarray as xr
 from scipy.interpolate import BSpline
 
-from engine.arrays import Floats
 from engine.data.dataset import values_of
 from engine.data.points import Frame
 from engine.errors import InputError, listing
+from engine.numerics.arrays import Floats
 from engine.trend.splines import Smoother
 
 # A shorter record cannot be standardised well enough to say anything about the network.

@@ -7,8 +7,8 @@ With r the distance over a function's width, the Gaussian is exp(-r² / 2) and t
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from engine.arrays import Floats
 from engine.errors import FitError
+from engine.numerics.arrays import Floats
 
 _WIDTHS = {"gaussian": 0.875, "bisquare": 1.5}
 _FIRST_ROWS, _MOST_ELONGATED = 3, 4

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import eigh
 
-from engine.arrays import Floats
+from engine.numerics.arrays import Floats
 
 _PENALTIES = np.logspace(-7, 9, 200)
 

@@ -12,8 +12,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 from scipy.interpolate import BSpline
 
-from engine.arrays import Array, Floats
 from engine.errors import FitError, InputError, listing
+from engine.numerics.arrays import Array, Floats
 from engine.settings import Settings
 from engine.trend import spatial_basis
 from engine.trend.inputs import Inputs, is_missing

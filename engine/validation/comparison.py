@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, stdtrit
 
-from engine.arrays import Floats, Integers
 from engine.data.geometry import Sites
 from engine.folds.sites import regions
+from engine.numerics.arrays import Floats, Integers
 from engine.validation.setup import Setup
 
 FEWEST_UNITS = 5

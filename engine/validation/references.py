@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
-from engine.arrays import Floats
 from engine.data.dataset import values_of
 from engine.data.geometry import Sites
 from engine.data.points import Frame
 from engine.folds.fold import Fold
+from engine.numerics.arrays import Floats
 from engine.trend.splines import Smoother
 
 REFERENCES = {

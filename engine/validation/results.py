@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.arrays import Flags, Floats
 from engine.data.accuracy import is_dominated, point_scores
 from engine.data.dataset import with_values
 from engine.errors import InputError, counted, listing
 from engine.models.contract import Model
 from engine.models.distributions import Distribution
+from engine.numerics.arrays import Flags, Floats
 from engine.validation import scores
 from engine.validation.comparison import Comparison, compare, units_of
 from engine.validation.groupings import groups_of

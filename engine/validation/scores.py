@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats
 from engine.data.accuracy import point_scores, varies
 from engine.models.distributions import LogNormal
+from engine.numerics.arrays import Floats
 
 
 class Meaning(NamedTuple):

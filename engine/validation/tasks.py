@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Floats
 from engine.data.dataset import values_of
 from engine.data.units import Parameter
 from engine.errors import explain
 from engine.folds.fold import Fold
 from engine.models.contract import Fit, Model
 from engine.models.distributions import Distribution, MeanOnly
+from engine.numerics.arrays import Floats
 
 INTERVAL = (0.025, 0.975)
 COLUMNS = ("mean", "variance", "lower95", "upper95", "crps", "log_score", "pit")

@@ -14,9 +14,9 @@ from dashboard.state.sampling import start_sampling
 from dashboard.widgets import text
 from dashboard.widgets.layout import button, card, choice, column, row
 from engine import BasisFit, Chains
-from engine.arrays import Floats
 from engine.data.units import format_number
 from engine.models.basis.model import BasisModel
+from engine.numerics.arrays import Floats
 
 _ABOUT = (
     "Chains wander among the parameter values that the data support. They have settled when their "

@@ -15,11 +15,11 @@ from dashboard.widgets import text
 from dashboard.widgets.layout import card, choice, plot, row
 from dashboard.widgets.tables import PickTable
 from engine import BasisFit
-from engine.arrays import Floats, mean_along
 from engine.data.dataset import values_of
 from engine.data.units import REACH_95, format_number
 from engine.models.basis.conditioning import modelled
 from engine.models.basis.model import BasisModel
+from engine.numerics.arrays import Floats, mean_along
 
 _ABOUT = (
     "A prediction builds up in three stages: the regression on covariates; then the fields, which "

@@ -11,8 +11,8 @@ from dashboard.plots.frame import with_unit
 from dashboard.widgets import text
 from dashboard.widgets.layout import card, choice, column, row
 from engine import eofs
-from engine.arrays import Floats
 from engine.errors import explain
+from engine.numerics.arrays import Floats
 
 _MODES = 6
 _ABOUT = (

@@ -17,10 +17,10 @@ from dashboard.state.store import Store
 from dashboard.widgets.clicks import on_pick, on_tap
 from dashboard.widgets.layout import card
 from engine import anomalies
-from engine.arrays import Floats, mean_along
 from engine.data.dataset import values_of
 from engine.data.site_names import site_names
 from engine.errors import counted
+from engine.numerics.arrays import Floats, mean_along
 
 PICK_HINT = "Click a site, or drag around several."
 

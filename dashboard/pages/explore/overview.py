@@ -12,8 +12,8 @@ from dashboard.widgets import text
 from dashboard.widgets.layout import card, choice, column, row
 from dashboard.widgets.player import time_player
 from engine import SampleVariogram, sample_variogram
-from engine.arrays import mean_along
 from engine.data.site_names import site_names
+from engine.numerics.arrays import mean_along
 
 
 class _Subset(param.Parameterized):

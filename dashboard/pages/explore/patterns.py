@@ -12,9 +12,9 @@ from dashboard.widgets.clicks import on_pick
 from dashboard.widgets.layout import card, choice, column, row
 from dashboard.wording import attribute_label
 from engine import cycle
-from engine.arrays import Floats
 from engine.data.dataset import COORDINATES, covariate_names
 from engine.explore.patterns import Cycle, cycles_of, site_predictors
+from engine.numerics.arrays import Floats
 
 _TITLES = {"month": "Seasonal cycle", "weekday": "Weekly cycle", "hour": "Daily cycle"}
 _MEANS = "The means"

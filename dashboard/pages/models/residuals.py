@@ -16,8 +16,8 @@ from dashboard.plots.variogram import lag_label
 from dashboard.widgets.clicks import on_pick, on_tap
 from dashboard.widgets.layout import at_least, card, row
 from engine import Fit, autocorrelation, residuals
-from engine.arrays import mean_along
 from engine.data.dataset import values_of
+from engine.numerics.arrays import mean_along
 
 _LAGS = 14
 

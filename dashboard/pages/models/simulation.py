@@ -15,9 +15,9 @@ from dashboard.plots.time_axis import TimeAxis
 from dashboard.widgets import text
 from dashboard.widgets.layout import at_least, button, card, row
 from engine import BasisFit, Fit, KrigingFit
-from engine.arrays import Floats
 from engine.data.dataset import values_of
 from engine.errors import explain
+from engine.numerics.arrays import Floats
 
 _CANNOT = "Only kriging and the basis-function model can simulate data. Choose one of those."
 _SERIES = 2

@@ -13,9 +13,9 @@ from dashboard.plots.site_map import SiteMap
 from dashboard.widgets import text
 from dashboard.widgets.layout import card, choice
 from engine import KrigeboardError, SiteRegressionFit
-from engine.arrays import Floats
 from engine.data.steps import format_times
 from engine.data.targets import at_times, times_after
+from engine.numerics.arrays import Floats
 
 _MOST_AHEAD = 24
 

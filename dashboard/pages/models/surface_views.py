@@ -17,10 +17,10 @@ from dashboard.widgets import text
 from dashboard.widgets.layout import card, choice
 from dashboard.widgets.player import time_player
 from engine import GlmFit, RegressionFit, make_grid
-from engine.arrays import Floats
 from engine.data.dataset import covariate_names
 from engine.data.targets import at_times
 from engine.mapping.grids import cell_size_for
+from engine.numerics.arrays import Floats
 
 _MEAN, _ERROR, _CELLS = "Fitted mean", "Its standard error", 3_000
 

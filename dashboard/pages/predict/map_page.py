@@ -21,7 +21,6 @@ from dashboard.widgets.layout import button, card, choice, column, entry, row, s
 from engine import InputError, KrigeboardError
 from engine.analysis.answer import Answer, best_mappable
 from engine.analysis.brief import Brief
-from engine.arrays import Array
 from engine.data.steps import format_times
 from engine.errors import listing
 from engine.geography.regions import Region, countries_of
@@ -30,6 +29,7 @@ from engine.io.sources import Source
 from engine.mapping.areas import SITES
 from engine.mapping.needs import MissingCovariateError
 from engine.mapping.predictor import Progress
+from engine.numerics.arrays import Array
 
 _NONE, _AROUND = "No other model", "Around the sites"
 _AT_SITES = "At the sites themselves"

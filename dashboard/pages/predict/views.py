@@ -21,11 +21,11 @@ from dashboard.widgets.clicks import on_tap
 from dashboard.widgets.layout import at_least, card, choice, column, row
 from dashboard.widgets.player import time_player
 from engine.analysis.words import steps_in_words
-from engine.arrays import Floats, mean_along
 from engine.errors import counted
 from engine.io.sources import Source
 from engine.mapping.predictor import NO_UNCERTAINTY
 from engine.mapping.surface import Predictions
+from engine.numerics.arrays import Floats, mean_along
 
 EACH, AVERAGE, SMALL = "One time", "Period average", "Small multiples"
 _NO_LIMIT, _NOT_STATED = "Enter a limit to see it.", "This model states no uncertainty."

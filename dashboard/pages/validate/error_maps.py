@@ -10,8 +10,8 @@ from dashboard.pages.validate.results import Results
 from dashboard.plots.colours import Scale
 from dashboard.plots.frame import with_unit
 from engine import Validation
-from engine.arrays import Floats
 from engine.data.dataset import values_of
+from engine.numerics.arrays import Floats
 
 
 class ErrorMaps(Results):

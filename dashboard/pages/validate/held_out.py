@@ -17,8 +17,8 @@ from dashboard.plots.time_axis import TimeAxis
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick, on_tap
 from dashboard.widgets.layout import at_least, card, choice, column, row
-from engine.arrays import Floats
 from engine.data.site_names import site_names
+from engine.numerics.arrays import Floats
 from engine.validation.scores import scores_by
 
 

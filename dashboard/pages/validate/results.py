@@ -17,7 +17,7 @@ from dashboard.widgets import text
 from dashboard.widgets.clicks import on_lasso
 from dashboard.widgets.layout import button, choice, column, row
 from engine import Validation
-from engine.arrays import Flags, Floats
+from engine.numerics.arrays import Flags, Floats
 from engine.validation.tasks import COLUMNS
 
 STALE = "These results are stale: the data, models or settings have changed. Press Run again."

@@ -29,9 +29,9 @@ from dashboard.widgets.layout import (
 from dashboard.widgets.sliders import Sliders
 from dashboard.wording import wald_sentence
 from engine import Covariance, KrigeboardError, SampleVariogram, weighted_mse
-from engine.arrays import Floats
 from engine.data.units import Units, format_number
 from engine.models.kriging.model import Kriging
+from engine.numerics.arrays import Floats
 from engine.settings import Settings
 
 _METHOD = ("estimator", "weights")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from engine.arrays import Floats
 from engine.models.basis.kriging import Kriging, Moments
+from engine.numerics.arrays import Floats
 
 _ROWS_AT_ONCE = 500
 

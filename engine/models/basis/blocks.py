@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Integers
-from engine.compiling import jit
+from engine.numerics.arrays import Flags, Floats, Integers
+from engine.numerics.compiling import jit
 
 
 class Patterns(NamedTuple):

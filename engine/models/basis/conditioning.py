@@ -3,7 +3,6 @@
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Floats, Integers
 from engine.data.dataset import values_of
 from engine.data.transforms import Transform
 from engine.errors import FitError, counted, listing, unfit_observations
@@ -14,6 +13,7 @@ from engine.models.basis.likelihood import Likelihood, Solution
 from engine.models.basis.reporting import Coefficients
 from engine.models.basis.settings import BasisSettings
 from engine.models.basis.terms import Terms
+from engine.numerics.arrays import Floats, Integers
 
 # Limits on functions × sites, for prediction and for the search.
 MOST_WEIGHTS, _MOST_SEARCHED_WEIGHTS = 8_000, 900

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import squareform
 
-from engine.arrays import Floats
 from engine.covariance.shapes import correlation, correlation_slope
 from engine.models.basis.settings import BetaField, ResidualField
 from engine.models.basis.terms import Terms
+from engine.numerics.arrays import Floats
 
 RESIDUAL = "residual"
 _HAS_SMOOTHNESS = ("matern", "cauchy")

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from engine.arrays import Flags, Floats
-from engine.curvature import Peak
 from engine.errors import FitError
 from engine.models.basis.likelihood import Likelihood
 from engine.models.basis.starts import Search
+from engine.numerics.arrays import Flags, Floats
+from engine.numerics.curvature import Peak
 
 SINGULAR = (
     "The residual field's covariance is singular, as it is for sites at one location or a very "

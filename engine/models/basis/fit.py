@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from engine.arrays import Floats
 from engine.data.points import Observations, Points
 from engine.data.units import Units
 from engine.errors import InputError, listing
@@ -26,6 +25,7 @@ from engine.models.basis.starts import Search
 from engine.models.basis.terms import Layout, Terms
 from engine.models.contract import Fit
 from engine.models.distributions import Distribution, LogNormal, Normal
+from engine.numerics.arrays import Floats
 from engine.parallel.threads import one_blas_thread
 
 _MOST_CELLS_AT_ONCE = 2_000_000

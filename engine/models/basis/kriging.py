@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Floats, Integers
 from engine.models.basis import blocks
 from engine.models.basis.likelihood import Solution
 from engine.models.basis.terms import Layout
+from engine.numerics.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 from scipy.spatial.distance import squareform
 
-from engine.arrays import Floats
 from engine.models.basis import blocks
 from engine.models.basis.covariances import Covariances
 from engine.models.basis.terms import Layout
+from engine.numerics.arrays import Floats
 
 
 class Likelihood:

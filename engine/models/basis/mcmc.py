@@ -14,10 +14,10 @@ import pandas as pd
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from engine.arrays import Flags, Floats
 from engine.models.basis.estimation import Estimate
 from engine.models.basis.likelihood import Likelihood
 from engine.models.basis.starts import Search
+from engine.numerics.arrays import Flags, Floats
 
 WARM_UP_SHARE = 0.2
 _REPORT_EVERY = 50

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from engine.arrays import Floats
 from engine.data.units import Parameter, Units
 from engine.errors import listing
 from engine.models.basis.covariances import RESIDUAL, Covariances
@@ -13,6 +12,7 @@ from engine.models.basis.estimation import Estimate
 from engine.models.basis.likelihood import Solution
 from engine.models.basis.starts import Search
 from engine.models.basis.terms import Terms
+from engine.numerics.arrays import Floats
 from engine.trend.design import Column
 
 _REACH = float(ndtri(0.975))

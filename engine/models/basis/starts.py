@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import squareform
 
-from engine.arrays import Floats
 from engine.data.geometry import LEAST_DISTANCE_KM
 from engine.errors import FitError, InputError, listing
 from engine.models.basis.covariances import RESIDUAL
 from engine.models.basis.likelihood import Likelihood
+from engine.numerics.arrays import Floats
 from engine.trend.site_regressions import SiteRegressions
 
 

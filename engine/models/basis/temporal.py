@@ -7,12 +7,12 @@ import pandas as pd
 import xarray as xr
 from scipy.interpolate import make_interp_spline
 
-from engine.arrays import Flags, Floats
 from engine.data.dataset import as_times
 from engine.data.points import Frame
 from engine.data.steps import Step
 from engine.errors import InputError, counted, listing
 from engine.models.basis.settings import BasisSettings
+from engine.numerics.arrays import Flags, Floats
 from engine.trend.smooth_basis import Records, SmoothBasis
 
 _HELD = "The smooth functions are held fixed, so validation has seen the left-out sites in them."

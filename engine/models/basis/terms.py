@@ -7,13 +7,13 @@ import pandas as pd
 import xarray as xr
 from scipy.linalg import block_diag
 
-from engine.arrays import Flags, Floats, mean_along
 from engine.data.dataset import values_of
 from engine.data.geometry import Sites
 from engine.data.points import Frame, Points
 from engine.errors import InputError, listing
 from engine.models.basis.settings import BasisSettings, BetaField
 from engine.models.basis.temporal import Functions
+from engine.numerics.arrays import Flags, Floats, mean_along
 from engine.trend.design import Design
 
 

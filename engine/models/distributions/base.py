@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from engine.arrays import Array, Floats
+from engine.numerics.arrays import Array, Floats
 
 
 @dataclass(frozen=True)

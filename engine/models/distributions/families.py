@@ -15,8 +15,8 @@ from scipy.special import (
     xlogy,
 )
 
-from engine.arrays import Floats
 from engine.models.distributions.base import Distribution
+from engine.numerics.arrays import Floats
 
 # From this size on, a negative binomial is taken for the Poisson distribution that it approaches.
 POISSON_SIZE = 1e8

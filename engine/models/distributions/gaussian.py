@@ -8,9 +8,9 @@ from itertools import pairwise, product
 import numpy as np
 from scipy.special import betaln, boxcox, log_ndtr, ndtr, ndtri, stdtr, stdtrit
 
-from engine.arrays import Floats
 from engine.data.transforms import Transform
 from engine.models.distributions.base import Distribution
+from engine.numerics.arrays import Floats
 
 _QUADRATURE = np.polynomial.legendre.leggauss(24)
 

@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from engine.arrays import Floats
 from engine.data.accuracy import is_dominated
 from engine.data.dataset import covariate_names
 from engine.errors import InputError, KrigeboardError, listing
@@ -19,6 +18,7 @@ from engine.models.contract import Model, TunedModel
 from engine.models.ensembles.contest import Contest, Entry
 from engine.models.ensembles.proposals import MOST_COVARIATES, Change, Proposals, kind_of
 from engine.models.ensembles.stack import NO_SINGLE_VALUES, StackFit, blend
+from engine.numerics.arrays import Floats
 from engine.parallel.threads import one_blas_thread
 from engine.settings import CovariateNames
 from engine.trend.choice import safe_covariates

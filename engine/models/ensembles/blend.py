@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import nnls
 
-from engine.arrays import Floats
 from engine.models.distributions import Counts, Distribution, LogNormal, Normal
 from engine.models.distributions.families import POISSON_SIZE
+from engine.numerics.arrays import Floats
 
 # How strongly weights are drawn towards equality, as a share of the best member's MSE.
 _EVENNESS, _LEAST_WEIGHT = 0.02, 0.05

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 from scipy.spatial.distance import cdist
 
-from engine.arrays import Flags, Floats
 from engine.data.dataset import values_of
 from engine.data.geometry import Sites
 from engine.errors import FitError, KrigeboardError
@@ -17,6 +16,7 @@ from engine.folds.fold import Fold
 from engine.folds.scheme import Scheme
 from engine.folds.tuning import fallback_notes, inner_folds
 from engine.models.contract import Fit, Model
+from engine.numerics.arrays import Flags, Floats
 
 _MOST_VALUES, _MOST_TARGETS, _PATCHES = 40_000, 4_000, 4
 # For each kind of question: the most sites, and the fewest that a long record may reduce them to.

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.arrays import Floats
 from engine.data.dataset import step_of, values_of
 from engine.data.points import Frame
 from engine.data.transforms import Transform
@@ -25,6 +24,7 @@ from engine.models.kriging.model import Kriging
 from engine.models.regression.by_site import SiteRegression
 from engine.models.regression.model import Mean, Regression
 from engine.models.state_space.model import StateSpace
+from engine.numerics.arrays import Floats
 from engine.trend.terms import Harmonics, Linear, Term
 
 MOST_COVARIATES = 3

@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from engine.arrays import Floats
 from engine.data.points import Observations, Points
 from engine.data.units import Parameter
 from engine.errors import FitError, InputError, KrigeboardError, counted
@@ -23,6 +22,7 @@ from engine.models.kernels.model import InverseDistance
 from engine.models.kriging.presets import SpatialKriging, SumMetricKriging
 from engine.models.regression.model import Regression
 from engine.models.state_space.model import StateSpace
+from engine.numerics.arrays import Floats
 from engine.parallel.threads import one_blas_thread
 
 NO_SINGLE_VALUES = (

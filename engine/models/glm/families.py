@@ -7,10 +7,10 @@ from typing import Any, Literal
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from engine.arrays import Floats
 from engine.errors import InputError, counted
 from engine.models.distributions import Binomial, Counts, Distribution, Gamma, Normal
 from engine.models.distributions.families import POISSON_SIZE
+from engine.numerics.arrays import Floats
 
 FamilyName = Literal[
     "gaussian", "poisson", "quasi-poisson", "negative-binomial", "binomial", "gamma"

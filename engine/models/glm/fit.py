@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 from scipy.special import chdtrc
 
-from engine.arrays import Floats
 from engine.data.dataset import values_of
 from engine.data.geometry import Sites
 from engine.data.points import Points
@@ -17,6 +16,7 @@ from engine.models.contract import Fit, Outcome
 from engine.models.glm import solver
 from engine.models.glm.solver import Response, Solution
 from engine.models.regression.fit import ALONE
+from engine.numerics.arrays import Floats
 from engine.trend.coefficients import Coefficients
 from engine.trend.design import Design
 from engine.trend.inputs import Inputs

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, PositiveInt
 
-from engine.arrays import Floats
 from engine.data.points import Observations, Points
 from engine.data.units import Parameter, Units
 from engine.errors import FitError, InputError, listing
@@ -19,6 +18,7 @@ from engine.models.glm.families import LABELS, Family, FamilyName
 from engine.models.glm.fit import GlmFit, Predictors
 from engine.models.glm.smooths import default_smooths, penalty_blocks
 from engine.models.glm.solver import Block, Response, Solution, solve
+from engine.numerics.arrays import Floats
 from engine.parallel.threads import one_blas_thread
 from engine.settings import CovariateName
 from engine.trend.choice import CovariateChoice, TermChoice

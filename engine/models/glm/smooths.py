@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Floats
 from engine.data.dataset import step_of, values_of
 from engine.data.points import Frame, Points
 from engine.models.glm.solver import Block
+from engine.numerics.arrays import Floats
 from engine.trend.design import Design
 from engine.trend.inputs import Inputs
 from engine.trend.terms import Harmonics, Product, SpatialBasis, Spline, Term

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
-from engine.arrays import Floats
 from engine.errors import FitError
 from engine.models.glm.families import Family, likeliest_size
+from engine.numerics.arrays import Floats
 
 _MOST_ROUNDS, _MOST_UPDATES = 60, 40
 

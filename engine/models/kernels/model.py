@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, PositiveInt
 
-from engine.arrays import Floats
 from engine.data.neighbours import find_neighbours
 from engine.data.points import Observations, Points
 from engine.data.units import Parameter, Units
@@ -18,6 +17,7 @@ from engine.folds.scheme import Scheme
 from engine.models.contract import Fit, Outcome, TunedModel
 from engine.models.distributions import MeanOnly
 from engine.models.kernels.tuning import Trials
+from engine.numerics.arrays import Floats
 
 # Each as a function of (d / bandwidth)², which is below 1.
 _COMPACT = {

@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from engine.arrays import Flags, Floats, Integers
-from engine.compiling import jit
 from engine.data.geometry import usual_spacing
 from engine.data.points import Observations, Points
 from engine.errors import FitError
 from engine.folds.scheme import Scheme
 from engine.folds.tuning import fallback_notes, inner_folds
+from engine.numerics.arrays import Flags, Floats, Integers
+from engine.numerics.compiling import jit
 
 # The sample shrinks from the most to the fewest, as its pairs with all sites exceed the limit.
 _MOST_TRIALS, _FEWEST_TRIALS, _MOST_PAIRS = 2_000, 400, 1_000_000

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpotrf
 
-from engine.arrays import Floats, Integers
-from engine.cholesky import LEAST_PIVOT
 from engine.data.points import Points
 from engine.errors import FitError
 from engine.models.kriging.equations import Known
+from engine.numerics.arrays import Floats, Integers
+from engine.numerics.cholesky import LEAST_PIVOT
 
 MOST_VALUES = 10_000
 _BATCH = 256

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Integers
 from engine.covariance.banded import Taper
 from engine.covariance.families import Covariance
 from engine.data.points import Points
 from engine.errors import listing
+from engine.numerics.arrays import Flags, Floats, Integers
 
 _ROUND_OFF = 1e-9
 

@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from engine.arrays import Floats
 from engine.covariance.banded import Taper
 from engine.covariance.families import Covariance
 from engine.covariance.geometry import Compass
@@ -28,6 +27,7 @@ from engine.models.kriging.neighbourhoods import Neighbourhood, neighbours_of
 from engine.models.kriging.simulation import simulate_field, union
 from engine.models.kriging.tapered import tapered_products
 from engine.models.kriging.trend import Trend
+from engine.numerics.arrays import Floats
 
 LEAKS = (
     "The trend model draws on nearby values, so a single value left out would still be in its "

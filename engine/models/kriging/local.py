@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from engine.arrays import Floats, Integers
-from engine.cholesky import dot, factor_in_place
-from engine.compiling import jit
 from engine.data.neighbours import Neighbours
 from engine.data.points import Points
 from engine.data.steps import are_whole
 from engine.models.kriging.equations import Known
+from engine.numerics.arrays import Floats, Integers
+from engine.numerics.cholesky import dot, factor_in_place
+from engine.numerics.compiling import jit
 
 # Matrix cells in one batch, which should stay in the processor's cache; and in a table.
 _BATCH_CELLS, _MOST_TABLE_CELLS = 250_000, 20_000_000

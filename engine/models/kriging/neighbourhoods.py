@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from engine.arrays import Floats, Integers
 from engine.data.neighbours import Neighbours, Scope, Search, find_neighbours
 from engine.data.points import Points
 from engine.models.kriging.equations import Known
+from engine.numerics.arrays import Floats, Integers
 
 Neighbourhood = Literal["correlated", "staged", "octant", "past", "tapered"]
 LABELS = {

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.arrays import Floats, Integers
 from engine.covariance.families import Covariance
 from engine.covariance.separations import Separations
 from engine.covariance.vecchia import simulate_in_turn
 from engine.data.geometry import Sites
 from engine.data.points import Points
 from engine.errors import FitError
+from engine.numerics.arrays import Floats, Integers
 
 _MOST_EXACT, _NEIGHBOURS = 3_000, 50
 

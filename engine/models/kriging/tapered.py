@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from engine.arrays import Floats
 from engine.covariance.banded import BandedFactor, Taper, time_blocks
 from engine.data.points import Points
 from engine.errors import FitError
 from engine.models.kriging.dense import batches, inner_products
 from engine.models.kriging.equations import Known
+from engine.numerics.arrays import Floats
 
 
 def tapered_products(

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from engine.arrays import Floats
 from engine.data.dataset import covariate_names
 from engine.data.points import Observations, Points
 from engine.data.transforms import Transform
@@ -15,6 +14,7 @@ from engine.data.units import Units
 from engine.errors import InputError, listing, unfit_observations
 from engine.models.contract import Fit, InnerModel
 from engine.models.scaling import Scaling, transformed_units
+from engine.numerics.arrays import Floats
 from engine.settings import CovariateName, CovariateNames
 from engine.trend.design import Design, with_known_lags
 from engine.trend.terms import Terms

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, NonNegativeInt
 
-from engine.arrays import Floats, Integers
 from engine.data.points import Observations, Points
 from engine.data.units import Parameter, Units
 from engine.errors import FitError, InputError, counted, listing
@@ -15,6 +14,7 @@ from engine.folds.scheme import Scheme
 from engine.models.contract import Fit, Model, Outcome
 from engine.models.distributions import Student
 from engine.models.regression.fit import ALONE
+from engine.numerics.arrays import Floats, Integers
 from engine.trend.choice import CovariateChoice
 from engine.trend.design import Design, with_known_lags
 from engine.trend.terms import Linear, Term

@@ -7,7 +7,6 @@ import xarray as xr
 from pydantic import Field, SerializeAsAny, model_validator
 from scipy.linalg import solve_triangular
 
-from engine.arrays import Floats
 from engine.covariance.classes import Gneiting, IacoCesare, Porcu
 from engine.covariance.families import Covariance, Metric, ProductSum, Separable, Spatial, SumMetric
 from engine.covariance.least_squares import ShapeChoice, VariogramFit, fit_variogram
@@ -17,6 +16,7 @@ from engine.data.points import Points
 from engine.errors import FitError
 from engine.models.kriging.dense import cholesky
 from engine.models.kriging.equations import Known
+from engine.numerics.arrays import Floats
 from engine.parallel.threads import one_blas_thread
 from engine.settings import Settings
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.arrays import Floats
 from engine.data.points import Points
 from engine.data.transforms import Transform
 from engine.errors import InputError
 from engine.models.contract import Fit, Outcome
 from engine.models.distributions import Distribution, Student, back_transformed
+from engine.numerics.arrays import Floats
 from engine.trend.coefficients import Coefficients
 from engine.trend.shrinkage import Path
 

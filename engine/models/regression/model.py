@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, model_validator
 
-from engine.arrays import Floats
 from engine.data.points import Observations
 from engine.data.units import Parameter, Units
 from engine.errors import FitError
@@ -17,6 +16,7 @@ from engine.models.contract import Model, TunedModel
 from engine.models.regression.errors import Errors, whiten
 from engine.models.regression.fit import RegressionFit
 from engine.models.scaling import Scaling, power_rows, transformed_units
+from engine.numerics.arrays import Floats
 from engine.parallel.threads import one_blas_thread
 from engine.trend.choice import TermChoice
 from engine.trend.coefficients import Coefficients

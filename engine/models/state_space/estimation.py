@@ -9,9 +9,9 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
-from engine.arrays import Flags, Floats
 from engine.errors import FitError
 from engine.models.state_space.system import Dynamics, Posterior, Record
+from engine.numerics.arrays import Flags, Floats
 
 _MOST_PERSISTENCE, _WARM_UP, _MOST_ROUNDS = 0.9995, 2, 500
 

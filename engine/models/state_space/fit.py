@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.arrays import Floats
 from engine.data.points import Observations, Points
 from engine.data.steps import are_whole
 from engine.data.transforms import Transform
@@ -19,6 +18,7 @@ from engine.models.state_space import prediction
 from engine.models.state_space.estimation import Estimator
 from engine.models.state_space.loadings import Loadings
 from engine.models.state_space.system import Posterior, Record
+from engine.numerics.arrays import Floats
 from engine.parallel.threads import one_blas_thread
 from engine.trend.design import Design, with_known_lags
 

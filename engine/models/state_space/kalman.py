@@ -10,8 +10,8 @@ Only the recursions are compiled, as plain loops: Numba is slow to compile array
 import numpy as np
 from numba.extending import register_jitable
 
-from engine.arrays import Floats
-from engine.compiling import jit
+from engine.numerics.arrays import Floats
+from engine.numerics.compiling import jit
 
 
 def smooth(

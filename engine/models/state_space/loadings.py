@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from scipy.spatial.distance import cdist
 
-from engine.arrays import Floats
 from engine.data.geometry import Sites
 from engine.errors import FitError, InputError, counted, listing
 from engine.geography.elevation import site_variable
+from engine.numerics.arrays import Floats
 
 _MOST_ANCHORS = 300
 

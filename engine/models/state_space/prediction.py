@@ -6,8 +6,8 @@ The mean is xᵀβ + kᵀY + cᵀΣ⁻¹e, and the variance Σ(0) - cᵀΣ⁻¹c
 
 import numpy as np
 
-from engine.arrays import Floats, Integers
 from engine.models.state_space.system import Posterior
+from engine.numerics.arrays import Floats, Integers
 
 
 def moments(

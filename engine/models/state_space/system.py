@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from engine.arrays import Flags, Floats, Integers
 from engine.models.state_space.kalman import smooth
+from engine.numerics.arrays import Flags, Floats, Integers
 
 _ENTRIES_AT_ONCE = 4_000_000
 # The first state's mean has a prior of this many times its variance, so that G = 0 is no trouble.

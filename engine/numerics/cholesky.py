@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.compiling import jit
+from engine.numerics.arrays import Floats
+from engine.numerics.compiling import jit
 
 # A pivot below this share of the variance means that a value adds nothing to those before it.
 LEAST_PIVOT = 1e-14

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Flags, Floats
+from engine.numerics.arrays import Flags, Floats
 
 # A coordinate whose standard error is beyond 1 / √(this) is not determined at all.
 _LEAST_CURVATURE = 0.01

@@ -1,0 +1,1 @@
+"""Array types, the compiler and small numerical routines."""
