@@ -37,10 +37,10 @@ from engine.folds.given import add_holdout
 from engine.folds.making import make_folds
 from engine.folds.scheme import Scheme
 from engine.geography.elevation import ELEVATION, elevation_at
-from engine.io.geojson import read_region
+from engine.io.formats.geojson import read_region
 from engine.io.load import load, load_holdout
-from engine.io.predictions import write_predictions
 from engine.io.target_files import with_covariates
+from engine.io.writing.predictions import write_predictions
 from engine.mapping.fitting import fit_for_targets
 from engine.mapping.gaps import fill_gaps
 from engine.mapping.grids import make_grid

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.io.export import check_writable
+from engine.io.writing.atomic import check_writable
 from tests.samples import simulate
 
 DATA = simulate()

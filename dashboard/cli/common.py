@@ -213,14 +213,14 @@ def share_bar(label: str) -> Iterator[Callable[[float], None]]:
 def region_of(text: str) -> "str | Region":
     """What ``--region`` names: a GeoJSON file's polygons, or else an outline by its name."""
     from engine import read_region
-    from engine.io.geojson import SUFFIXES
+    from engine.io.formats.geojson import SUFFIXES
 
     return read_region(text) if text.lower().endswith(SUFFIXES) or Path(text).is_file() else text
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[str | Path]) -> None:
     """Before long work: each output can be written, and is no other output and no input."""
-    from engine.io.export import check_writable
+    from engine.io.writing.atomic import check_writable
 
     paths, inputs = [path for path in outputs if path is not None], list(inputs)
     if len({path.resolve() for path in paths}) < len(paths):

@@ -129,7 +129,7 @@ def cv(
     """Cross-validate models on the same folds and rank them."""
     import engine
     from engine.folds.making import make_scheme
-    from engine.io.export import write_csv
+    from engine.io.writing.atomic import write_csv
     from engine.validation.verdict import FLATTERS
 
     chosen = [_model(entry) for entry in model]

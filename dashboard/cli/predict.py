@@ -57,8 +57,8 @@ def predict(
 ) -> None:
     """Fit one model, and predict on a grid, at listed places or in the gaps."""
     import engine
-    from engine.io.export import check_writable
-    from engine.io.predictions import check_format
+    from engine.io.writing.atomic import check_writable
+    from engine.io.writing.predictions import check_format
     from engine.mapping.predictor import check_limit
     from engine.mapping.times import times_between
 
@@ -114,7 +114,7 @@ def _targets(
 
 def _fill(model: "Model", data: "xr.Dataset", times: "Array | None", output: Path) -> None:
     import engine
-    from engine.io.filled import write_filled
+    from engine.io.writing.filled_series import write_filled
 
     with progress_bar("Fitting", None):
         fit = model.fit(data)

@@ -21,7 +21,7 @@ def report(
 ) -> None:
     """Write a study's report as one HTML file."""
     import engine
-    from engine.io.export import check_writable
+    from engine.io.writing.atomic import check_writable
 
     try:
         check_writable(output, inputs=[study])

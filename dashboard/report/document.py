@@ -14,7 +14,7 @@ from dashboard.report.finding import map_caption
 from dashboard.report.slides import ANSWER_TOPICS, Deck
 from dashboard.widgets.text import script, stylesheet
 from engine.analysis.completion import completed
-from engine.io.export import replacing
+from engine.io.writing.atomic import replacing
 from engine.resources import resource
 from engine.study.study import Study
 

@@ -8,9 +8,9 @@ import xarray as xr
 
 from engine import InputError, KrigeboardError, Study, add_holdout, load_holdout, open_study
 from engine.data.dataset import HELD_OUT
-from engine.io.assemble import variable_names
-from engine.io.documents import Input
+from engine.io.assembly.assemble import variable_names
 from engine.io.examples import EXAMPLES
+from engine.io.inputs import Input
 from engine.io.load import Reading
 from engine.io.options import ReadOptions
 from engine.io.preview import Preview, previews

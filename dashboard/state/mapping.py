@@ -13,8 +13,8 @@ from engine.analysis.brief import Brief
 from engine.analysis.checks import Check
 from engine.data.targets import at_times
 from engine.geography.regions import Region
-from engine.io.containers import CLASSIC, HDF5
-from engine.io.geojson import SUFFIXES
+from engine.io.formats.geojson import SUFFIXES
+from engine.io.formats.netcdf_zarr import CLASSIC, HDF5
 from engine.io.sources import Source
 from engine.io.target_files import is_by_time, read_targets
 from engine.mapping.fitting import fit_for_targets

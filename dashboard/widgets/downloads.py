@@ -6,7 +6,7 @@ from io import BytesIO
 import pandas as pd
 import panel_material_ui as pmui
 
-from engine.io.export import csv_text
+from engine.io.writing.atomic import csv_text
 
 
 def download(label: str, filename: str, content: Callable[[], bytes]) -> pmui.FileDownload:

@@ -15,7 +15,7 @@ from engine.data.targets import times_after
 from engine.errors import InputError, listing
 from engine.folds.scheme import Scheme
 from engine.geography.regions import Region
-from engine.io.documents import Input
+from engine.io.inputs import Input
 from engine.io.target_files import with_covariates
 from engine.mapping.areas import default_region
 from engine.mapping.grids import cell_size_for_at_least, make_grid

@@ -8,7 +8,7 @@ from engine.analysis.answer import Answer, make_answer, question_of
 from engine.analysis.brief import Brief
 from engine.analysis.findings import Findings
 from engine.errors import KrigeboardError
-from engine.io.documents import Input
+from engine.io.inputs import Input
 from engine.mapping.predictor import Progress
 from engine.models.contract import Fit, Model
 from engine.study.study import Estimates, Study

@@ -17,9 +17,9 @@ from engine.analysis.search import models_for, stream_searches_last
 from engine.analysis.standards import default_standard
 from engine.errors import InputError
 from engine.geography.regions import Region
-from engine.io.documents import Input
-from engine.io.filled import write_filled
-from engine.io.predictions import check_format, write_chunks
+from engine.io.inputs import Input
+from engine.io.writing.filled_series import write_filled
+from engine.io.writing.predictions import check_format, write_chunks
 from engine.mapping.predictor import Progress, check_limit
 from engine.models.contract import Fit, Model
 from engine.study.study import Estimates, Story, Study

@@ -15,7 +15,7 @@ from engine.analysis.checks import Check
 from engine.data.dataset import values_of
 from engine.errors import KrigeboardError, listing
 from engine.geography.elevation import ELEVATION, station_heights
-from engine.io.documents import Input
+from engine.io.inputs import Input
 from engine.io.sources import Source
 from engine.io.target_files import with_covariates
 from engine.mapping.fitting import restricted

@@ -8,15 +8,15 @@ import xarray as xr
 
 from engine.data.checks import check_usable
 from engine.errors import InputError, listing
-from engine.io.assemble import assemble
-from engine.io.cubes import Cube, add_cube
-from engine.io.documents import Input, open_inputs
+from engine.io.assembly.assemble import assemble
+from engine.io.cf.cubes import Cube, add_cube
 from engine.io.examples import EXAMPLES
+from engine.io.inputs import Input, open_inputs
 from engine.io.options import ReadOptions
+from engine.io.raw_table import Table
 from engine.io.readings import Contents
-from engine.io.roles import Plan
-from engine.io.table import Table
-from engine.io.tables import gather, plan_tables
+from engine.io.tables.gather import gather, plan_tables
+from engine.io.tables.roles import Plan
 
 
 def load(*data: Input, sites: Input | None = None, **options: Any) -> xr.Dataset:

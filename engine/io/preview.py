@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from engine.errors import counted
-from engine.io.cubes import Cube
+from engine.io.cf.cubes import Cube
 from engine.io.load import Reading
 from engine.io.options import ReadOptions
-from engine.io.roles import Plan
-from engine.io.table import as_text
+from engine.io.raw_table import as_text
+from engine.io.tables.roles import Plan
 
 _MOST_COLUMNS, _MOST_INPUTS = 200, 8
 

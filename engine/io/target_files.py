@@ -9,19 +9,19 @@ import xarray as xr
 from engine.data.coordinates import KM_PER_UNIT, convert
 from engine.data.dataset import covariate_names
 from engine.errors import InputError, counted, listing
-from engine.io.covariates import add_covariates
-from engine.io.cubes import Cube
-from engine.io.documents import Input, open_inputs
+from engine.io.assembly.covariates import add_covariates
+from engine.io.assembly.variables import Groups
+from engine.io.cf.cubes import Cube
+from engine.io.inputs import Input, open_inputs
 from engine.io.limits import check_cells
 from engine.io.load import Reading
 from engine.io.names import USUAL_NAMES, plain
 from engine.io.options import ReadOptions
-from engine.io.places import read_places
+from engine.io.raw_table import Table, as_text, locate
 from engine.io.readings import Contents
-from engine.io.roles import Roles, guess_roles
-from engine.io.table import Table, as_text, locate
-from engine.io.tables import plan_tables
-from engine.io.variables import Groups
+from engine.io.tables.gather import plan_tables
+from engine.io.tables.roles import Roles, guess_roles
+from engine.io.tables.sites import read_places
 from engine.mapping.places import make_targets
 from engine.numerics.arrays import Array
 from engine.trend.inputs import is_missing

@@ -16,7 +16,7 @@ import numpy as np
 
 from engine.errors import InputError, listing
 from engine.io import limits
-from engine.io.containers import HDF5, STUDY_MARK
+from engine.io.formats.netcdf_zarr import HDF5, STUDY_MARK
 from engine.io.sources import Source, decoding
 from engine.numerics.arrays import Array
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from engine.data.checks import check_usable
 from engine.errors import InputError
-from engine.io.containers import HDF5
 from engine.io.examples import EXAMPLES
-from engine.io.export import replacing
+from engine.io.formats.netcdf_zarr import HDF5
 from engine.io.sources import Source, read_path
+from engine.io.writing.atomic import replacing
 from engine.study.container import is_study, read_groups, write_groups
 from engine.study.groups import pack, parts_of, study_of
 from engine.study.study import Study

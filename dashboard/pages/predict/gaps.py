@@ -20,7 +20,7 @@ from dashboard.widgets.layout import button, card, column, row, sidebar
 from engine import Model, fill_gaps
 from engine.data.site_names import site_names
 from engine.errors import counted
-from engine.io.filled import write_filled
+from engine.io.writing.filled_series import write_filled
 from engine.mapping.times import every_step
 
 _STALE = "These values are stale: the model has changed. Press Fill gaps again."

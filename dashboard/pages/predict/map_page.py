@@ -24,8 +24,8 @@ from engine.analysis.brief import Brief
 from engine.data.steps import format_times
 from engine.errors import listing
 from engine.geography.regions import Region, countries_of
-from engine.io.predictions import write_chunks
 from engine.io.sources import Source
+from engine.io.writing.predictions import write_chunks
 from engine.mapping.areas import SITES
 from engine.mapping.needs import MissingCovariateError
 from engine.mapping.predictor import Progress

@@ -1,0 +1,1 @@
+"""The conventions of single agencies' files."""

@@ -1,0 +1,1 @@
+"""Labelled arrays under the CF conventions."""
