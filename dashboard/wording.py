@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from engine import Dependence, Fit, Validation, WaldTest
-from engine.covariance.shapes import SHAPE_LABELS
+from engine.covariance.families.shapes import SHAPE_LABELS
 from engine.data.units import Units, format_number
 from engine.errors import counted
 from engine.models.glm.families import LABELS as FAMILY_LABELS

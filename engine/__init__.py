@@ -3,11 +3,14 @@
 from engine.analysis.checks import Check, Remedy, check_data
 from engine.analysis.run import Analysis, analyse
 from engine.analysis.standards import Standard, standards_for
-from engine.covariance.anisotropy import linear_anisotropy
-from engine.covariance.classes import Gneiting, IacoCesare, Porcu
-from engine.covariance.comparisons import anisotropy_estimates, shape_table
-from engine.covariance.directions import cross_correlations, variogram_cloud, variogram_map
-from engine.covariance.families import (
+from engine.covariance.empirical.anisotropy import linear_anisotropy
+from engine.covariance.empirical.directions import (
+    cross_correlations,
+    variogram_cloud,
+    variogram_map,
+)
+from engine.covariance.empirical.variogram import SampleVariogram, sample_variogram
+from engine.covariance.families.classical import (
     Covariance,
     Metric,
     ProductSum,
@@ -16,11 +19,12 @@ from engine.covariance.families import (
     Spatial,
     SumMetric,
 )
-from engine.covariance.geometry import Geometry
-from engine.covariance.least_squares import VariogramFit, fit_variogram, weighted_mse
-from engine.covariance.sample import SampleVariogram, sample_variogram
-from engine.covariance.shapes import Component, Structure
-from engine.covariance.wald import WaldTest
+from engine.covariance.families.geometry import Geometry
+from engine.covariance.families.nonseparable import Gneiting, IacoCesare, Porcu
+from engine.covariance.families.shapes import Component, Structure
+from engine.covariance.least_squares.comparisons import anisotropy_estimates, shape_table
+from engine.covariance.least_squares.fit import VariogramFit, fit_variogram, weighted_mse
+from engine.covariance.likelihood.wald import WaldTest
 from engine.data.dataset import make_dataset
 from engine.data.edits import Aggregate, Exclude, Subset
 from engine.data.points import Observations

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize, nnls
 
 import engine
-from engine.covariance.descent import non_negative_fit
+from engine.covariance.least_squares.variable_projection import non_negative_fit
 from tests.conftest import ROOT
 from tests.samples import PAPER, part, simulate
 

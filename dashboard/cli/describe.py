@@ -52,7 +52,7 @@ def variogram(
 ) -> None:
     """Print the sample space-time variogram as CSV."""
     from engine import sample_variogram
-    from engine.covariance.sample import Bins
+    from engine.covariance.empirical.variogram import Bins
 
     sample = sample_variogram(
         data := request.load(),

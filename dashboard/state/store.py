@@ -17,7 +17,7 @@ from dashboard.state.saver import SaveState
 from dashboard.state.task import Task
 from engine import Fit, Model, SampleVariogram, sample_variogram
 from engine.analysis.answer import Answer
-from engine.covariance.sample import Bins
+from engine.covariance.empirical.variogram import Bins
 from engine.data.edits import Edit
 from engine.data.units import Units
 from engine.errors import FitError, InputError, explain, listing

@@ -16,7 +16,7 @@ from dashboard.widgets import text
 from dashboard.widgets.layout import choice, folded
 from dashboard.widgets.terms import TermList
 from engine import MODELS, KrigeboardError, Model
-from engine.covariance.shapes import SHAPE_LABELS
+from engine.covariance.families.shapes import SHAPE_LABELS
 from engine.data.dataset import covariate_names
 from engine.data.geometry import is_projected
 from engine.data.steps import is_numeric

@@ -12,7 +12,7 @@ from panel.custom import JSComponent
 from dashboard.state.background import Background
 from dashboard.widgets.text import script, stylesheet
 from engine import Covariance, KrigingFit
-from engine.covariance.least_squares import scales_of
+from engine.covariance.least_squares.fit import scales_of
 from engine.covariance.parameters import Vector
 from engine.data.units import format_number
 

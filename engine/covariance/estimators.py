@@ -4,9 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from engine.covariance.banded import Taper
-from engine.covariance.sample import Bins
-from engine.covariance.weights import WEIGHTING_LABELS, Weighting
+from engine.covariance.empirical.variogram import Bins
+from engine.covariance.least_squares.weights import WEIGHTING_LABELS, Weighting
+from engine.covariance.likelihood.tapering import Taper
 from engine.settings import Settings
 
 # For each estimator: what forms call it, and its objective.

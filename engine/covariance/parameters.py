@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from engine.covariance.families import Covariance, Separable, SimpleSumMetric
-from engine.covariance.forms import LEAST_NUGGET
-from engine.covariance.shapes import MOST_SMOOTHNESS, Component
+from engine.covariance.families.classical import Covariance, Separable, SimpleSumMetric
+from engine.covariance.families.shapes import MOST_SMOOTHNESS, Component
+from engine.covariance.least_squares.linear_forms import LEAST_NUGGET
 from engine.data.steps import Step
 from engine.data.units import Units, format_number
 from engine.errors import InputError, listing

@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
-from engine.covariance.anisotropy import working_anisotropy
-from engine.covariance.sample import SampleVariogram, sample_variogram
+from engine.covariance.empirical.anisotropy import working_anisotropy
+from engine.covariance.empirical.variogram import SampleVariogram, sample_variogram
 from engine.data.dataset import values_of
 from engine.data.geometry import Sites
 from engine.data.points import Frame, Observations

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from scipy.fft import next_fast_len, rfft
 
-from engine.covariance.families import Spatial
+from engine.covariance.families.classical import Spatial
 from engine.data.geometry import Sites
 from engine.data.points import Points
 from engine.mapping.compiled import add_weights, spectral_sum

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import xarray as xr
 from pydantic import Field
 
-from engine.covariance.sample import Bins
+from engine.covariance.empirical.variogram import Bins
 from engine.data.edits import Edit
 from engine.data.units import Parameter
 from engine.folds.scheme import Scheme

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from engine.covariance.sample import Bins
+from engine.covariance.empirical.variogram import Bins
 from engine.data.edits import Aggregate, Edit, Exclude, Subset
 from engine.data.units import Parameter
 from engine.errors import InputError

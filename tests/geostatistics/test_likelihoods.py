@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 from scipy.stats import chi2, norm
 
 import engine
+from engine.covariance.estimate import Problem
 from engine.covariance.estimators import ESTIMATORS
-from engine.covariance.gaussian import Kronecker
+from engine.covariance.likelihood.exact import Kronecker
 from engine.covariance.parameters import numbers_of
-from engine.covariance.problem import Problem
 from tests.geostatistics import plain
 from tests.samples import FIELD, PAPER, long_form, part, separations, simulate
 

@@ -5,16 +5,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import engine
-from engine.covariance.geometry import Compass
-from engine.covariance.parameters import Scales, Vector
-from engine.covariance.separations import Separations
-from engine.covariance.shapes import (
+from engine.covariance.families.geometry import Compass
+from engine.covariance.families.shapes import (
     MOST_SMOOTHNESS,
     Shape,
     correlation,
     correlation_slope,
     is_valid,
 )
+from engine.covariance.likelihood.separations import Separations
+from engine.covariance.parameters import Scales, Vector
 from engine.data.points import Points
 from tests.geostatistics import plain
 from tests.samples import PAPER, part

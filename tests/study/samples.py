@@ -8,7 +8,7 @@ import xarray as xr
 
 import engine
 from engine import Fold, FoldResult, Scheme, Study, Validation
-from engine.covariance.sample import Bins
+from engine.covariance.empirical.variogram import Bins
 from engine.data.records import record_attributes
 from engine.data.units import Parameter
 from engine.io.options import ReadOptions

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import squareform
 
-from engine.covariance.shapes import correlation, correlation_slope
+from engine.covariance.families.shapes import correlation, correlation_slope
 from engine.models.basis.settings import BetaField, ResidualField
 from engine.models.basis.terms import Terms
 from engine.numerics.arrays import Floats

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.covariance.banded import Taper
-from engine.covariance.families import Covariance
+from engine.covariance.families.classical import Covariance
+from engine.covariance.likelihood.tapering import Taper
 from engine.data.points import Points
 from engine.errors import listing
 from engine.numerics.arrays import Flags, Floats, Integers

@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from engine.covariance.banded import Taper
-from engine.covariance.families import Covariance
-from engine.covariance.geometry import Compass
-from engine.covariance.maximisation import Estimate
+from engine.covariance.empirical.variogram import SampleVariogram
+from engine.covariance.families.classical import Covariance
+from engine.covariance.families.geometry import Compass
+from engine.covariance.likelihood.maximisation import Estimate
+from engine.covariance.likelihood.tapering import Taper
+from engine.covariance.likelihood.wald import WaldTest, wald_test
 from engine.covariance.parameters import numbers_of
-from engine.covariance.sample import SampleVariogram
-from engine.covariance.wald import WaldTest, wald_test
 from engine.data.geometry import Sites
 from engine.data.points import Points
 from engine.data.units import Units

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, model_validator
 
+from engine.covariance.estimate import Problem
 from engine.covariance.estimators import Estimation
-from engine.covariance.families import Covariance, Spatial
-from engine.covariance.geometry import Compass, Geometry
-from engine.covariance.maximisation import Estimate
-from engine.covariance.problem import Problem
+from engine.covariance.families.classical import Covariance, Spatial
+from engine.covariance.families.geometry import Compass, Geometry
+from engine.covariance.likelihood.maximisation import Estimate
 from engine.data.points import Observations
 from engine.data.units import REACH_95, Parameter, Units
 from engine.errors import FitError, KrigeboardError

@@ -4,8 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from engine.covariance.classes import Gneiting, IacoCesare, Porcu
-from engine.covariance.families import (
+from engine.covariance.families.classical import (
     Metric,
     ProductSum,
     Separable,
@@ -13,7 +12,8 @@ from engine.covariance.families import (
     Spatial,
     SumMetric,
 )
-from engine.covariance.least_squares import ShapeChoice
+from engine.covariance.families.nonseparable import Gneiting, IacoCesare, Porcu
+from engine.covariance.least_squares.fit import ShapeChoice
 from engine.models.kriging.model import Kriging
 
 SpaceShape = Annotated[

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.covariance.families import Covariance
-from engine.covariance.separations import Separations
-from engine.covariance.vecchia import simulate_in_turn
+from engine.covariance.families.classical import Covariance
+from engine.covariance.likelihood.separations import Separations
+from engine.covariance.likelihood.vecchia import simulate_in_turn
 from engine.data.geometry import Sites
 from engine.data.points import Points
 from engine.errors import FitError

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from engine.covariance.banded import BandedFactor, Taper, time_blocks
+from engine.covariance.likelihood.tapering import BandedFactor, Taper, time_blocks
 from engine.data.points import Points
 from engine.errors import FitError
 from engine.models.kriging.dense import batches, inner_products

@@ -7,11 +7,18 @@ import xarray as xr
 from pydantic import Field, SerializeAsAny, model_validator
 from scipy.linalg import solve_triangular
 
-from engine.covariance.classes import Gneiting, IacoCesare, Porcu
-from engine.covariance.families import Covariance, Metric, ProductSum, Separable, Spatial, SumMetric
-from engine.covariance.least_squares import ShapeChoice, VariogramFit, fit_variogram
-from engine.covariance.sample import sample_variogram
-from engine.covariance.vecchia import whiten_in_turn
+from engine.covariance.empirical.variogram import sample_variogram
+from engine.covariance.families.classical import (
+    Covariance,
+    Metric,
+    ProductSum,
+    Separable,
+    Spatial,
+    SumMetric,
+)
+from engine.covariance.families.nonseparable import Gneiting, IacoCesare, Porcu
+from engine.covariance.least_squares.fit import ShapeChoice, VariogramFit, fit_variogram
+from engine.covariance.likelihood.vecchia import whiten_in_turn
 from engine.data.points import Points
 from engine.errors import FitError
 from engine.models.kriging.dense import cholesky

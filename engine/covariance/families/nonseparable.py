@@ -10,7 +10,7 @@ from abc import abstractmethod
 import numpy as np
 from pydantic import Field
 
-from engine.covariance.families import Covariance
+from engine.covariance.families.classical import Covariance
 from engine.data.units import Parameter, Units
 from engine.errors import InputError
 from engine.numerics.arrays import Floats

@@ -7,8 +7,12 @@ from itertools import product
 import numpy as np
 from scipy.optimize import brentq
 
-from engine.covariance.descent import TABLE_ARGUMENTS, Problem, descend_all
-from engine.covariance.shapes import Shape, correlation
+from engine.covariance.families.shapes import Shape, correlation
+from engine.covariance.least_squares.variable_projection import (
+    TABLE_ARGUMENTS,
+    Problem,
+    descend_all,
+)
 from engine.numerics.arrays import Floats, Integers
 
 # Every combination of the first three is tried. The rest are swapped in one component at a time.

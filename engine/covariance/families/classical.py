@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from engine.covariance.geometry import Geometry
-from engine.covariance.shapes import Component, check_shape
+from engine.covariance.families.geometry import Geometry
+from engine.covariance.families.shapes import Component, check_shape
 from engine.data.units import Parameter, Units
 from engine.numerics.arrays import Floats
 from engine.settings import Settings

@@ -6,15 +6,20 @@ from typing import Literal
 
 import numpy as np
 
-from engine.covariance import descent
-from engine.covariance.anisotropy import working_anisotropy
-from engine.covariance.classes import Gneiting, IacoCesare, Porcu, PowerClass
-from engine.covariance.families import Covariance, Separable, Spatial, SumMetric
-from engine.covariance.forms import FORMS, LEAST_NUGGET, Form, Solution
-from engine.covariance.parameters import Bounds, Scales, Vector
-from engine.covariance.refinement import class_starts, nested_starts, refine
-from engine.covariance.sample import SampleVariogram
-from engine.covariance.search import (
+from engine.covariance.empirical.anisotropy import working_anisotropy
+from engine.covariance.empirical.variogram import SampleVariogram
+from engine.covariance.families.classical import Covariance, Separable, Spatial, SumMetric
+from engine.covariance.families.nonseparable import Gneiting, IacoCesare, Porcu, PowerClass
+from engine.covariance.families.shapes import (
+    MOST_SMOOTHNESS,
+    Component,
+    Shape,
+    check_shape,
+    is_valid,
+)
+from engine.covariance.least_squares import variable_projection as descent
+from engine.covariance.least_squares.linear_forms import FORMS, LEAST_NUGGET, Form, Solution
+from engine.covariance.least_squares.multistart import (
     AUTOMATIC,
     CANDIDATES,
     Optimum,
@@ -22,8 +27,9 @@ from engine.covariance.search import (
     search,
     shape_tables,
 )
-from engine.covariance.shapes import MOST_SMOOTHNESS, Component, Shape, check_shape, is_valid
-from engine.covariance.weights import WeightedBins
+from engine.covariance.least_squares.refinement import class_starts, nested_starts, refine
+from engine.covariance.least_squares.weights import WeightedBins
+from engine.covariance.parameters import Bounds, Scales, Vector
 from engine.errors import FitError, InputError, counted, listing
 from engine.numerics.arrays import Floats
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from engine.covariance.classes import PowerClass
-from engine.covariance.families import Covariance, Separable
+from engine.covariance.families.classical import Covariance, Separable
+from engine.covariance.families.nonseparable import PowerClass
+from engine.covariance.families.shapes import Component, Structure
 from engine.covariance.parameters import Vector
-from engine.covariance.shapes import Component, Structure
 from engine.numerics.arrays import Floats
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.covariance.sample import SampleVariogram
+from engine.covariance.empirical.variogram import SampleVariogram
 
 
 def linear_anisotropy(sample: SampleVariogram) -> float | None:

@@ -7,22 +7,27 @@ from math import isclose
 import numpy as np
 import xarray as xr
 
-from engine.covariance.anisotropy import working_anisotropy
-from engine.covariance.drift import set_in_motion
+from engine.covariance.empirical.anisotropy import working_anisotropy
+from engine.covariance.empirical.variogram import SampleVariogram
 from engine.covariance.estimators import ESTIMATORS, Estimation
-from engine.covariance.families import Covariance, Metric, Separable, Spatial
-from engine.covariance.gaussian import Gaussian, Kronecker
-from engine.covariance.geometry import Compass, Geometry
-from engine.covariance.least_squares import fit_variogram, scales_of, structure_notes, weighted_mse
-from engine.covariance.maximisation import Estimate, maximise
-from engine.covariance.pairwise import Pairs, Pairwise
+from engine.covariance.families.classical import Covariance, Metric, Separable, Spatial
+from engine.covariance.families.geometry import Compass, Geometry
+from engine.covariance.families.shapes import Component
+from engine.covariance.least_squares.fit import (
+    fit_variogram,
+    scales_of,
+    structure_notes,
+    weighted_mse,
+)
+from engine.covariance.least_squares.refinement import refine
+from engine.covariance.least_squares.weights import WeightedBins
+from engine.covariance.likelihood.exact import Gaussian, Kronecker
+from engine.covariance.likelihood.maximisation import Estimate, maximise
+from engine.covariance.likelihood.pairwise import Pairs, Pairwise
+from engine.covariance.likelihood.separations import Objective
+from engine.covariance.likelihood.vecchia import Vecchia, predecessors
+from engine.covariance.likelihood.velocity_starts import set_in_motion
 from engine.covariance.parameters import Vector, numbers_of
-from engine.covariance.refinement import refine
-from engine.covariance.sample import SampleVariogram
-from engine.covariance.separations import Objective
-from engine.covariance.shapes import Component
-from engine.covariance.vecchia import Vecchia, predecessors
-from engine.covariance.weights import WeightedBins
 from engine.data.geometry import usual_spacing
 from engine.data.points import Points
 from engine.data.steps import are_whole

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from engine.covariance.families import Separable
-from engine.covariance.maximisation import Estimate
+from engine.covariance.families.classical import Separable
+from engine.covariance.likelihood.maximisation import Estimate
 from engine.covariance.parameters import numbers_of
 from engine.errors import InputError, listing
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import OptimizeResult, minimize
 
-from engine.covariance.families import Covariance
-from engine.covariance.pairwise import Pairwise
+from engine.covariance.families.classical import Covariance
+from engine.covariance.likelihood.pairwise import Pairwise
+from engine.covariance.likelihood.separations import Objective
 from engine.covariance.parameters import Vector
-from engine.covariance.separations import Objective
 from engine.errors import FitError, listing
 from engine.numerics.arrays import Floats
 from engine.numerics.curvature import Peak

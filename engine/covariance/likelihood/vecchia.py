@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.covariance.families import Covariance
-from engine.covariance.separations import Separations, profile
+from engine.covariance.families.classical import Covariance
+from engine.covariance.likelihood.separations import Separations, profile
 from engine.data.geometry import Sites
 from engine.data.neighbours import Scope, Search, find_neighbours
 from engine.data.points import Points

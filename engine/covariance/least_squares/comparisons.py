@@ -6,11 +6,11 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from engine.covariance.anisotropy import linear_anisotropy
-from engine.covariance.families import Metric, Spatial
-from engine.covariance.least_squares import ShapeChoice, fit_variogram
-from engine.covariance.sample import SampleVariogram
-from engine.covariance.shapes import Component
+from engine.covariance.empirical.anisotropy import linear_anisotropy
+from engine.covariance.empirical.variogram import SampleVariogram
+from engine.covariance.families.classical import Metric, Spatial
+from engine.covariance.families.shapes import Component
+from engine.covariance.least_squares.fit import ShapeChoice, fit_variogram
 from engine.errors import KrigeboardError
 from engine.numerics.arrays import Floats, Integers
 

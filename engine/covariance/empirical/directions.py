@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.covariance.geometry import Compass
-from engine.covariance.pair_tables import PairTables
+from engine.covariance.empirical.pair_tables import PairTables
+from engine.covariance.families.geometry import Compass
 from engine.data.dataset import values_of
 from engine.data.geometry import extent
 from engine.data.points import Frame

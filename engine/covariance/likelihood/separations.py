@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from engine.covariance.families import Covariance
+from engine.covariance.families.classical import Covariance
 from engine.data.geometry import LEAST_DISTANCE_KM
 from engine.data.points import Points
 from engine.data.steps import are_whole

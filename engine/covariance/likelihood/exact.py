@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from engine.covariance.banded import BandedFactor, Block, Taper, time_blocks
-from engine.covariance.separations import Separations, profile
+from engine.covariance.likelihood.separations import Separations, profile
+from engine.covariance.likelihood.tapering import BandedFactor, Block, Taper, time_blocks
 from engine.data.points import Points
 from engine.numerics.arrays import Floats, Integers
 

@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from engine.covariance.families import Covariance
+from engine.covariance.families.classical import Covariance
 from engine.covariance.parameters import Vector, with_numbers
 
 _EAST, _NORTH, _SHARE = (

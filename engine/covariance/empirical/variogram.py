@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, field_validator
 
-from engine.covariance.geometry import Compass
-from engine.covariance.pair_tables import PairTables
+from engine.covariance.empirical.pair_tables import PairTables
+from engine.covariance.families.geometry import Compass
 from engine.data.geometry import Sites, extent
 from engine.errors import InputError
 from engine.numerics.arrays import Floats, Integers

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from engine.covariance.families import Covariance, Spatial
-from engine.covariance.sample import SampleVariogram
+from engine.covariance.empirical.variogram import SampleVariogram
+from engine.covariance.families.classical import Covariance, Spatial
 from engine.errors import InputError, listing
 from engine.numerics.arrays import Flags, Floats
 

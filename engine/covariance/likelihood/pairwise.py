@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from engine.covariance.separations import Separations
+from engine.covariance.likelihood.separations import Separations
 from engine.data.points import Points
 from engine.data.steps import are_whole
 from engine.errors import FitError

@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from engine.covariance.descent import JOINT, SAME_SITE, SAME_TIME, SPACE, TIME
-from engine.covariance.families import (
+from engine.covariance.families.classical import (
     Covariance,
     Metric,
     ProductSum,
@@ -13,7 +12,14 @@ from engine.covariance.families import (
     Spatial,
     SumMetric,
 )
-from engine.covariance.shapes import Component
+from engine.covariance.families.shapes import Component
+from engine.covariance.least_squares.variable_projection import (
+    JOINT,
+    SAME_SITE,
+    SAME_TIME,
+    SPACE,
+    TIME,
+)
 
 # The least nugget, as a share of the largest semivariance. It keeps kriging systems solvable
 # where sites coincide or the shape is very smooth, and is too small to alter a fit.

@@ -1,0 +1,1 @@
+"""The sample variogram, and what is read from it."""

@@ -1,0 +1,1 @@
+"""Fitting a covariance to the sample variogram by weighted least squares."""

@@ -1,0 +1,1 @@
+"""Fitting a covariance by an exact or an approximate likelihood."""
