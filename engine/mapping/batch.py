@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from engine.data.points import Points
-from engine.mapping.kriged import Kriged
 from engine.models.contract import Fit, Outcome
 from engine.models.ensembles.stack import StackFit
+from engine.models.kriging.batch import Kriged
 from engine.models.kriging.fit import KrigingFit
 from engine.numerics.arrays import Floats
 

@@ -15,10 +15,10 @@ from scipy.fft import next_fast_len, rfft
 from engine.covariance.families.classical import Spatial
 from engine.data.geometry import Sites
 from engine.data.points import Points
-from engine.mapping.compiled import add_weights, spectral_sum
-from engine.mapping.weights import Knots, Weigher, Weights, tabulate
 from engine.models.contract import Outcome
 from engine.models.distributions import back_transformed
+from engine.models.kriging.batch_loops import add_weights, spectral_sum
+from engine.models.kriging.batch_weights import Knots, Weigher, Weights, tabulate
 from engine.models.kriging.fit import KrigingFit
 from engine.numerics.arrays import Floats
 

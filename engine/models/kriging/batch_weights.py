@@ -16,7 +16,7 @@ from engine.data.geometry import LEAST_DISTANCE_KM, Sites
 from engine.data.neighbours import Similarity
 from engine.data.points import Points
 from engine.data.steps import are_whole
-from engine.mapping.compiled import RULED_OUT, changes, choose_neighbours, solve_weights
+from engine.models.kriging.batch_loops import RULED_OUT, changes, choose_neighbours, solve_weights
 from engine.models.kriging.dense import batches, cholesky
 from engine.models.kriging.fit import KrigingFit
 from engine.models.kriging.local import distinct_systems
