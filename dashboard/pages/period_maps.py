@@ -9,9 +9,9 @@ from panel.viewable import Viewable
 
 from dashboard.pages.page import Page, Source
 from dashboard.plots.colours import Scale
-from dashboard.plots.site_map import SiteMap
-from dashboard.plots.small_maps import PANELS, SmallMaps
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.maps.site_map import SiteMap
+from dashboard.plots.maps.small_maps import PANELS, SmallMaps
+from dashboard.plots.series.time_axis import TimeAxis
 from dashboard.widgets.clicks import on_tap
 from dashboard.widgets.layout import button, card, choice
 from dashboard.wording import MONTHS

@@ -9,8 +9,8 @@ import pandas as pd
 from dashboard.plots.colours import ACCENT, GREY, MARK, distinct
 from dashboard.plots.frame import frame, legend, named, named_ticks, once, tooltip
 from dashboard.plots.lines import bars, error_bars, lines
-from dashboard.plots.series import band
-from dashboard.plots.site_map import SITES, add_selection_tools
+from dashboard.plots.maps.site_map import SITES, add_selection_tools
+from dashboard.plots.series.sites import band
 from dashboard.wording import MONTHS, WEEKDAYS
 from engine.data.units import REACH_95
 from engine.explore.patterns import smooth

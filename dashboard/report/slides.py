@@ -8,14 +8,14 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from dashboard.plots import comparison
 from dashboard.plots.colours import ACCENT, GREY, Scale
-from dashboard.plots.folds import FoldPicture
 from dashboard.plots.frame import with_unit
-from dashboard.plots.scatter import observed_against_predicted
-from dashboard.plots.series import held_out_series
-from dashboard.plots.surface import SurfaceMap, scale_for
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.maps.surface import SurfaceMap, scale_for
+from dashboard.plots.series.sites import held_out_series
+from dashboard.plots.series.time_axis import TimeAxis
+from dashboard.plots.validation import comparison
+from dashboard.plots.validation.folds import FoldPicture
+from dashboard.plots.validation.scatter import observed_against_predicted
 from dashboard.report import finding, trust
 from engine import Validation
 from engine.analysis.descriptions import labels_of

@@ -13,7 +13,7 @@ from bokeh.models import LassoSelectTool
 from matplotlib.path import Path
 
 from dashboard.plots.frame import Hook, once
-from dashboard.plots.site_map import SITES
+from dashboard.plots.maps.site_map import SITES
 from engine.numerics.arrays import Flags, Floats
 
 _WITHOUT_TAB = deque[Hook](maxlen=50)

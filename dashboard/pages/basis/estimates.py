@@ -9,7 +9,7 @@ import xarray as xr
 from panel.viewable import Viewable
 
 from dashboard.pages.basis.step import Step
-from dashboard.plots import intervals
+from dashboard.plots.validation import intervals
 from dashboard.state.run import run_status
 from dashboard.widgets import text
 from dashboard.widgets.layout import at_least, button, card, choice, column, row

@@ -10,8 +10,8 @@ from panel.viewable import Viewable
 
 from dashboard.pages.basis.step import Step
 from dashboard.plots.colours import Scale
+from dashboard.plots.maps.site_map import SiteMap
 from dashboard.plots.patterns import MeansAgainst
-from dashboard.plots.site_map import SiteMap
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick
 from dashboard.widgets.forms import Form

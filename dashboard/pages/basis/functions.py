@@ -7,8 +7,9 @@ import xarray as xr
 from panel.viewable import Viewable
 
 from dashboard.pages.basis.step import Step
-from dashboard.plots import basis, intervals
 from dashboard.plots.frame import with_unit
+from dashboard.plots.models import basis
+from dashboard.plots.validation import intervals
 from dashboard.widgets import text
 from dashboard.widgets.layout import button, card, plot, row
 from engine import InputError, KrigeboardError, compare_basis_sizes

@@ -8,8 +8,8 @@ import param
 from panel.viewable import Viewable
 
 from dashboard.pages.basis.step import Step
-from dashboard.plots import chains as chain_plots
 from dashboard.plots.frame import with_unit
+from dashboard.plots.models import chains as chain_plots
 from dashboard.state.sampling import start_sampling
 from dashboard.widgets import text
 from dashboard.widgets.layout import button, card, choice, column, row

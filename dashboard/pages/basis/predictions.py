@@ -10,7 +10,8 @@ import xarray as xr
 from panel.viewable import Viewable
 
 from dashboard.pages.basis.step import Step
-from dashboard.plots import basis, intervals
+from dashboard.plots.models import basis
+from dashboard.plots.validation import intervals
 from dashboard.widgets import text
 from dashboard.widgets.layout import card, choice, plot, row
 from dashboard.widgets.tables import PickTable

@@ -8,10 +8,10 @@ from bokeh.models import Range1d
 from panel.viewable import Viewable
 
 from dashboard.pages.basis.step import Step
-from dashboard.plots import basis
 from dashboard.plots.colours import ACCENT, GREY, distinct
-from dashboard.plots.correlogram import correlogram
-from dashboard.plots.variogram import lag_label
+from dashboard.plots.models import basis
+from dashboard.plots.series.correlogram import correlogram
+from dashboard.plots.variograms.variogram import lag_label
 from dashboard.widgets import text
 from dashboard.widgets.layout import card, row
 from engine import autocorrelation

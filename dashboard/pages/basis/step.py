@@ -10,7 +10,7 @@ from panel.viewable import Viewable
 
 from dashboard.pages.page import Page
 from dashboard.plots.frame import with_unit
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.series.time_axis import TimeAxis
 from dashboard.widgets import text
 from dashboard.widgets.forms import Form
 from dashboard.widgets.layout import choice, column, row, sidebar

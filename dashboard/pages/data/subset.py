@@ -9,8 +9,8 @@ from panel.viewable import Viewable
 from dashboard.pages.data.edit_forms import aggregation_form, attribute_form, period_form
 from dashboard.pages.page import Page
 from dashboard.plots.colours import Scale
-from dashboard.plots.site_map import SiteMap
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.maps.site_map import SiteMap
+from dashboard.plots.series.time_axis import TimeAxis
 from dashboard.state.opening import set_edits
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick

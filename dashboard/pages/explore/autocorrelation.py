@@ -6,8 +6,8 @@ from panel.viewable import Viewable
 
 from dashboard.pages.explore.exploring import Exploring
 from dashboard.plots.colours import Scale
-from dashboard.plots.correlogram import correlogram
-from dashboard.plots.variogram import lag_label
+from dashboard.plots.series.correlogram import correlogram
+from dashboard.plots.variograms.variogram import lag_label
 from dashboard.widgets.layout import card, choice, column, row
 from engine import autocorrelation
 

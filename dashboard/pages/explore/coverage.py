@@ -6,9 +6,9 @@ from bokeh.models import Range1d
 from panel.viewable import Viewable
 
 from dashboard.pages.explore.exploring import Exploring
-from dashboard.plots import series
 from dashboard.plots.colours import Scale
-from dashboard.plots.hovmoller import Hovmoller, Rows
+from dashboard.plots.series import sites as series
+from dashboard.plots.series.hovmoller import Hovmoller, Rows
 from dashboard.widgets.layout import card, column, row
 from engine.explore.patterns import completeness
 

@@ -5,9 +5,10 @@ import xarray as xr
 from panel.viewable import Viewable
 
 from dashboard.pages.explore.exploring import Exploring
-from dashboard.plots import patterns, series
+from dashboard.plots import patterns
 from dashboard.plots.colours import Scale
 from dashboard.plots.frame import with_unit
+from dashboard.plots.series import sites as series
 from dashboard.widgets import text
 from dashboard.widgets.layout import card, choice, column, row
 from engine import eofs

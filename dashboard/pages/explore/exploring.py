@@ -10,9 +10,9 @@ from panel.viewable import Viewable
 from dashboard.pages.page import Page, Source
 from dashboard.plots.colours import Scale
 from dashboard.plots.frame import with_unit
-from dashboard.plots.hovmoller import Hovmoller
-from dashboard.plots.site_map import SiteMap
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.maps.site_map import SiteMap
+from dashboard.plots.series.hovmoller import Hovmoller
+from dashboard.plots.series.time_axis import TimeAxis
 from dashboard.state.store import Store
 from dashboard.widgets.clicks import on_pick, on_tap
 from dashboard.widgets.layout import card

@@ -6,8 +6,9 @@ from bokeh.models import Range1d
 from panel.viewable import Viewable
 
 from dashboard.pages.explore.exploring import PICK_HINT, Exploring
-from dashboard.plots import series, variogram
-from dashboard.plots.hovmoller import ORDERS, Hovmoller, Rows
+from dashboard.plots.series import sites as series
+from dashboard.plots.series.hovmoller import ORDERS, Hovmoller, Rows
+from dashboard.plots.variograms import variogram
 from dashboard.widgets import text
 from dashboard.widgets.layout import card, choice, column, row
 from dashboard.widgets.player import time_player

@@ -5,8 +5,9 @@ import numpy as np
 from panel.viewable import Viewable
 
 from dashboard.pages.explore.exploring import PICK_HINT, Exploring
-from dashboard.plots import diagnostics, patterns
+from dashboard.plots import patterns
 from dashboard.plots.colours import Scale, distinct
+from dashboard.plots.models import diagnostics
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick
 from dashboard.widgets.layout import card, choice, column, row

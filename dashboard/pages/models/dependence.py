@@ -4,10 +4,11 @@ import holoviews as hv
 from panel.viewable import Viewable
 
 from dashboard.pages.fitted import FitPage
-from dashboard.plots import diagnostics, variogram
 from dashboard.plots.colours import Scale
-from dashboard.plots.site_map import SiteMap
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.maps.site_map import SiteMap
+from dashboard.plots.models import diagnostics
+from dashboard.plots.series.time_axis import TimeAxis
+from dashboard.plots.variograms import variogram
 from dashboard.widgets import text
 from dashboard.widgets.layout import card, choice, column, plot, row
 from dashboard.wording import dependence_rows

@@ -6,8 +6,9 @@ from panel.viewable import Viewable
 
 from dashboard.pages.fitted import FitPage
 from dashboard.pages.models.own_views import own_cards
-from dashboard.plots import diagnostics, distribution
+from dashboard.plots import distribution
 from dashboard.plots.frame import with_unit
+from dashboard.plots.models import diagnostics
 from dashboard.widgets import text
 from dashboard.widgets.fits import fit_summary
 from dashboard.widgets.layout import at_least, card, choice, column, row

@@ -10,11 +10,11 @@ from panel.viewable import Viewable
 from dashboard.pages.models.site_views import site_regression_cards
 from dashboard.pages.models.surface_views import trend_card
 from dashboard.pages.page import Page
-from dashboard.plots import diagnostics
 from dashboard.plots.colours import Scale
 from dashboard.plots.frame import with_unit
-from dashboard.plots.site_map import SiteMap
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.maps.site_map import SiteMap
+from dashboard.plots.models import diagnostics
+from dashboard.plots.series.time_axis import TimeAxis
 from dashboard.widgets import text
 from dashboard.widgets.fits import fit_summary
 from dashboard.widgets.layout import button, card, choice, column, plot

@@ -6,13 +6,13 @@ from panel.viewable import Viewable
 
 from dashboard.pages.fitted import FitPage
 from dashboard.pages.period_maps import PeriodMaps
-from dashboard.plots import series
 from dashboard.plots.colours import Scale
-from dashboard.plots.correlogram import correlogram
 from dashboard.plots.frame import with_unit
-from dashboard.plots.site_map import SiteMap
-from dashboard.plots.time_axis import TimeAxis
-from dashboard.plots.variogram import lag_label
+from dashboard.plots.maps.site_map import SiteMap
+from dashboard.plots.series import sites as series
+from dashboard.plots.series.correlogram import correlogram
+from dashboard.plots.series.time_axis import TimeAxis
+from dashboard.plots.variograms.variogram import lag_label
 from dashboard.widgets.clicks import on_pick, on_tap
 from dashboard.widgets.layout import at_least, card, row
 from engine import Fit, autocorrelation, residuals

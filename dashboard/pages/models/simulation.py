@@ -7,11 +7,11 @@ from panel.viewable import Viewable
 
 from dashboard.pages.fitted import FitPage
 from dashboard.pages.page import Page
-from dashboard.plots import basis
 from dashboard.plots.colours import GREY, Scale, distinct
-from dashboard.plots.site_map import SiteMap
-from dashboard.plots.small_maps import PANELS, SmallMaps
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.maps.site_map import SiteMap
+from dashboard.plots.maps.small_maps import PANELS, SmallMaps
+from dashboard.plots.models import basis
+from dashboard.plots.series.time_axis import TimeAxis
 from dashboard.widgets import text
 from dashboard.widgets.layout import at_least, button, card, row
 from engine import BasisFit, Fit, KrigingFit

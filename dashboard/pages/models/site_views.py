@@ -9,7 +9,7 @@ from panel.viewable import Viewable
 from dashboard.pages.page import Page
 from dashboard.plots.colours import Scale
 from dashboard.plots.frame import with_unit
-from dashboard.plots.site_map import SiteMap
+from dashboard.plots.maps.site_map import SiteMap
 from dashboard.widgets import text
 from dashboard.widgets.layout import card, choice
 from engine import KrigeboardError, SiteRegressionFit

@@ -10,9 +10,9 @@ from panel.viewable import Viewable
 from dashboard.pages.page import Page
 from dashboard.plots.colours import Scale
 from dashboard.plots.frame import with_unit
-from dashboard.plots.site_map import SiteMap
-from dashboard.plots.surface import SurfaceMap
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.maps.site_map import SiteMap
+from dashboard.plots.maps.surface import SurfaceMap
+from dashboard.plots.series.time_axis import TimeAxis
 from dashboard.widgets import text
 from dashboard.widgets.layout import card, choice
 from dashboard.widgets.player import time_player

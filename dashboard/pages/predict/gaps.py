@@ -11,9 +11,9 @@ from panel.viewable import Viewable
 
 from dashboard.pages.predict.predicting import Predicting
 from dashboard.plots.colours import Scale
-from dashboard.plots.predicted import filled_series
-from dashboard.plots.site_map import SiteMap
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.maps.site_map import SiteMap
+from dashboard.plots.series.predicted import filled_series
+from dashboard.plots.series.time_axis import TimeAxis
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick
 from dashboard.widgets.layout import button, card, column, row, sidebar

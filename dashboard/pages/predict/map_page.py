@@ -10,8 +10,8 @@ from panel.viewable import Viewable
 from dashboard.pages.predict.point import Point
 from dashboard.pages.predict.predicting import Predicting
 from dashboard.pages.predict.views import Views
-from dashboard.plots.raster import Raster
-from dashboard.plots.surface import stations_map
+from dashboard.plots.maps.raster import Raster
+from dashboard.plots.maps.surface import stations_map
 from dashboard.state.mapping import OWN_SITES, Maps, Request, opened
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_tap

@@ -10,9 +10,9 @@ import xarray as xr
 from panel.viewable import Viewable
 
 from dashboard.pages.predict.predicting import Predicting
-from dashboard.plots.predicted import predicted_series
-from dashboard.plots.projection import Projection
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.maps.projection import Projection
+from dashboard.plots.series.predicted import predicted_series
+from dashboard.plots.series.time_axis import TimeAxis
 from dashboard.state.mapping import Maps, Request, Series, series_at, series_on
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_tap

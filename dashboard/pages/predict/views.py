@@ -11,10 +11,10 @@ from dashboard.pages.predict.point import Point
 from dashboard.pages.predict.predicting import Predicting
 from dashboard.plots.colours import Scale
 from dashboard.plots.frame import with_unit
-from dashboard.plots.site_map import SiteMap
-from dashboard.plots.small_maps import PANELS, SmallMaps
-from dashboard.plots.surface import SurfaceMap, scale_for
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.maps.site_map import SiteMap
+from dashboard.plots.maps.small_maps import PANELS, SmallMaps
+from dashboard.plots.maps.surface import SurfaceMap, scale_for
+from dashboard.plots.series.time_axis import TimeAxis
 from dashboard.state.mapping import Maps, measured_at
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_tap

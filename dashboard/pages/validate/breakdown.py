@@ -7,8 +7,8 @@ import pandas as pd
 from panel.viewable import Viewable
 
 from dashboard.pages.validate.results import Results
-from dashboard.plots import comparison, held_out
 from dashboard.plots.frame import with_unit
+from dashboard.plots.validation import comparison, held_out
 from dashboard.widgets.clicks import on_pick
 from dashboard.widgets.layout import at_least, card, choice, column, row
 from dashboard.wording import grouping_label, score_label

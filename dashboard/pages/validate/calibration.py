@@ -9,7 +9,7 @@ from panel.viewable import Viewable
 
 from dashboard.pages.validate.held_out import error_map
 from dashboard.pages.validate.results import Results
-from dashboard.plots import calibration
+from dashboard.plots.validation import calibration
 from dashboard.widgets import text
 from dashboard.widgets.layout import at_least, card, row
 from engine import Validation

@@ -8,10 +8,11 @@ import pandas as pd
 from panel.viewable import Viewable
 
 from dashboard.pages.validate.results import Results
-from dashboard.plots import diagnostics, variogram
-from dashboard.plots.correlogram import correlogram
 from dashboard.plots.frame import with_unit
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.models import diagnostics
+from dashboard.plots.series.correlogram import correlogram
+from dashboard.plots.series.time_axis import TimeAxis
+from dashboard.plots.variograms import variogram
 from dashboard.widgets import text
 from dashboard.widgets.layout import at_least, card, choice, column, row
 from dashboard.widgets.tables import PickTable

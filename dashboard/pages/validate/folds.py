@@ -3,7 +3,7 @@
 from panel.viewable import Viewable
 
 from dashboard.pages.page import Page
-from dashboard.plots import folds as pictures
+from dashboard.plots.validation import folds as pictures
 from dashboard.widgets import text
 from dashboard.widgets.layout import card, choice, column, plot, row
 from engine import Fold, make_folds

@@ -9,11 +9,11 @@ from panel.viewable import Viewable
 from dashboard.pages.validate.results import Results
 from dashboard.plots.colours import Scale
 from dashboard.plots.frame import with_unit
-from dashboard.plots.hovmoller import Hovmoller, Rows
-from dashboard.plots.scatter import observed_against_predicted
-from dashboard.plots.series import held_out_series
-from dashboard.plots.site_map import SiteMap
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.maps.site_map import SiteMap
+from dashboard.plots.series.hovmoller import Hovmoller, Rows
+from dashboard.plots.series.sites import held_out_series
+from dashboard.plots.series.time_axis import TimeAxis
+from dashboard.plots.validation.scatter import observed_against_predicted
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick, on_tap
 from dashboard.widgets.layout import at_least, card, choice, column, row

@@ -6,8 +6,8 @@ import holoviews as hv
 from panel.viewable import Viewable
 
 from dashboard.pages.validate.results import Results
-from dashboard.plots import comparison
-from dashboard.plots.site_map import SiteMap
+from dashboard.plots.maps.site_map import SiteMap
+from dashboard.plots.validation import comparison
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick
 from dashboard.widgets.forms import AUTOMATIC

@@ -9,8 +9,8 @@ import param
 from panel.viewable import Viewable
 
 from dashboard.pages.variogram.working import CAVEAT, FAMILIES, Working
-from dashboard.plots import marginals
 from dashboard.plots.colours import distinct
+from dashboard.plots.variograms import marginals
 from dashboard.widgets import text
 from dashboard.widgets.layout import button, card, choice, column, row
 from dashboard.widgets.tables import PickTable

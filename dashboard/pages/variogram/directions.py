@@ -8,7 +8,7 @@ import pandas as pd
 from panel.viewable import Viewable
 
 from dashboard.pages.variogram.working import Working
-from dashboard.plots import directions
+from dashboard.plots.variograms import directions
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick
 from dashboard.widgets.layout import card, choice, column, plot, row

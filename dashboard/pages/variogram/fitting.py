@@ -9,9 +9,9 @@ import param
 from panel.viewable import Viewable
 
 from dashboard.pages.variogram.working import CAVEAT, FAMILIES, Working
-from dashboard.plots import variogram
 from dashboard.plots.colours import Scale
-from dashboard.plots.wireframe import wireframe
+from dashboard.plots.variograms import variogram
+from dashboard.plots.variograms.wireframe import wireframe
 from dashboard.widgets import text
 from dashboard.widgets.fits import fit_summary
 from dashboard.widgets.forms import Form, parse_pairs

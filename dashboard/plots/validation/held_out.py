@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from dashboard.plots.colours import GREY, MARK
-from dashboard.plots.comparison import dots
 from dashboard.plots.frame import frame, named, named_ticks, once, tooltip
-from dashboard.plots.scatter import diagonal
-from dashboard.plots.site_map import SITES, add_selection_tools
+from dashboard.plots.maps.site_map import SITES, add_selection_tools
+from dashboard.plots.validation.comparison import dots
+from dashboard.plots.validation.scatter import diagonal
 from engine import FoldResult
 from engine.data.units import format_number
 

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.special import ndtri
 
 from dashboard.plots.colours import GREY, MARK, distinct
-from dashboard.plots.diagnostics import level
 from dashboard.plots.frame import frame, legend
 from dashboard.plots.lines import bars, lines
-from dashboard.plots.scatter import diagonal, thin
+from dashboard.plots.models.diagnostics import level
+from dashboard.plots.validation.scatter import diagonal, thin
 from engine.numerics.arrays import Flags, Floats
 
 _EDGES, _LEVELS = np.linspace(0, 1, 21), np.linspace(0, 1, 101)

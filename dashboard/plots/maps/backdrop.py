@@ -12,8 +12,8 @@ from scipy.ndimage import gaussian_filter
 
 from dashboard.plots.colours import GREY
 from dashboard.plots.frame import plain
-from dashboard.plots.projection import Projection
-from dashboard.plots.raster import Raster
+from dashboard.plots.maps.projection import Projection
+from dashboard.plots.maps.raster import Raster
 from engine.analysis.places import towns_in_outline
 from engine.data.geometry import KM_PER_DEGREE
 from engine.geography.elevation import CELLS_PER_DEGREE, elevation_at

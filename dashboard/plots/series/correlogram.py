@@ -9,7 +9,7 @@ import pandas as pd
 from dashboard.plots.colours import ACCENT, GREY
 from dashboard.plots.frame import frame, legend
 from dashboard.plots.lines import bars, lines
-from dashboard.plots.series import band
+from dashboard.plots.series.sites import band
 from engine.data.units import REACH_95
 from engine.numerics.arrays import Floats, Integers, mean_along
 

@@ -9,7 +9,7 @@ from bokeh.models import DataRange1d
 
 from dashboard.plots.colours import GREY, MARK, Scale
 from dashboard.plots.frame import frame, once, tooltip
-from dashboard.plots.site_map import SiteMap, keep_shape
+from dashboard.plots.maps.site_map import SiteMap, keep_shape
 from engine.data.units import format_number
 from engine.numerics.arrays import Floats
 

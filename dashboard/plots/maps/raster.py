@@ -9,7 +9,7 @@ import shapely
 import xarray as xr
 from scipy.spatial import KDTree
 
-from dashboard.plots.projection import Projection
+from dashboard.plots.maps.projection import Projection
 from engine.data.lattice import Lattice
 from engine.mapping.grids import Layout
 from engine.mapping.places import complete

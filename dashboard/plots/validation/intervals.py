@@ -10,7 +10,7 @@ from bokeh.models import AllLabels
 from dashboard.plots.colours import ACCENT, GREY
 from dashboard.plots.frame import frame, once, plain, tooltip
 from dashboard.plots.lines import error_bars
-from dashboard.plots.scatter import diagonal
+from dashboard.plots.validation.scatter import diagonal
 from engine.data.units import REACH_95
 from engine.numerics.arrays import Array, Floats
 

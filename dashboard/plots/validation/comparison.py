@@ -9,8 +9,8 @@ import pandas as pd
 from dashboard.plots.colours import GREY, Scale
 from dashboard.plots.frame import frame, legend, named_ticks, tooltip
 from dashboard.plots.lines import error_bars, lines
-from dashboard.plots.site_map import SiteMap, keep_shape
-from dashboard.plots.time_axis import date_ticks, positions
+from dashboard.plots.maps.site_map import SiteMap, keep_shape
+from dashboard.plots.series.time_axis import date_ticks, positions
 from engine import Comparison, Validation
 from engine.data.units import format_number
 

@@ -8,7 +8,7 @@ import numpy as np
 from dashboard.plots.colours import GREY
 from dashboard.plots.frame import frame, legend
 from dashboard.plots.lines import lines
-from dashboard.plots.variogram import DISTANCE, lag_label, semivariance_label
+from dashboard.plots.variograms.variogram import DISTANCE, lag_label, semivariance_label
 from engine import Covariance, SampleVariogram
 from engine.data.units import Units
 from engine.numerics.arrays import Floats

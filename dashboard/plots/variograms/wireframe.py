@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from dashboard.plots.colours import ACCENT, GREY
 from dashboard.plots.frame import plain
-from dashboard.plots.variogram import DISTANCE, lag_label, semivariance_label
+from dashboard.plots.variograms.variogram import DISTANCE, lag_label, semivariance_label
 from engine import SampleVariogram
 from engine.data.units import Units, format_number
 from engine.numerics.arrays import Floats

@@ -7,10 +7,10 @@ import numpy as np
 
 from dashboard.plots.colours import GREY, MARK
 from dashboard.plots.frame import frame, legend
-from dashboard.plots.hovmoller import time_marker
 from dashboard.plots.lines import error_bars, lines, record
-from dashboard.plots.series import band
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.series.hovmoller import time_marker
+from dashboard.plots.series.sites import band
+from dashboard.plots.series.time_axis import TimeAxis
 from engine.numerics.arrays import Floats
 
 

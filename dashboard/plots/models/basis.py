@@ -10,8 +10,8 @@ from bokeh.models import Range1d
 from dashboard.plots.colours import ACCENT, GREY, MARK, distinct
 from dashboard.plots.frame import frame, legend, named_ticks, tooltip
 from dashboard.plots.lines import lines, record
-from dashboard.plots.series import band
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.series.sites import band
+from dashboard.plots.series.time_axis import TimeAxis
 from engine.numerics.arrays import Floats
 
 STAGES = ["observed", "regression", "with_fields", "mean", "lower", "upper"]

@@ -12,7 +12,7 @@ from bokeh.models import CustomJSHover, Range1d
 
 from dashboard.plots.colours import MARK, Scale
 from dashboard.plots.frame import frame, plain
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.series.time_axis import TimeAxis
 from engine.data.dataset import values_of
 from engine.data.units import format_number
 from engine.numerics.arrays import Array, Floats, Integers, mean_along

@@ -10,12 +10,12 @@ import xarray as xr
 from bokeh.models import DataRange1d
 from scipy.ndimage import binary_erosion
 
-from dashboard.plots.backdrop import Backdrop
 from dashboard.plots.colours import ACCENT, GREY, MARK, RISK, UNCERTAINTY, Scale
 from dashboard.plots.frame import frame, named, once, tooltip, with_unit
-from dashboard.plots.projection import Projection
-from dashboard.plots.raster import Raster
-from dashboard.plots.site_map import dot_size, keep_shape
+from dashboard.plots.maps.backdrop import Backdrop
+from dashboard.plots.maps.projection import Projection
+from dashboard.plots.maps.raster import Raster
+from dashboard.plots.maps.site_map import dot_size, keep_shape
 from engine.analysis.words import capitalised, steps_in_words, variable_in_words
 from engine.data.site_names import site_names
 from engine.data.units import format_number

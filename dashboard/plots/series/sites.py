@@ -9,9 +9,9 @@ from bokeh.models import Range1d
 
 from dashboard.plots.colours import ACCENT, GREY, distinct
 from dashboard.plots.frame import frame, legend
-from dashboard.plots.hovmoller import time_marker
 from dashboard.plots.lines import lines, record
-from dashboard.plots.time_axis import TimeAxis, positions
+from dashboard.plots.series.hovmoller import time_marker
+from dashboard.plots.series.time_axis import TimeAxis, positions
 from engine.numerics.arrays import Floats, Integers, mean_along
 
 MOST_SERIES = 6

@@ -10,8 +10,8 @@ import xarray as xr
 from dashboard.plots.colours import ACCENT, GREY, MARK, Scale, distinct
 from dashboard.plots.frame import frame, legend, named, once, tooltip
 from dashboard.plots.lines import lines
-from dashboard.plots.site_map import SITES, add_selection_tools, keep_shape
-from dashboard.plots.variogram import DISTANCE, semivariance_label
+from dashboard.plots.maps.site_map import SITES, add_selection_tools, keep_shape
+from dashboard.plots.variograms.variogram import DISTANCE, semivariance_label
 from engine import SampleVariogram
 from engine.data.units import Units
 from engine.numerics.arrays import Flags

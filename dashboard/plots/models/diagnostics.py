@@ -12,9 +12,9 @@ from bokeh.models import AllLabels
 from dashboard.plots.colours import ACCENT, GREY, MARK, Scale, distinct, ordered
 from dashboard.plots.frame import frame, legend, once, plain, with_unit
 from dashboard.plots.lines import lines, record
-from dashboard.plots.scatter import thin
-from dashboard.plots.series import band
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.series.sites import band
+from dashboard.plots.series.time_axis import TimeAxis
+from dashboard.plots.validation.scatter import thin
 from engine.data.units import REACH_95, Units, format_number
 from engine.explore.patterns import running_mean
 from engine.numerics.arrays import Flags, Floats

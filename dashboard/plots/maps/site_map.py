@@ -15,8 +15,8 @@ from scipy.spatial import KDTree
 
 from dashboard.plots.colours import GREY, MARK, Scale
 from dashboard.plots.frame import frame, named, once, tooltip
-from dashboard.plots.projection import RADIUS_M, Projection, mercator
-from dashboard.plots.raster import Raster
+from dashboard.plots.maps.projection import RADIUS_M, Projection, mercator
+from dashboard.plots.maps.raster import Raster
 from engine.data.site_names import site_names
 from engine.geography.outlines import borders_near
 from engine.numerics.arrays import Floats

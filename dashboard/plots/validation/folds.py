@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from dashboard.plots.colours import MARK, Scale, distinct
-from dashboard.plots.hovmoller import Hovmoller, Rows
-from dashboard.plots.site_map import SiteMap
-from dashboard.plots.time_axis import TimeAxis
+from dashboard.plots.maps.site_map import SiteMap
+from dashboard.plots.series.hovmoller import Hovmoller, Rows
+from dashboard.plots.series.time_axis import TimeAxis
 from engine import Fold
 from engine.data.dataset import values_of
 from engine.numerics.arrays import Floats

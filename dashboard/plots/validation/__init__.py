@@ -1,0 +1,1 @@
+"""Plots of folds, held-out predictions and scores."""

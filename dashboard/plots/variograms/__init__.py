@@ -1,0 +1,1 @@
+"""Plots of sample and fitted variograms."""
