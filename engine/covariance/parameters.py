@@ -8,7 +8,6 @@ import numpy as np
 
 from engine.covariance.families.classical import Covariance, Separable, SimpleSumMetric
 from engine.covariance.families.shapes import MOST_SMOOTHNESS, Component
-from engine.covariance.least_squares.linear_forms import LEAST_NUGGET
 from engine.data.steps import Step
 from engine.data.units import Units, format_number
 from engine.errors import InputError, listing
@@ -17,6 +16,9 @@ from engine.settings import Settings
 
 Record = TypeVar("Record", bound=Settings)
 Bounds = Mapping[str, tuple[float, float]]
+# The least nugget, as a share of the largest semivariance. It keeps kriging systems solvable
+# where sites coincide or the shape is very smooth, and is too small to alter a fit.
+LEAST_NUGGET = 1e-6
 _STEP = 1e-5
 
 

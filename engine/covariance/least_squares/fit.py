@@ -18,7 +18,7 @@ from engine.covariance.families.shapes import (
     is_valid,
 )
 from engine.covariance.least_squares import variable_projection as descent
-from engine.covariance.least_squares.linear_forms import FORMS, LEAST_NUGGET, Form, Solution
+from engine.covariance.least_squares.linear_forms import FORMS, Form, Solution
 from engine.covariance.least_squares.multistart import (
     AUTOMATIC,
     CANDIDATES,
@@ -29,7 +29,7 @@ from engine.covariance.least_squares.multistart import (
 )
 from engine.covariance.least_squares.refinement import class_starts, nested_starts, refine
 from engine.covariance.least_squares.weights import WeightedBins
-from engine.covariance.parameters import Bounds, Scales, Vector
+from engine.covariance.parameters import LEAST_NUGGET, Bounds, Scales, Vector
 from engine.errors import FitError, InputError, counted, listing
 from engine.numerics.arrays import Floats
 

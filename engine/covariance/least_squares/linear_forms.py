@@ -20,10 +20,8 @@ from engine.covariance.least_squares.variable_projection import (
     SPACE,
     TIME,
 )
+from engine.covariance.parameters import LEAST_NUGGET
 
-# The least nugget, as a share of the largest semivariance. It keeps kriging systems solvable
-# where sites coincide or the shape is very smooth, and is too small to alter a fit.
-LEAST_NUGGET = 1e-6
 # A product-sum model whose space or time sill vanishes has an infinite k.
 _LEAST_MARGINAL_SILL = 1e-4
 
