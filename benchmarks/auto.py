@@ -68,7 +68,7 @@ def main() -> None:
         singles = single_scores(name, data, arguments.seed, arguments.cache)
         auto = score(data, "auto", arguments.seed)
         best = min(singles, key=singles.__getitem__)
-        failed = f" ({auto['failed']:.1%} not predicted)" * bool(auto["failed"])
+        failed = f" ({auto['failed']:.1%} not predicted)" if auto["failed"] else ""
         print(
             f"| {name} | {data.sizes['site']:,} | {int(data['value'].count()):,} "
             f"| {auto['rmse']:.4g}{failed} | {auto['coverage95']:.1%} | {auto['seconds']:.0f} "

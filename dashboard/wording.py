@@ -95,7 +95,7 @@ def estimate_rows(table: pd.DataFrame, folds: pd.DataFrame) -> list[list[str]]:
 
     rows = [["Parameter", "Estimate", "95% interval", "Over folds"]]
     for name, row in table.iterrows():
-        label = row["label"] + f" ({row['unit']})" * bool(row["unit"])
+        label = row["label"] + (f" ({row['unit']})" if row["unit"] else "")
         spans = span(row["lower95"], row["upper95"]), span(folds[name].min(), folds[name].max())
         rows.append([label, format_number(row["value"], 3), *spans])
     return rows

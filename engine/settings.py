@@ -49,7 +49,11 @@ class Settings(BaseModel):
         path = ".".join(str(part) for part in first["loc"] if "[" not in str(part))
         reason = first["msg"].removeprefix("Value error, ")
         if first["type"] == "extra_forbidden":
-            known = f" The settings are {listing(cls.model_fields, 20)}." * (len(first["loc"]) == 1)
+            known = (
+                f" The settings are {listing(cls.model_fields, 20)}."
+                if len(first["loc"]) == 1
+                else ""
+            )
             return f"There is no setting '{path}'.{known}"
         if first["type"] == "missing":
             return f"The setting '{path}' is required."

@@ -48,7 +48,7 @@ class Row:
         return line(
             self.work,
             f"{self.peer} {answer['version']}",
-            duration(seconds) + " (scaled)" * (self.scale != 1),
+            duration(seconds) + (" (scaled)" if self.scale != 1 else ""),
             ours,
             speed(ratio) if check.agrees else "**the answers differ**",
             target,

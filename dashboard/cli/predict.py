@@ -130,4 +130,5 @@ def _done(output: Path, result: "xr.Dataset", words: str) -> None:
     from engine.errors import counted
 
     places, times = counted(result.sizes["site"], "place"), counted(result.sizes["time"], "time")
-    print(printable(f"Wrote {output}: {places}{',' * (words != 'at')} {words} {times}."))
+    comma = "" if words == "at" else ","
+    print(printable(f"Wrote {output}: {places}{comma} {words} {times}."))

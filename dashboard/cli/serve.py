@@ -70,7 +70,7 @@ def serve(
                 **sign_in if password else {},
             )
     except OSError as error:
-        remedy = " Choose another with --port." * (error.errno == errno.EADDRINUSE)
+        remedy = " Choose another with --port." if error.errno == errno.EADDRINUSE else ""
         fail(f"Cannot listen on {address}, port {port}: {error.strerror}.{remedy}")
 
 

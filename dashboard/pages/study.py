@@ -91,7 +91,10 @@ class StudyPage(Page):
                 ("Data", counted(int(self.data["value"].count()), "value")),
                 ("Subsets and exclusions", str(len(study.exclusions) or "None")),
                 ("Models", models if study.models else "None yet"),
-                ("Validation", folds + ", stale" * self.store.run_is_stale * bool(validation)),
+                (
+                    "Validation",
+                    folds + (", stale" if validation and self.store.run_is_stale else ""),
+                ),
                 ("Map", "None yet" if study.surface is None else "Included"),
                 ("Notes", "Included" if study.story.title or study.story.notes else "None yet"),
             ]

@@ -23,8 +23,10 @@ def transformed_label(label: str, transform: Transform) -> str:
     >>> transformed_label("PM10", Transform(kind="log", shift=2))
     'Logarithm of PM10 + 2'
     """
-    shift = f" {'+' if transform.shift > 0 else '−'} {abs(transform.shift):g}" * bool(
-        transform.shift
+    shift = (
+        f" {'+' if transform.shift > 0 else '−'} {abs(transform.shift):g}"
+        if transform.shift
+        else ""
     )
     return f"{_FUNCTIONS[transform.kind]}{label}{shift}"
 

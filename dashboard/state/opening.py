@@ -29,7 +29,7 @@ def open_example(store: Store, name: str) -> None:
 
 def open_upload(store: Store, sources: Sequence[Source]) -> None:
     """Switch to uploaded files. If they only make sense with those that just failed, use both."""
-    title = sources[0].name + f" and {len(sources) - 1} more" * (len(sources) > 1)
+    title = sources[0].name + (f" and {len(sources) - 1} more" if len(sources) > 1 else "")
     earlier = store.draft
 
     def read() -> Files:
@@ -162,10 +162,18 @@ def _question(store: Store, files: Files) -> Notice:
         words: partial(reread, store, **{error.option: value})
         for value, words in choices[:_MOST_ANSWERS]
     }
-    more = " For other choices, use the options on the Data page." * (len(choices) > _MOST_ANSWERS)
+    more = (
+        " For other choices, use the options on the Data page."
+        if len(choices) > _MOST_ANSWERS
+        else ""
+    )
     return Notice(error.question + more, "warning", answers)
 
 
 def _remarks(remarks: list[str]) -> Notice | None:
-    more = f" The Data page has {counted(len(remarks) - 2, 'more remark')}." * (len(remarks) > 2)
+    more = (
+        f" The Data page has {counted(len(remarks) - 2, 'more remark')}."
+        if len(remarks) > 2
+        else ""
+    )
     return Notice(" ".join(remarks[:2]) + more, "info") if remarks else None

@@ -150,8 +150,10 @@ def run_status(run: Run | None) -> str:
         left = run.seconds_left
         return count + ("" if left is None else f", about {duration(left)} left")
     if run.is_restored:
-        return f"Restored {count}." + " Run goes on from there." * (not run.validation.complete)
+        return f"Restored {count}." + (
+            " Run goes on from there." if not run.validation.complete else ""
+        )
     if run.validation.complete:
-        kept = f" {run.kept:,} were kept from before." * bool(run.kept)
+        kept = f" {run.kept:,} were kept from before." if run.kept else ""
         return f"Finished {counted(run.total, 'fold')} in {duration(run.seconds)}.{kept}"
     return f"Cancelled after {count}. Run goes on from there."

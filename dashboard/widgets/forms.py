@@ -160,7 +160,7 @@ def _control(field: FieldInfo, value: Any, covariates: Sequence[str]) -> _Contro
     shown = "; ".join(map(_text, value)) if is_list else _text(value)
     widget = pmui.TextInput(
         value=shown,
-        placeholder=AUTOMATIC * optional,
+        placeholder=AUTOMATIC if optional else "",
         size="small",
         sx=_SHOW_PLACEHOLDER,
         **about,

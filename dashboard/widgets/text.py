@@ -73,8 +73,8 @@ def table(
     """A table. `meanings` are the header's tooltips; `colours` go by a row's first cell."""
 
     def cell(tag: str, column: int, text: str, meaning: str = "", colour: str | None = None) -> str:
-        attributes = ' class="number"' * (column in numbers)
-        attributes += f' title="{escape(meaning)}"' * bool(meaning)
+        attributes = ' class="number"' if column in numbers else ""
+        attributes += f' title="{escape(meaning)}"' if meaning else ""
         return f"<{tag}{attributes}>{_dot(colour)}{escape(text)}</{tag}>"
 
     tips = [*meanings, *[""] * len(header)]

@@ -99,7 +99,7 @@ def make_dataset(
 
 def left_out_note(sites: Collection[str]) -> str:
     """The warning on sites without a value. A grid's land or sea has too many to name."""
-    named = f": {listing(sites)}" * (len(sites) < 50)
+    named = f": {listing(sites)}" if len(sites) < 50 else ""
     return f"Left out {counted(len(sites), 'site')} with no value{named}."
 
 

@@ -57,7 +57,11 @@ class Subset(Edit):
         parts = [
             _range_text(self.start, self.end),
             counted(len(self.sites), "site") if self.sites is not None else "",
-            f"{self.attribute} {_range_text(self.low, self.high)}" * (self.attribute is not None)
+            (
+                f"{self.attribute} {_range_text(self.low, self.high)}"
+                if self.attribute is not None
+                else ""
+            )
             + (listing(self.levels, 4) if self.levels else ""),
         ]
         return "Keep " + (", ".join(part for part in parts if part) or "everything")
@@ -99,7 +103,7 @@ class Exclude(Edit):
     def __str__(self) -> str:
         single = "the value of '{}' at {}".format(*self.values[0]) if self.values else ""
         parts = [
-            f"site {listing(self.sites, 3)}" * bool(self.sites),
+            f"site {listing(self.sites, 3)}" if self.sites else "",
             counted(len(self.values), "value") if self.values[1:] else single,
         ]
         return "Exclude " + (" and ".join(part for part in parts if part) or "nothing")

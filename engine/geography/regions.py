@@ -50,7 +50,7 @@ def country(name: str) -> Region:
         close = close or get_close_matches(name.title(), outlines, 3)
         raise InputError(
             f"There is no outline of {listing([name])}."
-            + f" Similar names are {listing(close, 4)}." * bool(close)
+            + (f" Similar names are {listing(close, 4)}." if close else "")
             + " Give a country, a state of the USA, 'sites' or a GeoJSON file."
         )
     return Region.of(found, outlines[found])

@@ -35,8 +35,8 @@ def _of_table(plan: Plan) -> Preview:
     frame = plan.table.frame
     some = frame.iloc[sorted({0, len(frame) // 2, len(frame) - 1}), :_MOST_COLUMNS].apply(as_text)
     size = f"{counted(len(frame), 'row')}, {counted(frame.shape[1], 'column')}"
-    title = f"{plan.table.name}: {'sites table, ' * plan.describes_sites}{size}"
-    title += f" (the first {_MOST_COLUMNS} shown)" * (frame.shape[1] > _MOST_COLUMNS)
+    title = f"{plan.table.name}: {'sites table, ' if plan.describes_sites else ''}{size}"
+    title += f" (the first {_MOST_COLUMNS} shown)" if frame.shape[1] > _MOST_COLUMNS else ""
     return Preview(title, [(name, plan.roles[name]) for name in some], some.to_numpy().tolist())
 
 

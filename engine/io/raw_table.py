@@ -136,7 +136,7 @@ def distinct_names(header: Sequence[str], positions: Sequence[int] | np.ndarray)
     names = []
     for cell, position in zip(header, positions, strict=True):
         seen[cell] += 1
-        repeat = f" #{seen[cell]}" * (seen[cell] > 1)
+        repeat = f" #{seen[cell]}" if seen[cell] > 1 else ""
         names.append(cell + repeat if cell else f"unnamed {position + 1}")
     return names
 

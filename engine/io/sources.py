@@ -74,7 +74,7 @@ def _is_data_file(name: str) -> bool:
 
 def _data_files(folder: Path) -> dict[str, Path]:
     is_store = any((folder / mark).exists() for mark in _ZARR_MARKS)
-    prefix = f"{folder.resolve().name}/" * is_store
+    prefix = f"{folder.resolve().name}/" if is_store else ""
     files = {
         prefix + path.relative_to(folder).as_posix(): path
         for path in folder.rglob("*")

@@ -63,18 +63,19 @@ def check_covariates(needed: list[str], data: xr.Dataset, targets: xr.Dataset) -
     lacking = [name for name in needed if lacks(targets, name)]
     if lacking:
         by_site = all(data[name].dims == ("site",) for name in lacking)
-        column = "as a column of that name in a places file, or " * by_site
+        column = "as a column of that name in a places file, or " if by_site else ""
+        times = "" if by_site else " and times"
         raise MissingCovariateError(
             f"The model needs {listing(lacking)} wherever it predicts, which these places lack. "
             f"Supply {'it' if len(lacking) == 1 else 'each'} {column}as a variable of that name "
-            f"in a NetCDF grid that covers the places{' and times' * (not by_site)} (--covariates)."
+            f"in a NetCDF grid that covers the places{times} (--covariates)."
         )
 
 
 def with_remedy(problem: str) -> str:
     """A fit's reason for having no prediction, with how to supply a covariate that it lacks."""
     remedy = " Supply it for these places and times in a NetCDF grid or a table (--covariates)."
-    return problem + remedy * problem.endswith("missing at some targets.")
+    return problem + remedy if problem.endswith("missing at some targets.") else problem
 
 
 def extrapolated(needed: list[str], data: xr.Dataset, targets: xr.Dataset) -> Flags:

@@ -166,7 +166,7 @@ class Predictor:
         if beyond := int(np.sum((self.steps < seen.min()) | (self.steps > seen.max()))):
             notes.append(f"Extrapolation in time: {counted(beyond, 'time')} outside the data's.")
         if self.failed:
-            lost = " A place that lacks any has no average." * average
+            lost = " A place that lacks any has no average." if average else ""
             notes.append(f"There is no value for {counted(self.failed, 'prediction')}.{lost}")
         notes += list(self._problems)[:5]
         if not self.has_uncertainty:

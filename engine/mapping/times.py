@@ -61,7 +61,7 @@ def _moment(data: xr.Dataset, text: str, is_end: bool) -> Array:
     calendar = data.attrs["calendar"]
     wrong = InputError(
         f"{listing([text])} is not a date such as 2005-01-31 or 2005-01-31 14:00"
-        + f" in the {calendar} calendar" * (calendar != STANDARD)
+        + (f" in the {calendar} calendar" if calendar != STANDARD else "")
         + "."
     )
     if (match := _DATE.fullmatch(text.strip())) is None:

@@ -95,7 +95,7 @@ class Design:
         )
         return tuple(
             f"The covariate {listing([term.label])} is missing at some targets"
-            f"{', or has a category that the data lack' * isinstance(term, Category)}."
+            f"{', or has a category that the data lack' if isinstance(term, Category) else ''}."
             for term in terms
         )
 

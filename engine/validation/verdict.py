@@ -101,8 +101,7 @@ def _ranking(comparison: Comparison, unit: str) -> tuple[str, str]:
         f"{amount(rival['difference'], unit, 2)}{share} below that of {rival.name}; the "
         f"{comparison.level:.0%} interval of that gap is {format_number(rival['lower'], 2)} to "
         f"{amount(rival['upper'], unit, 2)}, from resampling {_joined(list(comparison.resampled))}"
-        + f" and allowing for {len(table)} models"
-        * (len(table) > 2)
+        + (f" and allowing for {len(table)} models" if len(table) > 2 else "")
     )
     certainty = f"The {label} of {leader} is {lowest}, which is {gap}."
     if comparison.winner:

@@ -69,7 +69,7 @@ class Predictions(Step):
         if self.store.exponentiate:
             is_own = self.model.transform == "log"
             label = (
-                self.value_label + f" + {self.model.shift:g}" * bool(self.model.shift)
+                self.value_label + (f" + {self.model.shift:g}" if self.model.shift else "")
                 if is_own
                 else f"exp({self.units.variable})"
             )
@@ -126,7 +126,7 @@ class Predictions(Step):
             ["Site", "Whole period", "Standard error", "Mean of its values"], rows, [1, 2, 3]
         )
         table.param.watch(lambda event: self.store.select(event.new[-1:]), "picked")
-        first = f" The first {_MOST_SITES} sites are shown." * (len(self.ids) > _MOST_SITES)
+        first = f" The first {_MOST_SITES} sites are shown." if len(self.ids) > _MOST_SITES else ""
         return [
             card(
                 "Averages over observed times",

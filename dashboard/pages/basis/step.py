@@ -74,11 +74,11 @@ class Step(Page):
     @property
     def modelled_label(self) -> str:
         """The name of the scale that is modelled."""
-        return "Logarithm of " * (self.model.transform == "log") + self.value_label
+        return ("Logarithm of " if self.model.transform == "log" else "") + self.value_label
 
     def weight_label(self, field: str) -> str:
         """The name of a β-field on an axis."""
-        unit = "log " * (self.model.transform == "log") + self.units.value
+        unit = ("log " if self.model.transform == "log" else "") + self.units.value
         return with_unit("Level" if field == "const" else f"Weight of {field}", unit)
 
     @property

@@ -54,7 +54,7 @@ class FilesPage(Page):
     def _status(self) -> str:
         draft = self.store.draft
         if draft.error is None:
-            return text.paragraph(WITHOUT_FILES * bool(draft.study and not draft.inputs), "info")
+            return text.paragraph(WITHOUT_FILES if draft.study and not draft.inputs else "", "info")
         words = (
             f"These files are not in use yet; the other pages still show {self.store.files.title}."
         )

@@ -133,7 +133,7 @@ class SubsetPage(Page):
         mark()
         self.follow(mark, "sites")
         table.param.watch(picked, "picked")
-        hint = "Click a heading to sort." + f" The first {_MOST_ROWS:,} are listed." * (
-            len(self.sites) > _MOST_ROWS
+        hint = "Click a heading to sort." + (
+            f" The first {_MOST_ROWS:,} are listed." if len(self.sites) > _MOST_ROWS else ""
         )
         return card("Sites", table, hint=hint, share=3)

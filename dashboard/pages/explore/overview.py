@@ -38,8 +38,8 @@ class Overview(Exploring):
         store = self.store
 
         def title() -> str:
-            hint = PICK_HINT + " Hollow sites have no value at this time." * (
-                self.site_map.raster is None
+            hint = PICK_HINT + (
+                " Hollow sites have no value at this time." if self.site_map.raster is None else ""
             )
             return text.heading(f"{self.name}, {self.axis.texts[store.time]}", hint)
 
@@ -116,5 +116,8 @@ class Overview(Exploring):
         hint += self.thinning
         plot = self.live_plot(draw, "sample", subset.param.sample)
         return card(
-            "Variogram" + " of the plain values" * self.is_anomaly, plot, hint=hint, share=2
+            "Variogram" + (" of the plain values" if self.is_anomaly else ""),
+            plot,
+            hint=hint,
+            share=2,
         )

@@ -162,7 +162,7 @@ def _correlation(fit: RegressionFit | GlmFit) -> list[Viewable]:
 def _steps(steps: pd.DataFrame) -> Viewable:
     rows = [
         [
-            (step.change or "Start") + " (chosen)" * step.chosen,
+            (step.change or "Start") + (" (chosen)" if step.chosen else ""),
             str(len(step.terms)),
             *(format_number(value, 5) for value in (step.rss, step.error_sd, step.aic, step.bic)),
         ]

@@ -79,7 +79,7 @@ class Gaps(Predicting):
         is_stale = self.state.model != self.models.get(self.model.value)
         return (
             error
-            + text.paragraph(_STALE * is_stale, "warning")
+            + text.paragraph(_STALE if is_stale else "", "warning")
             + text.paragraph(f"Filled {counted(int(filled['filled'].sum()), 'value')}.")
             + text.paragraph(filled.attrs["notes"], "warning")
         )

@@ -129,7 +129,8 @@ class MapPage(Predicting):
         files = self.live_text(
             lambda: text.paragraph(
                 f"Covariates from {listing(file.name for file in store.covariates)}."
-                * bool(store.covariates),
+                if store.covariates
+                else "",
                 "hint",
             ),
             "covariates",
@@ -188,7 +189,7 @@ class MapPage(Predicting):
         maps = self.state.maps
         is_stale = maps is not None and maps.request != self.request and not self.task.doing
         return text.paragraph(self.task.error or self.store.task.error, "error") or text.paragraph(
-            _STALE * is_stale, "warning"
+            _STALE if is_stale else "", "warning"
         )
 
     def _received(self, sources: list[Source]) -> None:

@@ -90,7 +90,9 @@ class Point(param.Parameterized):
         first, unit = self.found[0], self._page.unit
         mean, error = first.average
         words = f"Average over the period: {amount(mean, unit)}"
-        words += f", with a standard error of {format_number(error, 3)}" * bool(np.isfinite(error))
+        words += (
+            f", with a standard error of {format_number(error, 3)}" if np.isfinite(error) else ""
+        )
         return text.heading(f"Series at {_place_in_words(first.targets)}", words + ".")
 
     def _site_at(self, maps: Maps, x: float, y: float) -> int | None:

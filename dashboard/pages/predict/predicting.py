@@ -58,7 +58,7 @@ class Predicting(Page):
         ):
             self._offered = answer.name
         self.model.param.update(
-            options={name + " (recommended)" * (name == best): name for name in names},
+            options={name + (" (recommended)" if name == best else ""): name for name in names},
             value=self.model.value if is_own else self._offered,
         )
 

@@ -129,7 +129,9 @@ class Views:
         places = maps.targets.sizes["site"]
         where = counted(places, "cell" if maps.cell_size else "place")
         where += f" of {maps.cell_size:g} km" if maps.cell_size else ""
-        when = self.axis.texts[time] + ", outside the data's period" * bool(self.is_beyond[time])
+        when = self.axis.texts[time] + (
+            ", outside the data's period" if self.is_beyond[time] else ""
+        )
         period = maps.layers[0].predictor.period
         return text.heading(when if self.view.value == EACH else period, where)
 
@@ -142,8 +144,10 @@ class Views:
             if note != NO_UNCERTAINTY
         )
         key = "Dots are the sites. Hatching marks extrapolation: beyond the sites"
-        key += ", or their range of a covariate" * any(
-            layer.predictor.needed for layer in self.maps.layers
+        key += (
+            ", or their range of a covariate"
+            if any(layer.predictor.needed for layer in self.maps.layers)
+            else ""
         )
         remarks = [check.message for check in self.maps.remarks]
         said = {check.caveat for check in self.maps.remarks}

@@ -55,7 +55,9 @@ class Calibration(Results):
 
         def remark() -> str:
             is_silent = len(self.table) and self.table["pit"].isna().all()
-            return text.paragraph(f"{self.model} states no uncertainty." * bool(is_silent), "info")
+            return text.paragraph(
+                f"{self.model} states no uncertainty." if is_silent else "", "info"
+            )
 
         flat = "Each value's place in its distribution. Flat is right; a U is overconfident."
         above = row(
@@ -73,7 +75,7 @@ class Calibration(Results):
         tails = "Errors over their standard errors. Drag around points to mark them."
         below = row(
             card(
-                self.heading("QQ plot" + " by season" * has_seasons, tails),
+                self.heading("QQ plot" + (" by season" if has_seasons else ""), tails),
                 self.linked_plot(quantiles),
             ),
             error_map(self, 1),

@@ -99,7 +99,7 @@ def _series(page: Results, axis: TimeAxis, period: Range1d) -> Viewable:
 
     def title() -> str:
         where = "" if (index := site()) is None else f" at {site_names(page.data).iloc[index]}"
-        worst = " This site has the largest RMSE." * bool(where and not page.store.sites)
+        worst = " This site has the largest RMSE." if where and not page.store.sites else ""
         return text.heading(f"Held-out series{where}", f"Predicted without these values.{worst}")
 
     return card(page.live_text(title, "run", "shown", "sites"), page.linked_plot(draw), share=4)

@@ -162,7 +162,7 @@ class Leaderboard(Results):
         verdict = Verdict.of(validation, store.score)
         return "".join(
             [
-                text.paragraphs([STALE * store.run_is_stale, *objections], "warning"),
+                text.paragraphs([STALE if store.run_is_stale else "", *objections], "warning"),
                 table,
                 text.paragraph(verdict.headline, "info" if validation.complete else "hint"),
                 text.paragraph(f"{verdict.certainty} {verdict.caveats}".strip(), "hint"),

@@ -135,7 +135,7 @@ class Results(Page):
             return ""
         if not self.validation.complete:
             return text.paragraph(f"Partial results. {run_status(self.store.run)}", "warning")
-        return text.paragraph(STALE * self.store.run_is_stale, "warning")
+        return text.paragraph(STALE if self.store.run_is_stale else "", "warning")
 
     def _refresh(self) -> None:
         validation = self.validation

@@ -129,7 +129,7 @@ class Compare(Working):
         ]
         waiting = sum(outcome is None for outcome in outcomes.values()) * (self.asked == model)
         self.state.status = text.paragraph(
-            f"Fitting {waiting} more…" * bool(waiting), "hint"
+            f"Fitting {waiting} more…" if waiting else "", "hint"
         ) + text.paragraphs(errors, "error")
         ranking = sorted(fits, key=lambda name: _rank(fits[name]))
         rows = [[name, *_cells(fits[name], model.weights)] for name in ranking]

@@ -71,7 +71,9 @@ class Directions(Working):
 
     def _cards(self, result: dict[str, Any], lag: int) -> list[Viewable]:
         units: Units = result["units"]
-        thinned = f", at {_MOST_SITES} random sites" * (self.data.sizes["site"] > _MOST_SITES)
+        thinned = (
+            f", at {_MOST_SITES} random sites" if self.data.sizes["site"] > _MOST_SITES else ""
+        )
         self.about.object = text.heading(
             f"Pairs of {units.variable} at lag {units.step.times(lag)}{thinned}"
         )

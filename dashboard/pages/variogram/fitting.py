@@ -180,8 +180,8 @@ class Fitting(Working):
                 score = format_number(
                     weighted_mse(shown.sample, shown.covariance, self.model.weights)
                 )
-                hint += ", without its directions" * bool(shown.covariance.geometry)
-                hint += f". Weighted MSE{' by hand' * self._is_manual}: {score}"
+                hint += ", without its directions" if shown.covariance.geometry else ""
+                hint += f". Weighted MSE{' by hand' if self._is_manual else ''}: {score}"
             return text.heading(f"Curves by time lag: {shown.sample.label}", f"{hint}.")
 
         plot = self.live_plot(

@@ -57,11 +57,11 @@ class Rows:
         ids, ranking = data["site"].values, np.argsort(key, kind="stable")
         row = np.argsort(ranking) // -(-len(ids) // _MOST_ROWS)
         groups = np.split(ranking, np.flatnonzero(np.diff(row[ranking])) + 1)
-        names = [ids[g[0]] + f" and {len(g) - 1} more" * (len(g) > 1) for g in groups]
+        names = [ids[g[0]] + (f" and {len(g) - 1} more" if len(g) > 1 else "") for g in groups]
         if len(ids) <= 16:
             return cls(row, [name[:14] for name in names], names, f"Sites by {name}")
         ticks = [format_number(key[group].mean(), 3) for group in groups]
-        return cls(row, ticks, names, f"Sites by {name}" + f" ({unit})" * bool(unit))
+        return cls(row, ticks, names, f"Sites by {name}" + (f" ({unit})" if unit else ""))
 
 
 def _order_key(data: xr.Dataset, order: str) -> tuple[Floats, str, str]:

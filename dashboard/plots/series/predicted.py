@@ -50,7 +50,7 @@ def filled_series(
     nothing = (np.full(2, np.nan), np.full(2, np.nan), MARK)
     ranges = error_bars(x, (lower + upper) / 2, 0, (upper - lower) / 2, MARK)
     dots = hv.Points((x[filled], values[filled])).opts(color=MARK, size=5)
-    words = "Filled" + ", with 95% interval" * bool(np.isfinite(lower).any())
+    words = "Filled" + (", with 95% interval" if np.isfinite(lower).any() else "")
     return frame(
         [lines([measured, nothing]), ranges, dots],
         axis.label,

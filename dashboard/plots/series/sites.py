@@ -99,7 +99,9 @@ def held_out_series(
         predictions[name].to_numpy(float) for name in ("observed", "mean", "lower95", "upper95")
     )
     series = [(*record(when, observed), GREY), (*record(when, mean), colour)]
-    key = legend(["Observed", "Predicted" + ", with 95% band" * bool(np.isfinite(lower).any())])
+    key = legend(
+        ["Observed", "Predicted" + (", with 95% band" if np.isfinite(lower).any() else "")]
+    )
     return frame(
         [band(when, lower, upper, colour), lines(series)],
         axis.label,

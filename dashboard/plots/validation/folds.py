@@ -43,8 +43,8 @@ class FoldPicture:
             else:
                 classes.flat[each.cells] = place
         colours = {"None": _SEEN, **{str(f.number): distinct(at) for at, f in enumerate(folds)}}
-        hint = "The values of one fold share a colour." + " Grey: never held out." * bool(
-            np.any(classes == 0)
+        hint = "The values of one fold share a colour." + (
+            " Grey: never held out." if np.any(classes == 0) else ""
         )
         return cls(data, classes, Scale.of_classes("Fold", colours), hint, hides_sites)
 

@@ -41,7 +41,7 @@ def with_preamble(table: Table) -> Table:
         }
         is_unnamed = not (own | set(map(plain, about))) & set(USUAL_NAMES["site"])
         if is_unnamed:
-            about["site"] = stem(table.files[0]) + f" {len(blocks) + 1}" * bool(starts[1:])
+            about["site"] = stem(table.files[0]) + (f" {len(blocks) + 1}" if starts[1:] else "")
         columns = _measurements(frame.iloc[:, max(start, 1) if starts[1:] else 0 : end], notes)
         if is_unnamed and is_wide:  # the header holds the ids
             about["site"], columns = frame.columns[start], {"value": frame.iloc[:, start]}

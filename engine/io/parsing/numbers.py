@@ -151,7 +151,7 @@ def _choose_mark(
 
 def _not_a_number(column: pd.Series, wrong: Array) -> str:
     first = int(np.argmax(wrong))
-    others = f" (and {counted(wrong.sum() - 1, 'other cell')})" * bool(wrong.sum() > 1)
+    others = f" (and {counted(wrong.sum() - 1, 'other cell')})" if wrong.sum() > 1 else ""
     return (
         f"Column {listing([column.name])} holds {listing([column.iloc[first]])} at "
         f"{locate(column.index[first])}{others}, which is not a number like the rest. Correct it, "

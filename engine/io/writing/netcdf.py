@@ -70,7 +70,7 @@ def write_netcdf(product: Product, blocks: Iterable[Block], path: Path) -> None:
         _label(
             file["mean"],
             ancillary_variables="standard_error extrapolated",
-            cell_methods="time: mean" * product.average,
+            cell_methods="time: mean" if product.average else "",
         )
         for rows, arrays in blocks:
             for name, array in arrays.items():

@@ -30,7 +30,7 @@ def modelled(model: BasisSettings, data: xr.Dataset) -> xr.Dataset:
     if model.transform == "none":
         return data
     logs = Transform(kind="log", shift=model.shift).apply(values_of(data))
-    attrs = {name: f"log {text}" * bool(text) for name, text in data["value"].attrs.items()}
+    attrs = {name: (f"log {text}" if text else "") for name, text in data["value"].attrs.items()}
     return data.assign(value=(("time", "site"), logs, attrs))
 
 

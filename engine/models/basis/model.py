@@ -107,7 +107,7 @@ class BasisModel(BasisSettings):
                 *covariance_rows,
             ),
             objective=solution.log_likelihood(reml),
-            objective_name="restricted " * reml + "log-likelihood",
+            objective_name=("restricted " if reml else "") + "log-likelihood",
             converged=found.converged,
             notes=(
                 *terms.notes,

@@ -85,7 +85,7 @@ def coefficient_rows(
             name,
             label,
             value,
-            units.value + " per unit" * per_unit,
+            units.value + (" per unit" if per_unit else ""),
             error,
             (value - _REACH * error, value + _REACH * error),
         )

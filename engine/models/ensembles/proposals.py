@@ -93,7 +93,7 @@ class Proposals:
         yield from (presets.SumMetricKriging(), presets.SpatialKriging(), InverseDistance())
         yield StateSpace.from_settings({"covariates": (), "terms": self.terms})
         for persistence in (True, False) if self.scheme.question != "place" else ():
-            name = "Regression by site" + " + persistence" * persistence
+            name = "Regression by site" + (" + persistence" if persistence else "")
             yield SiteRegression.from_settings(
                 {**shared, "covariates": changing, "persistence": persistence, "name": name}
             )

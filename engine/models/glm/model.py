@@ -265,6 +265,7 @@ def _described(fit: GlmFit, units: Units, free: list[int]) -> GlmFit:
     is_over = family.name in ("poisson", "binomial") and check.p_value < 0.01
     note = (
         f"The values vary {check.pearson_ratio:.2g} times as much as this family allows, so its "
-        "intervals are too narrow." + " Try the negative binomial." * (family.name == "poisson")
+        "intervals are too narrow."
+        + (" Try the negative binomial." if family.name == "poisson" else "")
     )
     return replace(fit, parameters=parameters, notes=(*fit.notes, *[note] * is_over))

@@ -77,7 +77,7 @@ class _Weighted(TunedModel):
             curve, notes = self._curve(trials), trials.notes
             anisotropy, smoothing = curve.loc[curve["mse"].idxmin()].iloc[:2]
         assert anisotropy is not None
-        unit = "km" * (self.smoothing == "bandwidth")
+        unit = "km" if self.smoothing == "bandwidth" else ""
         return KernelFit(
             observations=observations,
             parameters=(

@@ -148,7 +148,7 @@ class Trend:
         """The data set of what the covariance has to describe, named for what it is."""
         units = transformed_units(Units.of(data), self.transform)
         is_residual = bool(self.design.columns or self.settings.offset or self.base)
-        name = "residuals of " * is_residual + units.variable
+        name = ("residuals of " if is_residual else "") + units.variable
         values = self.columns(data, observations)[:, 0]
         return observations.points.laid_on(data, values, long_name=name, units=units.value)
 
