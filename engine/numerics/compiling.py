@@ -1,18 +1,23 @@
 """Numba's compiler, as every loop here uses it."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from numba import njit
 
+Function = TypeVar("Function", bound=Callable[..., Any])
 
-def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Compile a function so that it releases the GIL, and keep the result on disk if possible."""
 
-    def decorate(function: Callable[..., Any]) -> Any:
+def jit(**options: Any) -> Callable[[Function], Function]:
+    """Compile a function so that it releases the GIL, and keep the result on disk if possible.
+
+    Type checkers still see the function's own signature.
+    """
+
+    def decorate(function: Function) -> Function:
         try:
-            return njit(cache=True, nogil=True, **options)(function)
+            return cast(Function, njit(cache=True, nogil=True, **options)(function))
         except RuntimeError:  # no folder can be written to, as for a service without a home
-            return njit(nogil=True, **options)(function)
+            return cast(Function, njit(nogil=True, **options)(function))
 
     return decorate

@@ -36,7 +36,7 @@ def smooth(
     )
     axes = ((0, 1), (0, 1))
     gram = -np.tensordot(ahead, pull, axes) - np.tensordot(surprise, mean[1:], axes)
-    back = np.linalg.solve(ahead_variance, moved).mT.copy()
+    back = np.array(np.linalg.solve(ahead_variance, moved).mT, float, order="C")
     mean[:-1] -= back @ ahead
     variance[:-1] -= back @ moved
     _smooth(back, mean, variance, np.zeros_like(back))
