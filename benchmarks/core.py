@@ -20,7 +20,7 @@ COMPARISONS = {
     "scikit-gstat": beside_pypi.scikit_gstat,
     "pykrige": beside_pypi.pykrige,
 }
-_QUICK_DAYS, _MOST_REFITTED_SECONDS = 14, 8
+_QUICK_DAYS, _MAX_REFITTED_SECONDS = 14, 8
 
 
 def refitted(data: xr.Dataset, judged: bool) -> str:
@@ -34,8 +34,8 @@ def refitted(data: xr.Dataset, judged: bool) -> str:
         "",
         duration(seconds),
         "",
-        f"under {_MOST_REFITTED_SECONDS} s",
-        verdict(seconds < _MOST_REFITTED_SECONDS and not scores["failed"], judged),
+        f"under {_MAX_REFITTED_SECONDS} s",
+        verdict(seconds < _MAX_REFITTED_SECONDS and not scores["failed"], judged),
         f"{scores['failed']:.0f} predictions failed, RMSE {scores['rmse']:.3f}",
     )
 

@@ -24,7 +24,7 @@ from bokeh.models import (
 Hook = Callable[[Any, Any], None]
 Limits = tuple[float, float]
 LINES = "lines"
-_MOST_IN_LINE = 21
+_MAX_IN_LINE = 21
 
 
 def plain(text: str) -> str:
@@ -48,7 +48,7 @@ def upright(label: str) -> str:
     ['Daily Mean PM10', 'Concentration (µg/m³)']
     """
     spaces = [at for at, letter in enumerate(label) if letter == " "]
-    if len(label) <= _MOST_IN_LINE or not spaces:
+    if len(label) <= _MAX_IN_LINE or not spaces:
         return plain(label)
     at = min(spaces, key=lambda at: abs(2 * at - len(label)))
     return plain(f"{label[:at]}\n{label[at + 1 :]}")

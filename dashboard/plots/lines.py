@@ -11,7 +11,7 @@ from engine.data.units import format_number
 from engine.numerics.arrays import Array, Floats
 
 Line = tuple[Array, Array, str]
-_MOST_POINTS = 8_000
+_MAX_POINTS = 8_000
 
 
 def lines(series: Sequence[Line], **options: Any) -> hv.Contours:
@@ -59,8 +59,8 @@ def record(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     x, y = x[~np.isnan(y)], y[~np.isnan(y)]
     usual = np.median(np.diff(x)) if len(x) > 1 else 1.0
     run = np.cumsum(np.diff(x, prepend=x[:1]) > 2.5 * usual)
-    if len(x) > _MOST_POINTS:
-        stretch = np.arange(len(x)) * (_MOST_POINTS // 2) // len(x)
+    if len(x) > _MAX_POINTS:
+        stretch = np.arange(len(x)) * (_MAX_POINTS // 2) // len(x)
         order, ends = np.lexsort((y, stretch)), np.flatnonzero(np.diff(stretch))
         kept = np.unique(order[np.concatenate([[0, -1], ends, ends + 1])])
         x, y, run = x[kept], y[kept], run[kept]

@@ -23,7 +23,7 @@ from engine.mapping.predictor import Predictor, Progress
 from engine.mapping.surface import Predictions
 from engine.numerics.arrays import Floats
 
-MOST_PREDICTIONS, MOST_PLACES = 10_000_000, 250_000
+MAX_PREDICTIONS, MAX_PLACES = 10_000_000, 250_000
 OWN_SITES = "own sites"
 
 
@@ -59,10 +59,10 @@ class Request:
             targets = read_targets(self.where, data, times) if is_listed else at_times(data, times)
             targets = with_covariates(data, targets, *self.covariates)
         places, count = targets.sizes["site"], targets.sizes["site"] * targets.sizes["time"]
-        if places > MOST_PLACES or count > MOST_PREDICTIONS:
+        if places > MAX_PLACES or count > MAX_PREDICTIONS:
             raise InputError(
                 f"That is {count:,} predictions at {places:,} places, and this page "
-                f"holds {MOST_PREDICTIONS:,} at {MOST_PLACES:,}. Choose larger cells or a shorter "
+                f"holds {MAX_PREDICTIONS:,} at {MAX_PLACES:,}. Choose larger cells or a shorter "
                 "period, or use the command 'krigeboard predict', which has no such limit."
             )
         return targets

@@ -17,7 +17,7 @@ from engine.errors import counted
 from engine.io.sources import Source
 from engine.validation.setup import Setup
 
-_MOST_ANSWERS = 5
+_MAX_ANSWERS = 5
 # What to do once the changed data are shown.
 Then = Callable[[], None] | None
 
@@ -160,11 +160,11 @@ def _question(store: Store, files: Files) -> Notice:
     choices = list(error.choices.items())
     answers = {
         words: partial(reread, store, **{error.option: value})
-        for value, words in choices[:_MOST_ANSWERS]
+        for value, words in choices[:_MAX_ANSWERS]
     }
     more = (
         " For other choices, use the options on the Data page."
-        if len(choices) > _MOST_ANSWERS
+        if len(choices) > _MAX_ANSWERS
         else ""
     )
     return Notice(error.question + more, "warning", answers)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from engine.analysis.checks import Check
-from engine.validation.comparison import FEWEST_UNITS
+from engine.validation.comparison import MIN_UNITS
 from engine.validation.results import Validation
 
 _MIN_GAIN, _MIN_RANK_CORRELATION, _MIN_COVERAGE = 0.05, 0.3, 0.85
@@ -31,7 +31,7 @@ def reliability_checks(validation: Validation, name: str) -> list[Check]:
         reasons.append("it did hardly better than guessing the overall average")
     elif not is_mean and validation.setup.scheme.question == "place":
         sites = validation.long_term_averages().loc[name]
-        if len(sites) < FEWEST_UNITS:
+        if len(sites) < MIN_UNITS:
             reasons.append(f"it could be tried at only {len(sites)} sites")
         elif not _ranks_sites(sites):
             reasons.append("it could not tell which hidden sites had the higher averages")

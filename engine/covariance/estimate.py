@@ -36,8 +36,8 @@ from engine.numerics.arrays import Floats
 
 _PAIRWISE = {"pairwise": "marginal", "conditional": "conditional", "difference": "difference"}
 # The entries of Vecchia's small matrices, for regular and for irregular times.
-_MOST_ENTRIES, _MOST_IRREGULAR_ENTRIES = 40_000_000, 1_000_000
-_MOST_PAIRED_SITES, _PILOT_VALUES, _PILOT_NEIGHBOURS = 500, 3_000, 20
+_MAX_ENTRIES, _MAX_IRREGULAR_ENTRIES = 40_000_000, 1_000_000
+_MAX_PAIRED_SITES, _PILOT_VALUES, _PILOT_NEIGHBOURS = 500, 3_000, 20
 _GIVEN = "No fold estimates this covariance again. If it came from these data, that flatters."
 
 
@@ -238,7 +238,7 @@ class Problem:
 
     def _pairs(self, start: Covariance, distance: float, lag: float) -> Pairs:
         count = len(self.points.sites)
-        used = np.random.default_rng(0).permutation(count)[self.points.site] < _MOST_PAIRED_SITES
+        used = np.random.default_rng(0).permutation(count)[self.points.site] < _MAX_PAIRED_SITES
         order = np.flatnonzero(used)[np.argsort(self.points.step[used], kind="stable")]
         points = self.points.take(order)
         sites, site = np.unique(points.site, return_inverse=True)
@@ -250,7 +250,7 @@ class Problem:
             0 if isinstance(start, Spatial) else lag,
             _drifts(start),
         )
-        if count > _MOST_PAIRED_SITES or pairs.stride > 1:
+        if count > _MAX_PAIRED_SITES or pairs.stride > 1:
             self.notes.append(f"The estimate uses a random {len(pairs.index):,} of the pairs.")
         return pairs
 
@@ -274,7 +274,7 @@ class Problem:
 
     def _vecchia(self, start: Covariance) -> Vecchia:
         members = predecessors(self.points, start, self.settings.vecchia_neighbours, hedged=True)
-        entries = _MOST_ENTRIES if are_whole(self.points.step) else _MOST_IRREGULAR_ENTRIES
+        entries = _MAX_ENTRIES if are_whole(self.points.step) else _MAX_IRREGULAR_ENTRIES
         if len(members) > (rows := 2 * entries // members.shape[1] ** 2):
             members = members[np.sort(np.random.default_rng(0).permutation(len(members))[:rows])]
             self.notes.append(f"The likelihood is that of a random {rows:,} of the values.")

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from engine.covariance.families.classical import Covariance, Separable, SimpleSumMetric
-from engine.covariance.families.shapes import MOST_SMOOTHNESS, Component
+from engine.covariance.families.shapes import MAX_SMOOTHNESS, Component
 from engine.data.steps import Step
 from engine.data.units import Units, format_number
 from engine.errors import InputError, listing
@@ -109,7 +109,7 @@ class Scales:
             least = LEAST_NUGGET * scale * (kind == "nugget" or name == "sill")
             return least, 1 if is_share else 1e3 * scale, 0.02 * scale
         if kind == "smoothness":
-            return 0.1, MOST_SMOOTHNESS[getattr(covariance, part).shape], 0
+            return 0.1, MAX_SMOOTHNESS[getattr(covariance, part).shape], 0
         if kind == "time_scale" or (kind, part) == ("range", "time"):
             return 0.01, 1e3 * self.late, 0
         return {

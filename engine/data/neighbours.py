@@ -22,8 +22,8 @@ from engine.numerics.compiling import jit
 
 Similarity = Callable[[Floats, Floats], Floats]
 # Bounds on the (lag, site) ranking, the (step, site) index and one batch of the search, in cells.
-_MOST_RANKED, _MOST_INDEXED, _MOST_SEARCHED = 500_000, 200_000_000, 1_000_000
-_FEWEST_RANKED = 160
+_MAX_RANKED, _MAX_INDEXED, _MAX_SEARCHED = 500_000, 200_000_000, 1_000_000
+_MIN_RANKED = 160
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def find_neighbours(
     They are the most similar ones, unless `choose` puts them together in another way.
     """
     search, count = Search(observed, similarity, leave_out), min(count, len(observed))
-    batch = max(1, _MOST_SEARCHED // count)
+    batch = max(1, _MAX_SEARCHED // count)
     for start, stop in pairwise([*np.flatnonzero(np.diff(targets.site, prepend=-1)), len(targets)]):
         site = int(targets.site[start])
         distance = targets.sites.take(slice(site, site + 1)).distances(observed.sites)[0]
@@ -120,7 +120,7 @@ def find_neighbours(
 def _grid(observed: Points) -> Array | None:
     """The observation at each (step, site) or -1, if times are regular and the table fits."""
     step = observed.step - observed.step.min()
-    if not are_whole(observed.step) or step.max() * len(observed.sites) > _MOST_INDEXED:
+    if not are_whole(observed.step) or step.max() * len(observed.sites) > _MAX_INDEXED:
         return None
     grid = np.full((int(step.max()) + 1, len(observed.sites)), -1, np.int32)
     grid[step.astype(np.int64), observed.site] = np.arange(len(observed))
@@ -139,8 +139,8 @@ def _walk_ranking(
     nearest_first = np.argsort(distance, kind="stable")
     rows = step.astype(np.int64)
     furthest = max(rows.max(), len(grid) - 1 - rows.min())
-    done, reach, width = np.zeros(len(step), bool), 4, max(_FEWEST_RANKED, 3 * index.shape[1])
-    while not done.all() and reach * len(sites := nearest_first[:width]) <= _MOST_RANKED:
+    done, reach, width = np.zeros(len(step), bool), 4, max(_MIN_RANKED, 3 * index.shape[1])
+    while not done.all() and reach * len(sites := nearest_first[:width]) <= _MAX_RANKED:
         lags = np.arange(reach + 2.0)[:, None]
         score = np.broadcast_to(similarity(distance[sites], lags), (reach + 2, len(sites))).copy()
         # Whatever is left out can outrank anything that scores below the best of it.
@@ -223,7 +223,7 @@ def _search(
         return _top(index, score, (lag, site_order[site], np.abs(lag)), count)
 
     found = []
-    batch = max(1, _MOST_SEARCHED // (2 * max(len(distance), count * min(count, len(distance)))))
+    batch = max(1, _MAX_SEARCHED // (2 * max(len(distance), count * min(count, len(distance)))))
     for first in range(0, len(step), batch):
         some = step[first : first + batch]
         either = around(some, np.arange(len(distance))[None, :], 1)

@@ -10,7 +10,7 @@ from engine.numerics.arrays import Flags, Floats
 from engine.settings import Settings
 
 _NAMES = {"log": "logarithm", "sqrt": "square root", "box-cox": "Box-Cox transform"}
-_MOST_VALUES = 50_000
+_MAX_VALUES = 50_000
 
 
 class Transform(Settings):
@@ -31,7 +31,7 @@ class Transform(Settings):
         from scipy.optimize import minimize_scalar
 
         logs = np.sort(np.log(self._shifted(values[~np.isnan(values)])))
-        stride = -(-len(logs) // _MOST_VALUES)
+        stride = -(-len(logs) // _MAX_VALUES)
         logs = logs[stride // 2 :: stride]
         if np.ptp(logs) == 0:
             return self.replace(power=1.0)

@@ -16,7 +16,7 @@ from engine.data.points import Frame
 from engine.errors import InputError
 from engine.numerics.arrays import Floats, mean_along
 
-_FEWEST_PAIRS = 3
+_MIN_PAIRS = 3
 
 
 def autocorrelation(data: xr.Dataset, max_lag: int = 30) -> xr.Dataset:
@@ -37,7 +37,7 @@ def autocorrelation(data: xr.Dataset, max_lag: int = 30) -> xr.Dataset:
         sums[lag] = np.einsum("ts,ts->s", z[early], z[late])
         pairs[lag] = np.count_nonzero(mask[early] & mask[late], axis=0)
     varies = np.fmax.reduce(values) > np.fmin.reduce(values)
-    covariance = sums / np.where((pairs >= _FEWEST_PAIRS) & varies, pairs + lags[:, None], np.nan)
+    covariance = sums / np.where((pairs >= _MIN_PAIRS) & varies, pairs + lags[:, None], np.nan)
     acf = covariance / covariance[0]
     arrays = {"acf": acf, "pacf": partial_from(acf), "pairs": pairs.astype(int)}
     return xr.Dataset(

@@ -16,7 +16,7 @@ from engine.errors import InputError, listing
 from engine.explore.serial_dependence import serial_tests
 from engine.explore.spatial_dependence import moran_and_geary
 
-_MOST_SITES, _MOST_JOINT_VALUES, _MOST_PAIRS = 2_500, 4_500, 30_000
+_MAX_SITES, _MAX_JOINT_VALUES, _MAX_PAIRS = 2_500, 4_500, 30_000
 
 
 @dataclass(frozen=True)
@@ -94,14 +94,14 @@ def dependence_tests(
         raise InputError("Neither the seed nor the anisotropy can be negative.")
     random, notes = np.random.default_rng(seed), []
     by_site, sites = serial_tests(residuals), residuals.sizes["site"]
-    if sites > _MOST_SITES:
-        residuals = residuals.isel(site=np.sort(random.choice(sites, _MOST_SITES, replace=False)))
-        notes.append(f"The tests in space use a random {_MOST_SITES:,} sites.")
+    if sites > _MAX_SITES:
+        residuals = residuals.isel(site=np.sort(random.choice(sites, _MAX_SITES, replace=False)))
+        notes.append(f"The tests in space use a random {_MAX_SITES:,} sites.")
     by_time = moran_and_geary(Sites.of(residuals).positions, values_of(residuals))
     by_time.index = pd.Index(residuals["time"].values, name="time")
     sample, observations = sample_variogram(residuals), Observations.of(residuals)
-    if len(observations.values) > _MOST_JOINT_VALUES:
-        notes.append(f"Moran's I in space-time uses {_MOST_JOINT_VALUES:,} values from mid-period.")
+    if len(observations.values) > _MAX_JOINT_VALUES:
+        notes.append(f"Moran's I in space-time uses {_MAX_JOINT_VALUES:,} values from mid-period.")
     return Dependence(
         by_time,
         by_site,
@@ -116,7 +116,7 @@ def dependence_tests(
 def _joint_moran(observations: Observations, anisotropy: float) -> Result:
     points = observations.points
     kept = np.argsort(np.abs(points.step - np.median(points.step)), kind="stable")[
-        :_MOST_JOINT_VALUES
+        :_MAX_JOINT_VALUES
     ]
     positions = np.column_stack(
         [points.sites.positions[points.site[kept]], anisotropy * points.step[kept]]
@@ -138,7 +138,7 @@ def _permutation_f(
     sites = np.vstack([sites, sites[:, ::-1]])
     rows = np.flatnonzero(np.round(np.diff(Frame.of(residuals).steps(residuals))) == 1)
     total = len(rows) * len(sites)
-    row, pair = np.divmod(random.choice(total, min(total, _MOST_PAIRS), replace=False), len(sites))
+    row, pair = np.divmod(random.choice(total, min(total, _MAX_PAIRS), replace=False), len(sites))
     cells = (rows[row, None] + np.arange(2)) * values.shape[1] + sites[pair]
     cells, pool = cells[np.isfinite(values.flat[cells]).all(axis=1)], values[np.isfinite(values)]
     if not len(cells):

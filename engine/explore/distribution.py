@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from engine.numerics.arrays import Floats, Integers
 
-_MOST_QUANTILES, _MOST_BINS = 600, 80
+_MAX_QUANTILES, _MAX_BINS = 600, 80
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,8 @@ class Shape:
         ordered = np.sort(values[~np.isnan(values)])
         size, mean, deviation = len(ordered), ordered.mean(), ordered.std()
         reach = -ndtri(0.5 / size)
-        spread = np.linspace(-reach, reach, _MOST_QUANTILES)
-        ranks = np.arange(size) if size <= _MOST_QUANTILES else _ranks(spread, size)
+        spread = np.linspace(-reach, reach, _MAX_QUANTILES)
+        ranks = np.arange(size) if size <= _MAX_QUANTILES else _ranks(spread, size)
         standard = (ordered - mean) / (deviation or 1)
         counts, edges = np.histogram(ordered, _edges(ordered))
         normal = ndtri((ranks + 0.5) / size)
@@ -50,7 +50,7 @@ def _ranks(normal: Floats, size: int) -> Integers:
 
 def _edges(ordered: Floats) -> Floats:
     """Whole numbers get bins that are whole numbers wide, so that none is fuller by accident."""
-    bins = int(np.clip(2 * len(ordered) ** (1 / 3), 5, _MOST_BINS))
+    bins = int(np.clip(2 * len(ordered) ** (1 / 3), 5, _MAX_BINS))
     low, high = ordered[0], ordered[-1]
     if low == high or np.all(ordered == np.round(ordered)):
         width = max(1, np.ceil((high - low) / bins))

@@ -12,7 +12,7 @@ from engine.data.dataset import values_of
 from engine.errors import InputError
 from engine.numerics.arrays import Flags, Floats, mean_along
 
-_MOST_ROUNDS, _TOLERANCE = 300, 1e-4
+_MAX_ROUNDS, _TOLERANCE = 300, 1e-4
 
 
 def eofs(data: xr.Dataset, count: int = 4) -> xr.Dataset:
@@ -65,7 +65,7 @@ def _leading(matrix: Floats, count: int) -> tuple[Floats, Floats, Floats]:
 def _filled(centred: Floats, gaps: Flags, count: int) -> tuple[Floats, bool]:
     filled, cells = centred.copy(), np.flatnonzero(gaps)
     right, total = _leading(filled, count)[2], np.linalg.norm(centred)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         # One step of subspace iteration keeps up with the slowly changing matrix.
         basis = np.linalg.qr(filled @ right.T)[0]
         turn, singular, right = np.linalg.svd(basis.T @ filled, full_matrices=False)

@@ -10,7 +10,7 @@ from engine.data.dataset import values_of
 from engine.explore.autocorrelation import autocorrelation
 from engine.numerics.arrays import Floats
 
-_FEWEST_VALUES, _LAGS = 4, 10
+_MIN_VALUES, _LAGS = 4, 10
 
 
 def serial_tests(data: xr.Dataset) -> pd.DataFrame:
@@ -20,7 +20,7 @@ def serial_tests(data: xr.Dataset) -> pd.DataFrame:
     values = values_of(data)
     count = np.isfinite(values).sum(axis=0)
     statistic, p_value = np.full((2, len(count)), np.nan)
-    for site in np.flatnonzero(count >= _FEWEST_VALUES):
+    for site in np.flatnonzero(count >= _MIN_VALUES):
         record = values[np.isfinite(values[:, site]), site]
         if np.ptp(record) > 1e-10 * np.abs(record).max():
             statistic[site] = np.sum(np.diff(record) ** 2) / np.sum((record - record.mean()) ** 2)

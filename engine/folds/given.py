@@ -14,7 +14,7 @@ from engine.folds.fold import Fold
 from engine.folds.scheme import Scheme
 from engine.folds.times import labelled_folds
 
-_MOST_GROUPS = 1_000
+_MAX_GROUPS = 1_000
 
 
 def own_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
@@ -33,7 +33,7 @@ def own_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
     label[observed], levels = pd.factorize(entries[observed], sort=True)
     if len(levels) < 2:
         raise InputError(f"{listing([name])} puts all sites in one group.")
-    if len(levels) > _MOST_GROUPS:
+    if len(levels) > _MAX_GROUPS:
         raise InputError(f"{listing([name])} gives {len(levels):,} folds, which is too many.")
     return labelled_folds(data, label)
 

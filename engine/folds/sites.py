@@ -14,7 +14,7 @@ from engine.folds.fold import Fold
 from engine.folds.scheme import Scheme
 from engine.numerics.arrays import Floats, Integers
 
-DEFAULT_FOLDS, _MOST_WORK = 10, 1.5e9
+DEFAULT_FOLDS, _MAX_WORK = 10, 1.5e9
 
 
 def site_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
@@ -23,7 +23,7 @@ def site_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
     groups = _close_groups(data, positions, scheme.min_separation)
     if len(groups) < 2:
         raise InputError("Leaving sites out needs at least two sites at separate locations.")
-    if scheme.name == "site" and len(groups) * data["value"].size > _MOST_WORK:
+    if scheme.name == "site" and len(groups) * data["value"].size > _MAX_WORK:
         raise InputError(
             f"Leaving out each of {len(groups):,} sites means {len(groups):,} passes over "
             f"{data['value'].size:,} values, which would take hours. Leave out groups of sites "

@@ -11,7 +11,7 @@ from engine.folds.scheme import Scheme
 from engine.folds.sites import DEFAULT_FOLDS, fold_count
 from engine.numerics.arrays import Flags, Integers
 
-_ORIGINS, _HORIZON, _FEWEST_TIMES = 20, 6, 4
+_ORIGINS, _HORIZON, _MIN_TIMES = 20, 6, 4
 
 
 def labelled_folds(data: xr.Dataset, label: Integers) -> list[Fold]:
@@ -73,8 +73,8 @@ def forecast_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
     """
     steps, observed = Frame.of(data).steps(data), ~np.isnan(values_of(data))
     rows = np.flatnonzero(observed.any(axis=1))
-    if len(rows) < _FEWEST_TIMES:
-        raise InputError(f"Testing forecasts needs at least {counted(_FEWEST_TIMES, 'time')}.")
+    if len(rows) < _MIN_TIMES:
+        raise InputError(f"Testing forecasts needs at least {counted(_MIN_TIMES, 'time')}.")
     first, last = steps[rows[(len(rows) - 1) // 2]], steps[rows[-1]]
     horizon = scheme.horizon or int(np.clip((last - first) // 8, 1, _HORIZON))
     room = int((last - first) // horizon)

@@ -2,26 +2,26 @@
 
 from engine.errors import InputError, listing
 
-MOST_FILE_BYTES = 1_000_000_000
-MOST_UNPACKED_BYTES = 2_000_000_000
-MOST_CELLS = 100_000_000
+MAX_FILE_BYTES = 1_000_000_000
+MAX_UNPACKED_BYTES = 2_000_000_000
+MAX_CELLS = 100_000_000
 
 
 def check_bytes(name: str, size: int) -> None:
     """Refuse a file that is too large."""
-    if size > MOST_FILE_BYTES:
+    if size > MAX_FILE_BYTES:
         raise InputError(
             f"{listing([name])} holds {size / 1e9:,.1f} GB, and the limit for a file is "
-            f"{MOST_FILE_BYTES / 1e9:g} GB. Split it, or keep only the columns you need."
+            f"{MAX_FILE_BYTES / 1e9:g} GB. Split it, or keep only the columns you need."
         )
 
 
 def check_unpacked(name: str, size: int) -> None:
     """Refuse files that are too large together, once unpacked."""
-    if size > MOST_UNPACKED_BYTES:
+    if size > MAX_UNPACKED_BYTES:
         raise InputError(
             f"With {listing([name])} the unpacked files pass the limit of "
-            f"{MOST_UNPACKED_BYTES / 1e9:g} GB. Open fewer or smaller files."
+            f"{MAX_UNPACKED_BYTES / 1e9:g} GB. Open fewer or smaller files."
         )
 
 
@@ -29,7 +29,5 @@ def check_cells(
     what: str, cells: int, remedy: str = "Use a shorter period or fewer sites."
 ) -> None:
     """Refuse a table or array that is too large."""
-    if cells > MOST_CELLS:
-        raise InputError(
-            f"{what} would take {cells:,} cells; the limit is {MOST_CELLS:,}. {remedy}"
-        )
+    if cells > MAX_CELLS:
+        raise InputError(f"{what} would take {cells:,} cells; the limit is {MAX_CELLS:,}. {remedy}")

@@ -9,7 +9,7 @@ from engine.io.options import ReadOptions
 from engine.io.raw_table import as_text
 from engine.io.tables.roles import Plan
 
-_MOST_COLUMNS, _MOST_INPUTS = 200, 8
+_MAX_COLUMNS, _MAX_INPUTS = 200, 8
 
 
 @dataclass(frozen=True)
@@ -26,22 +26,22 @@ def previews(reading: Reading) -> list[Preview]:
     plans = sorted(reading.plans, key=lambda plan: plan.describes_sites)
     cubes = {tuple(cube.data.variables): cube for cube in reversed(reading.cubes)}
     return [
-        *(_of_cube(cube, reading.options) for cube in list(cubes.values())[:_MOST_INPUTS]),
-        *map(_of_table, plans[:_MOST_INPUTS]),
+        *(_of_cube(cube, reading.options) for cube in list(cubes.values())[:_MAX_INPUTS]),
+        *map(_of_table, plans[:_MAX_INPUTS]),
     ]
 
 
 def _of_table(plan: Plan) -> Preview:
     frame = plan.table.frame
-    some = frame.iloc[sorted({0, len(frame) // 2, len(frame) - 1}), :_MOST_COLUMNS].apply(as_text)
+    some = frame.iloc[sorted({0, len(frame) // 2, len(frame) - 1}), :_MAX_COLUMNS].apply(as_text)
     size = f"{counted(len(frame), 'row')}, {counted(frame.shape[1], 'column')}"
     title = f"{plan.table.name}: {'sites table, ' if plan.describes_sites else ''}{size}"
-    title += f" (the first {_MOST_COLUMNS} shown)" if frame.shape[1] > _MOST_COLUMNS else ""
+    title += f" (the first {_MAX_COLUMNS} shown)" if frame.shape[1] > _MAX_COLUMNS else ""
     return Preview(title, [(name, plan.roles[name]) for name in some], some.to_numpy().tolist())
 
 
 def _of_cube(cube: Cube, options: ReadOptions) -> Preview:
-    roles = list(cube.roles(options).items())[:_MOST_COLUMNS]
+    roles = list(cube.roles(options).items())[:_MAX_COLUMNS]
     arrays = [cube.data.variables[name] for name, _ in roles]
     shapes = [" × ".join(f"{dim} ({n:,})" for dim, n in array.sizes.items()) for array in arrays]
     notes = [[str(a.attrs.get(key, "")) for a in arrays] for key in ("long_name", "units")]

@@ -13,7 +13,7 @@ from engine.mapping.predictor import NO_UNCERTAINTY, Progress, check_limit, exce
 from engine.mapping.times import every_step
 from engine.models.contract import Fit
 
-_CELLS_AT_ONCE, _MOST_CELLS = 50_000, 50_000_000
+_CELLS_AT_ONCE, _MAX_CELLS = 50_000, 50_000_000
 
 
 def fill_gaps(
@@ -33,7 +33,7 @@ def fill_gaps(
     check_limit(limit)
     times = every_step(data) if times is None else np.unique(as_times(times))
     step_of(data).since(data["time"].values[:1], times)
-    if (cells := len(times) * data.sizes["site"]) > _MOST_CELLS:
+    if (cells := len(times) * data.sizes["site"]) > _MAX_CELLS:
         raise InputError(f"The filled series would take {cells:,} cells. Choose a shorter period.")
     targets, values = at_times(data, times), values_of(data[["value"]].reindex(time=times)).copy()
     is_gap, notes = np.isnan(values), dict[str, None]()

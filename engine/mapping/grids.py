@@ -16,7 +16,7 @@ from engine.mapping.areas import SITES, area_of, axes_of
 from engine.mapping.places import make_targets, meridian
 from engine.numerics.arrays import Floats, Integers
 
-MOST_CELLS = 4_000_000
+MAX_CELLS = 4_000_000
 # What a grid's targets say of themselves. The outline is the region's, on the grid's axes, as WKT.
 GRID_ATTRIBUTES = ("grid_axes", "cell_width", "cell_height", "cell_size", "region", "outline")
 
@@ -91,9 +91,9 @@ def _cells(data: xr.Dataset, area: Region, cell_size: float) -> tuple[pd.DataFra
     with np.errstate(over="ignore", invalid="ignore"):
         low, high = np.floor(bounds[0] / spacing), np.ceil(bounds[1] / spacing)
         count = np.prod(high - low)
-    if not count <= MOST_CELLS:
+    if not count <= MAX_CELLS:
         raise InputError(
-            f"Cells of {cell_size:g} km would make a grid of more than {MOST_CELLS:,}. Choose "
+            f"Cells of {cell_size:g} km would make a grid of more than {MAX_CELLS:,}. Choose "
             "larger cells or a smaller region."
         )
     centres = ((np.arange(low[k], high[k]) + 0.5) * spacing[k] for k in (0, 1))

@@ -16,7 +16,7 @@ from engine.errors import KrigeboardError
 from engine.models.contract import Fit
 from engine.numerics.arrays import Flags, Floats, Integers
 
-_FOLDS, _MOST_ERRORS, _MOST_LAGS = 5, 200_000, 20_000
+_FOLDS, _MAX_ERRORS, _MAX_LAGS = 5, 200_000, 20_000
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,9 @@ class Persistence:
     def of(cls, fit: Fit, data: xr.Dataset, as_new: bool) -> "Persistence":
         """`as_new` hides the sites' names too, from a fit that has a level for each."""
         values, steps = values_of(data), fit.observations.frame.steps(data)
-        unit = max(1.0, np.ceil(np.ptp(steps) / _MOST_LAGS))
+        unit = max(1.0, np.ceil(np.ptp(steps) / _MAX_LAGS))
         order = np.random.default_rng(0).permutation(values.shape[1])
-        some, columns = order[: max(4 * _FOLDS, _MOST_ERRORS // len(values))], []
+        some, columns = order[: max(4 * _FOLDS, _MAX_ERRORS // len(values))], []
         asked = data.assign_coords(site=data["site"].values + " (hidden)") if as_new else data
         for hidden in (np.sort(some[fold::_FOLDS]) for fold in range(min(_FOLDS, len(some)))):
             try:
@@ -58,7 +58,7 @@ class Persistence:
         """Σₜ Σᵤ sₜ sᵤ ρ(t - u), for standard errors s by (place, time)."""
         if self.errors is None:
             return np.asarray(spread.sum(axis=1) ** 2)
-        unit = self.unit * max(1.0, np.ceil(np.ptp(steps) / self.unit / (10 * _MOST_LAGS)))
+        unit = self.unit * max(1.0, np.ceil(np.ptp(steps) / self.unit / (10 * _MAX_LAGS)))
         rows = _rows(steps, unit)
         lags = np.arange(rows.max() + 1) * unit / self.unit
         errors, values = (np.interp(lags, np.arange(len(c)), c) for c in (self.errors, self.values))

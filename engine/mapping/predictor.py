@@ -49,7 +49,7 @@ _FLEETING = (
     "That covariance has no lasting differences between places, so the average may be much less "
     "certain than it looks. Compare with sum-metric or product-sum kriging."
 )
-_TARGETS_AT_ONCE, _PAIRS_AT_ONCE, _MOST_HELD = 16_000, 4_000_000, 50_000_000
+_TARGETS_AT_ONCE, _PAIRS_AT_ONCE, _MAX_HELD = 16_000, 4_000_000, 50_000_000
 
 
 @dataclass(frozen=True)
@@ -287,6 +287,6 @@ def predict(
     """
     check_limit(limit)
     predictor = Predictor(fit, data, targets)
-    if not average and (size := len(predictor.steps) * targets.sizes["site"]) > _MOST_HELD:
+    if not average and (size := len(predictor.steps) * targets.sizes["site"]) > _MAX_HELD:
         raise InputError(f"{size:,} predictions are too many to hold. Use write_predictions.")
     return predictor.gather(predictor.chunks(average, executor=executor), limit, average)

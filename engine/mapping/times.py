@@ -12,7 +12,7 @@ from engine.data.steps import are_whole, format_times, is_numeric
 from engine.errors import InputError, listing
 from engine.numerics.arrays import Array
 
-MOST_TIMES = 200_000
+MAX_TIMES = 200_000
 _DATE = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d))?Z?)?)?)?")
 
 
@@ -32,9 +32,9 @@ def times_between(data: xr.Dataset, start: str | None = None, end: str | None = 
         until = f"{end}" if end else f"the data's last time, {texts[1]}"
         raise InputError(f"The start ({since}) lies after the end ({until}).")
     low, high = step.since(own[:1], np.append(first, last))
-    if high - low > MOST_TIMES:
+    if high - low > MAX_TIMES:
         raise InputError(
-            f"That period has {high - low:,.0f} steps of {step}; the limit is {MOST_TIMES:,}."
+            f"That period has {high - low:,.0f} steps of {step}; the limit is {MAX_TIMES:,}."
         )
     times = step.after(own[:1], np.arange(int(np.floor(low)) - 1, int(np.ceil(high)) + 2))
     times = times[(times >= first[0]) & (times <= last[0])]
@@ -45,7 +45,7 @@ def every_step(data: xr.Dataset) -> Array:
     """The data's times, with those between them at which nothing was measured."""
     own, step = data["time"].values, step_of(data)
     steps = step.since(own[:1], own)
-    if not are_whole(steps) or steps[-1] > MOST_TIMES:
+    if not are_whole(steps) or steps[-1] > MAX_TIMES:
         return np.asarray(own)
     times = step.after(own[:1], np.arange(int(steps[-1]) + 1))
     times[steps.astype(int)] = own

@@ -23,7 +23,7 @@ from engine.numerics.arrays import Array
 VERSION = 1
 Record = dict[str, Any]
 _RECORD, _NUMBER = "record", "$number"
-_MOST_RECORD_BYTES = 200_000_000
+_MAX_RECORD_BYTES = 200_000_000
 _FILTERS = {1, 2, 3}  # deflate, shuffle and Fletcher-32
 _PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,59}")
 
@@ -77,11 +77,11 @@ def write_groups(groups: Mapping[str, Group]) -> bytes:
         for name, group in groups.items():
             target = file.create_group(name)
             text = json.dumps(_finite(group.record), allow_nan=False, separators=(",", ":"))
-            _check_size("The study's text", len(text), _MOST_RECORD_BYTES)
+            _check_size("The study's text", len(text), _MAX_RECORD_BYTES)
             _write(target, _RECORD, np.frombuffer(text.encode("ascii"), "S1"), ("record_byte",), {})
             for key, array in group.arrays.items():
                 _write(target, key, array, group.dimensions[key], group.labels[key])
-    _check_size("The study", buffer.getbuffer().nbytes, limits.MOST_FILE_BYTES)
+    _check_size("The study", buffer.getbuffer().nbytes, limits.MAX_FILE_BYTES)
     return buffer.getvalue()
 
 
@@ -106,7 +106,7 @@ def read_groups(source: Source) -> dict[str, Group]:
         _check_size(name, sum(_room(item) for items in found.values() for item in items.values()))
         groups = {}
         for key, items in found.items():
-            _check_size(f"The text in {name}", items[_RECORD].size, _MOST_RECORD_BYTES)
+            _check_size(f"The text in {name}", items[_RECORD].size, _MAX_RECORD_BYTES)
             arrays = {label: _read(item) for label, item in items.items()}
             groups[key] = Group(json.loads(arrays.pop(_RECORD).tobytes(), object_hook=_number))
             groups[key].arrays = arrays
@@ -171,7 +171,7 @@ def _integer(item: Any, attribute: str) -> int:
 
 
 def _check_size(what: str, size: int, most: int | None = None) -> None:
-    if size > (most := most or limits.MOST_UNPACKED_BYTES):
+    if size > (most := most or limits.MAX_UNPACKED_BYTES):
         raise InputError(
             f"{what} takes {size / 1e9:,.1f} GB, and the limit is {most / 1e9:g} GB. A study needs "
             "fewer values, fewer validated models or a smaller map."

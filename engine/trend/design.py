@@ -14,7 +14,7 @@ from engine.numerics.arrays import Flags, Floats
 from engine.trend.inputs import Inputs, Memory
 from engine.trend.terms import Category, Linear, Term, lacking
 
-MOST_ENTRIES = 150_000_000
+MAX_ENTRIES = 150_000_000
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Design:
                 notes.append(
                     f"{listing([term.label])} does not vary, so it is left out of the trend."
                 )
-            if len(points) * len(columns) > MOST_ENTRIES:
+            if len(points) * len(columns) > MAX_ENTRIES:
                 raise FitError(
                     f"{len(columns):,} columns for {len(points):,} values need too much memory. "
                     "Use fewer terms, or a subset of the data."

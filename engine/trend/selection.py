@@ -18,7 +18,7 @@ from engine.trend.design import Design, triangle_of
 from engine.trend.terms import Product, SpatialBasis
 
 Subset = frozenset[int]
-_MOST_SUBSETS = 100_000
+_MAX_SUBSETS = 100_000
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Candidates:
     def rss(self, subset: Subset) -> float:
         """That of least squares on the intercept and these candidates."""
         if subset not in self._known:
-            if len(self._known) > _MOST_SUBSETS:
+            if len(self._known) > _MAX_SUBSETS:
                 raise FitError(
                     f"There are too many subsets of {len(self.labels)} terms to search. Limit "
                     "their number, or select stepwise."

@@ -12,7 +12,7 @@ from engine.numerics.arrays import Floats
 from engine.trend.smooth_basis import Records
 from engine.trend.splines import Smoother
 
-_MOST_LEFT_OUT = 40
+_MAX_LEFT_OUT = 40
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def compare_basis_sizes(
         raise InputError(f"The most functions cannot be {most}: give 0 or more.")
     if len(records.ids) < 2:
         raise InputError("Comparing bases needs two sites with ten values or more.")
-    chosen = np.unique(np.linspace(0, len(records.ids) - 1, _MOST_LEFT_OUT).round().astype(int))
+    chosen = np.unique(np.linspace(0, len(records.ids) - 1, _MAX_LEFT_OUT).round().astype(int))
     most = min(most, *(records.without(site).most_functions for site in chosen))
     squares = np.empty((most + 1, len(chosen)))
     curves = np.full((most + 1, len(chosen), len(steps), most), np.nan)

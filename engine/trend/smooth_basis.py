@@ -20,8 +20,8 @@ from engine.numerics.arrays import Floats
 from engine.trend.splines import Smoother
 
 # A shorter record cannot be standardised well enough to say anything about the network.
-_FEWEST_VALUES = 10
-_MOST_ROUNDS, _TOLERANCE = 100, 1e-3
+_MIN_VALUES = 10
+_MAX_ROUNDS, _TOLERANCE = 100, 1e-3
 
 
 @dataclass(frozen=True)
@@ -50,13 +50,13 @@ class Records:
         ids = data["site"].values
         rounded = np.floor(Frame.of(data).steps(data) + 0.5)
         table = pd.DataFrame(values_of(data)).groupby(rounded).mean()
-        usable = ((table.count() >= _FEWEST_VALUES) & (table.max() > table.min())).to_numpy()
+        usable = ((table.count() >= _MIN_VALUES) & (table.max() > table.min())).to_numpy()
         if sites is not None:
             usable = usable & np.isin(ids, sites)
             if not usable.any():
                 raise InputError(
                     f"None of the basis sites {listing(sites)} is in the data with at least "
-                    f"{_FEWEST_VALUES} values."
+                    f"{_MIN_VALUES} values."
                 )
         table = table.loc[:, usable].dropna(how="all")
         return cls(table.index.to_numpy(), table.to_numpy(), ids[usable])
@@ -94,7 +94,7 @@ def _leading_series(standard: Floats, count: int) -> Floats:
     slope = np.nansum((x - offset) * standard, axis=0) / np.where(spread > 0, spread, np.inf)
     filled = np.where(gaps, slope * (common - offset), standard)
     left = np.linalg.svd(filled, full_matrices=False)[0][:, :count]
-    for _ in range(_MOST_ROUNDS * bool(gaps.any())):
+    for _ in range(_MAX_ROUNDS * bool(gaps.any())):
         guess = (left @ (left.T @ filled))[gaps]
         change = np.abs(guess - filled[gaps]).max()
         filled[gaps] = guess

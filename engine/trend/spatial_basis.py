@@ -11,7 +11,7 @@ from engine.errors import FitError
 from engine.numerics.arrays import Floats
 
 _WIDTHS = {"gaussian": 0.875, "bisquare": 1.5}
-_FIRST_ROWS, _MOST_ELONGATED = 3, 4
+_FIRST_ROWS, _MAX_ELONGATED = 3, 4
 
 
 def lay_out(places: Floats, shape: str, resolutions: int) -> Floats:
@@ -19,7 +19,7 @@ def lay_out(places: Floats, shape: str, resolutions: int) -> Floats:
     low, sides = places.min(axis=0), np.ptp(places, axis=0)
     if not sides.any():
         raise FitError("All sites lie at one location, so there is no room for a spatial basis.")
-    grids, unit = [], max(sides.min(), sides.max() / _MOST_ELONGATED)
+    grids, unit = [], max(sides.min(), sides.max() / _MAX_ELONGATED)
     for resolution in range(resolutions):
         counts = np.maximum(np.round(_FIRST_ROWS * 2**resolution * sides / unit), 1).astype(int)
         axes = [

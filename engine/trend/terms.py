@@ -19,7 +19,7 @@ from engine.trend import spatial_basis
 from engine.trend.inputs import Inputs, is_missing
 from engine.trend.splines import curvature_penalty
 
-_MOST_LEVELS, _MOST_COLUMNS = 50, 1_000
+_MAX_LEVELS, _MAX_COLUMNS = 50, 1_000
 _POWERS = str.maketrans("123456789", " ²³⁴⁵⁶⁷⁸⁹")
 Columns = dict[str, Floats]
 # Forms offer the coordinates, time and the covariates for a field of this type.
@@ -102,10 +102,10 @@ class Category(_OfInput):
         if self.levels is not None:
             return self
         levels = np.unique(inputs(self.of, self.lag))
-        if len(levels) > _MOST_LEVELS:
+        if len(levels) > _MAX_LEVELS:
             raise FitError(
                 f"The covariate {listing([self.of])} has {len(levels):,} categories; at most "
-                f"{_MOST_LEVELS} can be used."
+                f"{_MAX_LEVELS} can be used."
             )
         return self.replace(levels=_texts(levels).tolist())
 
@@ -274,8 +274,8 @@ class Product(Term):
 
     def columns(self, inputs: Inputs) -> Columns:
         first, second = (term.columns(inputs) for term in self.of)
-        if len(first) * len(second) > _MOST_COLUMNS:
-            raise FitError(f"{listing([self.label])} has over {_MOST_COLUMNS:,} columns.")
+        if len(first) * len(second) > _MAX_COLUMNS:
+            raise FitError(f"{listing([self.label])} has over {_MAX_COLUMNS:,} columns.")
         return {f"{a} × {b}": first[a] * second[b] for a, b in product(first, second)}
 
 

@@ -19,10 +19,10 @@ from engine.folds.sites import regions
 from engine.numerics.arrays import Floats, Integers
 from engine.validation.setup import Setup
 
-FEWEST_UNITS = 5
+MIN_UNITS = 5
 # A simpler model is preferred to the leader only if its score is within this share of the leader's.
 CLOSE = 0.02
-_RESAMPLES, _MOST_SITES, _REGIONS, _TIME_BLOCKS = 4_000, 200, 12, 20
+_RESAMPLES, _MAX_SITES, _REGIONS, _TIME_BLOCKS = 4_000, 200, 12, 20
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def compare(
     names, table = pd.Index(losses.columns[order], name="name"), table[:, order]
     scores = _scores(table.mean(axis=0), score)
     units = {name: pd.factorize(label)[0] for name, label in units.items()}
-    units = {name: unit for name, unit in units.items() if unit.max() + 1 >= FEWEST_UNITS}
+    units = {name: unit for name, unit in units.items() if unit.max() + 1 >= MIN_UNITS}
     difference, reach = scores - scores[0], np.full(len(scores), np.nan)
     if units:
         reach = _reach(table, list(units.values()), score, level) * _scale(scores[0], scores, score)
@@ -87,16 +87,16 @@ def units_of(setup: Setup) -> dict[str, Integers]:
     if name == "forecast":
         return {"forecast origins": values["fold"].to_numpy()}
     sites, site = np.unique(values["column"], return_inverse=True)
-    if setup.scheme.question == "place" and len(sites) < FEWEST_UNITS:
+    if setup.scheme.question == "place" and len(sites) < MIN_UNITS:
         return {}
-    units: dict[str, Integers] = {"sites": site} if len(sites) <= _MOST_SITES else {}
-    if name == "blocks" and FEWEST_UNITS <= len(setup.folds) <= _REGIONS:
+    units: dict[str, Integers] = {"sites": site} if len(sites) <= _MAX_SITES else {}
+    if name == "blocks" and MIN_UNITS <= len(setup.folds) <= _REGIONS:
         units["regions"] = values["fold"].to_numpy()
     elif len(sites) > _REGIONS:  # neighbours share their errors
         positions = Sites.of(setup.data).positions[sites]
         units["regions"] = regions(positions, _REGIONS, np.random.default_rng(0))[site]
     rows, rank = np.unique(values["row"], return_inverse=True)
-    blocks = min(int(np.clip(len(rows) ** 0.5, FEWEST_UNITS, _TIME_BLOCKS)), len(rows) // 2)
+    blocks = min(int(np.clip(len(rows) ** 0.5, MIN_UNITS, _TIME_BLOCKS)), len(rows) // 2)
     return units | {"blocks of time": rank * blocks // len(rows)}
 
 

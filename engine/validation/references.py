@@ -22,7 +22,7 @@ REFERENCES = {
     "closest_trend": "Closest site's smooth trend",
     "persistence": "Persistence: the last value",
 }
-_COVERED, _MOST_TRIED = 0.5, 8
+_COVERED, _MAX_TRIED = 0.5, 8
 
 
 def reference_predictions(data: xr.Dataset, fold: Fold) -> pd.DataFrame:
@@ -39,7 +39,7 @@ def reference_predictions(data: xr.Dataset, fold: Fold) -> pd.DataFrame:
     mean = (np.nansum(table, axis=1)[row] - np.nan_to_num(own)) / np.where(others, others, np.nan)
 
     positions = Sites.of(data).positions
-    ranks = np.arange(1, min(_MOST_TRIED, len(covered)) + 1)
+    ranks = np.arange(1, min(_MAX_TRIED, len(covered)) + 1)
     near = covered[KDTree(positions[covered]).query(positions, ranks)[1]][targets.site]
     is_other, each = near != targets.site[:, None], np.arange(len(row))
     copies = np.where(is_other, table[row[:, None], near], np.nan)

@@ -13,7 +13,7 @@ from engine.data.site_names import site_names
 from engine.data.units import format_number
 from engine.errors import InputError, counted, listing
 from engine.models.contract import Model
-from engine.validation.comparison import CLOSE, FEWEST_UNITS, Comparison
+from engine.validation.comparison import CLOSE, MIN_UNITS, Comparison
 from engine.validation.groupings import grouping_names, groups_of
 from engine.validation.results import Validation
 from engine.validation.scores import MEANINGS, RANKING, scores_by
@@ -23,7 +23,7 @@ FLATTERS = (
     "new places, in long gaps or in the future will be larger."
 )
 # The coverage within which 95% intervals count as right, and the RMSE of a weak group over all's.
-TRUSTED_COVERAGE, _WEAK, _FEWEST_IN_GROUP = (0.92, 0.975), 1.25, 10
+TRUSTED_COVERAGE, _WEAK, _MIN_IN_GROUP = (0.92, 0.975), 1.25, 10
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def _ranking(comparison: Comparison, unit: str) -> tuple[str, str]:
     if not comparison.resampled:
         return (
             f"{leader} has the lowest {label}, {lowest}.",
-            f"With fewer than {FEWEST_UNITS} sites or periods to resample, the gap may be chance.",
+            f"With fewer than {MIN_UNITS} sites or periods to resample, the gap may be chance.",
         )
     chosen = comparison.recommended
     rival = table.iloc[1] if chosen == leader else table.loc[chosen]
@@ -148,7 +148,7 @@ def _weaknesses(validation: Validation, name: str, unit: str) -> list[str]:
     places = []
     for grouping in (key for key in phrases if key in grouping_names(setup)):
         groups = scores_by(table, groups_of(setup, grouping)[table.index])
-        errors = groups.loc[groups["n"] >= _FEWEST_IN_GROUP, "rmse"]
+        errors = groups.loc[groups["n"] >= _MIN_IN_GROUP, "rmse"]
         if len(errors) > 1 and errors.max() > _WEAK * (
             errors.min() if grouping == "horizon" else rmse
         ):
@@ -159,7 +159,7 @@ def _weaknesses(validation: Validation, name: str, unit: str) -> list[str]:
         )
     highest = table[table["observed"] > table["observed"].quantile(0.95)]
     shortfall = (
-        (highest["observed"] - highest["mean"]).mean() if len(highest) >= _FEWEST_IN_GROUP else 0
+        (highest["observed"] - highest["mean"]).mean() if len(highest) >= _MIN_IN_GROUP else 0
     )
     if shortfall > rmse / 2:
         sentences.append(

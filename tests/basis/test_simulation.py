@@ -200,7 +200,7 @@ def test_impossible_settings_say_why(settings, words):
 
 
 def test_many_sites_are_thinned_for_the_search_only(monkeypatch):
-    monkeypatch.setattr("engine.models.basis.conditioning._MOST_SEARCHED_WEIGHTS", 40)
+    monkeypatch.setattr("engine.models.basis.conditioning._MAX_SEARCHED_WEIGHTS", 40)
     data = simulate(sites=30)
     fit = MODEL.fit(data)
     assert any("come from 20 sites" in note for note in fit.notes)

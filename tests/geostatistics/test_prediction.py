@@ -151,7 +151,7 @@ def test_skewed_data_get_unbiased_means_and_honest_intervals(transform):
 
 @pytest.mark.parametrize("most_exact", [3_000, 0])
 def test_simulation_has_the_model_s_moments(most_exact, monkeypatch):
-    monkeypatch.setattr("engine.models.kriging.simulation._MOST_EXACT", most_exact)
+    monkeypatch.setattr("engine.models.kriging.simulation._MAX_EXACT", most_exact)
     data = simulate(sites=6, times=6, gaps=0.4)
     fit, cells = (
         plain.given(DRIFTING, neighbours="all").fit(data),

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import engine
 from engine.covariance.families.geometry import Compass
 from engine.covariance.families.shapes import (
-    MOST_SMOOTHNESS,
+    MAX_SMOOTHNESS,
     Shape,
     correlation,
     correlation_slope,
@@ -55,7 +55,7 @@ def test_every_allowed_covariance_is_positive_semi_definite(
             shape = str(random.choice([s for s in SHAPES if is_valid(s, name, compass.dimensions)]))
             form = {
                 "shape": shape,
-                "smoothness": 1 if shape in MOST_SMOOTHNESS else None,
+                "smoothness": 1 if shape in MAX_SMOOTHNESS else None,
                 "sill": old.sill / 2,
             }
             parts[name] = old.replace(**form, nested=[engine.Structure(**form, range=1)])
@@ -103,7 +103,7 @@ def test_what_is_not_valid_on_the_globe_is_refused(preset, model, words):
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_slopes_of_the_shapes(shape):
-    r, smoothness = np.linspace(0.05, 2, 14), 1.3 if shape in MOST_SMOOTHNESS else None
+    r, smoothness = np.linspace(0.05, 2, 14), 1.3 if shape in MAX_SMOOTHNESS else None
     above, below = (correlation(shape, r * np.exp(step), smoothness) for step in (-1e-6, 1e-6))
     np.testing.assert_allclose(
         correlation_slope(shape, r, smoothness), (above - below) / 2e-6, atol=1e-7

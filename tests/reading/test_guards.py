@@ -23,14 +23,14 @@ def zipped(name, content):
 
 def test_a_large_file_is_refused_unread(tmp_path):
     with (tmp_path / "big.csv").open("wb") as file:
-        file.truncate(limits.MOST_FILE_BYTES + 1)
+        file.truncate(limits.MAX_FILE_BYTES + 1)
     with pytest.raises(engine.InputError, match="limit for a file is 1 GB"):
         engine.load(tmp_path)
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, lambda content: zipped("a.csv", content)])
 def test_the_unpacked_size_is_limited(pack, monkeypatch):
-    monkeypatch.setattr(limits, "MOST_UNPACKED_BYTES", 10_000)
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 10_000)
     with pytest.raises(engine.InputError, match="unpacked files pass the limit"):
         engine.load(Source("a", pack(b"0" * 10_001)))
 

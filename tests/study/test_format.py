@@ -214,6 +214,6 @@ def test_size_is_checked_before_unpacking_and_before_writing(study, content, mon
 
     with pytest.raises(InputError, match=r"8,000\.0 GB, and the limit is 2 GB"):
         open_study(altered(content, inflate))
-    monkeypatch.setattr(limits, "MOST_UNPACKED_BYTES", 100)
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 100)
     with pytest.raises(InputError, match="the limit"):
         study_bytes(study)

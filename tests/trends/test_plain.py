@@ -171,7 +171,7 @@ def test_leaving_one_out_keeps_a_twin_site(name):
 def test_vecchia_gls_is_near_the_exact_one(monkeypatch):
     data, model = simulate(sites=20, times=25), engine.make_model("regression", covariance=FIELD)
     exact = model.fit(data).coefficient_table()
-    monkeypatch.setattr(errors, "_MOST_EXACT", 0)
+    monkeypatch.setattr(errors, "_MAX_EXACT", 0)
     fit = model.fit(data)
     near = fit.coefficient_table()
     assert any("Vecchia" in note for note in fit.notes)

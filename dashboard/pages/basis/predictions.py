@@ -26,7 +26,7 @@ _ABOUT = (
     "A prediction builds up in three stages: the regression on covariates; then the fields, which "
     "adjust it to the neighbours' records; then the neighbours' residuals at that time."
 )
-_MOST_SITES = 400
+_MAX_SITES = 400
 
 
 class _Site(param.Parameterized):
@@ -50,7 +50,7 @@ class Predictions(Step):
         return model, self.store.exponentiate
 
     def compute(self, model: BasisModel, fit: BasisFit) -> tuple[BasisFit, Floats, pd.DataFrame]:
-        exponentiate, some = self.store.exponentiate, self.data.isel(site=slice(_MOST_SITES))
+        exponentiate, some = self.store.exponentiate, self.data.isel(site=slice(_MAX_SITES))
         values = values_of(modelled(model, self.data).reindex_like(self.data))
         values = np.exp(values) if exponentiate else values
         columns = ["exp_mean", "exp_mspe"] if exponentiate else ["mean", "variance"]
@@ -61,7 +61,7 @@ class Predictions(Step):
             ],
             axis=1,
         ).set_axis(["matched", "matched_variance", "whole", "whole_variance"], axis=1)
-        return fit, values, averages.assign(observed=mean_along(values[:, :_MOST_SITES], 0))
+        return fit, values, averages.assign(observed=mean_along(values[:, :_MAX_SITES], 0))
 
     def cards(self, result: tuple[BasisFit, Floats, pd.DataFrame]) -> list[Viewable]:
         fit, values, averages = result
@@ -126,7 +126,7 @@ class Predictions(Step):
             ["Site", "Whole period", "Standard error", "Mean of its values"], rows, [1, 2, 3]
         )
         table.param.watch(lambda event: self.store.select(event.new[-1:]), "picked")
-        first = f" The first {_MOST_SITES} sites are shown." if len(self.ids) > _MOST_SITES else ""
+        first = f" The first {_MAX_SITES} sites are shown." if len(self.ids) > _MAX_SITES else ""
         return [
             card(
                 "Averages over observed times",

@@ -23,7 +23,7 @@ from engine.data.edits import Edit
 from engine.data.units import format_number
 from engine.errors import counted
 
-_MOST_ROWS = 2_000
+_MAX_ROWS = 2_000
 
 
 class SubsetPage(Page):
@@ -122,18 +122,18 @@ class SubsetPage(Page):
 
     def _site_table(self) -> Viewable:
         store, table = self.store, PickTable(css_classes=["sites"])
-        table.show(*site_rows(self.sites[:_MOST_ROWS]))
+        table.show(*site_rows(self.sites[:_MAX_ROWS]))
 
         def mark() -> None:
-            table.picked = [site for site in store.sites if site < _MOST_ROWS]
+            table.picked = [site for site in store.sites if site < _MAX_ROWS]
 
         def picked(event: Any) -> None:
-            store.select([*event.new, *(site for site in store.sites if site >= _MOST_ROWS)])
+            store.select([*event.new, *(site for site in store.sites if site >= _MAX_ROWS)])
 
         mark()
         self.follow(mark, "sites")
         table.param.watch(picked, "picked")
         hint = "Click a heading to sort." + (
-            f" The first {_MOST_ROWS:,} are listed." if len(self.sites) > _MOST_ROWS else ""
+            f" The first {_MAX_ROWS:,} are listed." if len(self.sites) > _MAX_ROWS else ""
         )
         return card("Sites", table, hint=hint, share=3)

@@ -33,7 +33,7 @@ from engine.models.scaling import transformed_units
 
 # Cards with tables, and cards with plots.
 Cards = tuple[list[Viewable], list[Viewable]]
-_REPLICATES, _MOST_CORRELATED = 100, 60
+_REPLICATES, _MAX_CORRELATED = 100, 60
 _VIF = "VIF: how much the other terms inflate a coefficient's variance; above 10 is much."
 
 
@@ -151,7 +151,7 @@ def _coefficients(fit: RegressionFit | GlmFit) -> list[Viewable]:
 
 def _correlation(fit: RegressionFit | GlmFit) -> list[Viewable]:
     table = fit.coefficient_correlation()
-    if not 1 < len(table) <= _MOST_CORRELATED or table.isna().any(axis=None):
+    if not 1 < len(table) <= _MAX_CORRELATED or table.isna().any(axis=None):
         return []
     hint = "Near ±1, the data cannot tell two terms apart."
     return [

@@ -17,7 +17,7 @@ from engine.data.steps import format_times
 from engine.data.targets import at_times, times_after
 from engine.numerics.arrays import Floats
 
-_MOST_AHEAD = 24
+_MAX_AHEAD = 24
 
 
 def site_regression_cards(page: Page, fit: SiteRegressionFit) -> list[Viewable]:
@@ -25,10 +25,10 @@ def site_regression_cards(page: Page, fit: SiteRegressionFit) -> list[Viewable]:
     sites, table = SiteMap(page.data), fit.site_coefficients().reindex(site=page.data["site"])
     terms = table["term"].values.tolist()
     term = choice("Term", terms, width=150, value=terms[min(1, len(terms) - 1)])
-    times = times_after(page.data, _MOST_AHEAD)
+    times = times_after(page.data, _MAX_AHEAD)
     options = {str(words): at for at, words in enumerate(format_times(times, page.units.step))}
     lag = max((lag for own in fit.design.terms for _, lag in own.needs), default=0)
-    when = choice("For", options, width=150, value=int(np.clip(lag, 1, _MOST_AHEAD)) - 1)
+    when = choice("For", options, width=150, value=int(np.clip(lag, 1, _MAX_AHEAD)) - 1)
 
     @lru_cache(1)
     def forecast(at: int) -> tuple[Floats, tuple[str, ...]]:

@@ -23,7 +23,7 @@ from engine.data.units import format_number
 from engine.errors import explain
 from engine.validation.groupings import entries_of, grouping_names
 
-_WORST, _LAGS, _MOST_GROUPS, _ALL = 50, 14, 6, "all values"
+_WORST, _LAGS, _MAX_GROUPS, _ALL = 50, 14, 6, "all values"
 
 
 class Errors(Results):
@@ -58,7 +58,7 @@ class Errors(Results):
             grouping_label(self.data, n): entries
             for n in grouping_names(setup)
             if n not in ("site", "time", "fold", *numeric)
-            and 1 < (entries := entries_of(setup, n)).nunique() <= _MOST_GROUPS
+            and 1 < (entries := entries_of(setup, n)).nunique() <= _MAX_GROUPS
         }
         split = choice("A line for", [_ALL, *kinds], width=120, visible=bool(kinds))
 

@@ -10,7 +10,7 @@ from engine import Fold, make_folds
 from engine.errors import counted, explain
 from engine.validation.verdict import FLATTERS
 
-_ALL, _MOST_LISTED = "All folds", 200
+_ALL, _MAX_LISTED = "All folds", 200
 
 
 class FoldViews:
@@ -33,7 +33,7 @@ class FoldViews:
         self.view.objects = [text.pane(text.paragraph(explain(error), "warning"))]
 
     def _show(self, folds: list[Fold]) -> None:
-        options = [_ALL, *(f"Fold {fold.number}" for fold in folds[:_MOST_LISTED])]
+        options = [_ALL, *(f"Fold {fold.number}" for fold in folds[:_MAX_LISTED])]
         which, body = choice("Show", options, width=130), row()
 
         def draw(*_: object) -> None:

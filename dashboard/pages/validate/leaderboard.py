@@ -24,7 +24,7 @@ _EMPTY = (
     'Press "Find the best model", or tick the models to compare and press Run. Each fold hides '
     "some values and has every model predict them from the rest."
 )
-_MOST_REMARKS = 4
+_MAX_REMARKS = 4
 _SETTINGS = ("run", "candidates", "ticked", "plan", "score")
 
 
@@ -174,5 +174,5 @@ class Leaderboard(Results):
 
 
 def _first(remarks: list[str]) -> list[str]:
-    rest = len(remarks) - _MOST_REMARKS
-    return remarks[:_MOST_REMARKS] + [f"There are {rest} more like these."] * (rest > 0)
+    rest = len(remarks) - _MAX_REMARKS
+    return remarks[:_MAX_REMARKS] + [f"There are {rest} more like these."] * (rest > 0)

@@ -16,7 +16,7 @@ from engine import cross_correlations, variogram_cloud, variogram_map
 from engine.data.units import Units
 from engine.errors import explain, listing
 
-_MOST_SITES = 500
+_MAX_SITES = 500
 _LINES = {"North-south": 0, "Northeast-southwest": 45, "East-west": 90, "Southeast-northwest": 135}
 
 
@@ -39,7 +39,7 @@ class Directions(Working):
         model, lag, count = self.model, self.lag.value, self.data.sizes["site"]
 
         def work() -> dict[str, Any]:
-            some = np.sort(np.random.default_rng(0).permutation(count)[:_MOST_SITES])
+            some = np.sort(np.random.default_rng(0).permutation(count)[:_MAX_SITES])
             data = model.residuals(self.data).isel(site=some)
             bins = model.bins.replace(lag_edges=sorted({max(lag - 0.5, 0.5), lag + 0.5}))
             samples = {
@@ -71,9 +71,7 @@ class Directions(Working):
 
     def _cards(self, result: dict[str, Any], lag: int) -> list[Viewable]:
         units: Units = result["units"]
-        thinned = (
-            f", at {_MOST_SITES} random sites" if self.data.sizes["site"] > _MOST_SITES else ""
-        )
+        thinned = f", at {_MAX_SITES} random sites" if self.data.sizes["site"] > _MAX_SITES else ""
         self.about.object = text.heading(
             f"Pairs of {units.variable} at lag {units.step.times(lag)}{thinned}"
         )

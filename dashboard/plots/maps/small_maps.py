@@ -14,7 +14,7 @@ from engine.data.units import format_number
 from engine.numerics.arrays import Floats
 
 PANELS = 12
-_CARD_SHAPE, _MOST_PIXELS, _MOST_BORDER_POINTS = 1.8, 240, 2_500
+_CARD_SHAPE, _MAX_PIXELS, _MAX_BORDER_POINTS = 1.8, 240, 2_500
 
 
 class SmallMaps:
@@ -39,7 +39,7 @@ class SmallMaps:
         borders = site_map.borders.astype(float)
         inside = np.all((borders >= low) & (borders <= high), axis=1)
         borders[~inside] = np.nan
-        stride = 1 + inside.sum() // _MOST_BORDER_POINTS
+        stride = 1 + inside.sum() // _MAX_BORDER_POINTS
         kept = (inside & (np.arange(len(inside)) % stride == 0)) | (~inside & np.roll(inside, 1))
         tiled = np.vstack([borders[kept], [[np.nan, np.nan]]]) + self.shifts[:, None]
         self.outlines = hv.Curve(tiled.reshape(-1, 2).astype(np.float32), "x", "y").opts(
@@ -123,7 +123,7 @@ class SmallMaps:
         sites, rows = self.map.raster.sites, PANELS // self.columns
         # For each pixel of a tile and its margin, the full picture's pixel, or one past it.
         down, across = (
-            np.floor((np.arange(_MOST_PIXELS) + 0.5) / _MOST_PIXELS * ratio * count)
+            np.floor((np.arange(_MAX_PIXELS) + 0.5) / _MAX_PIXELS * ratio * count)
             .astype(int)
             .clip(max=count)
             for ratio, count in zip((self.pitch / self.size)[::-1], sites.shape, strict=True)
@@ -132,7 +132,7 @@ class SmallMaps:
         padded = np.full((PANELS, values.shape[1] + 1), np.nan, np.float32)
         padded[: len(values), :-1] = values
         tiles = padded[:, tile].reshape(rows, self.columns, *tile.shape)
-        picture = tiles.transpose(0, 2, 1, 3).reshape(rows * _MOST_PIXELS, -1)
+        picture = tiles.transpose(0, 2, 1, 3).reshape(rows * _MAX_PIXELS, -1)
         width, height = self.pitch
         return scale.image(picture, (0, height * (1 - rows), width * self.columns, height))
 

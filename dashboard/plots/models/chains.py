@@ -10,12 +10,12 @@ from dashboard.plots.lines import lines
 from engine.data.units import Parameter
 from engine.numerics.arrays import Floats
 
-_MOST_POINTS, _BINS = 1_500, 200
+_MAX_POINTS, _BINS = 1_500, 200
 
 
 def traces(draws: Floats, label: str) -> hv.Overlay:
     """Each chain's path."""
-    shown = np.arange(0, draws.shape[1], 1 + draws.shape[1] // _MOST_POINTS)
+    shown = np.arange(0, draws.shape[1], 1 + draws.shape[1] // _MAX_POINTS)
     series = [(shown + 1, chain[shown], distinct(at)) for at, chain in enumerate(draws)]
     key = legend([f"Chain {at + 1}" for at in range(len(draws))])
     return frame([lines(series, line_width=1)], "Draw", label, hooks=[key])

@@ -20,7 +20,7 @@ from engine.explore.patterns import running_mean
 from engine.numerics.arrays import Flags, Floats
 from engine.trend.shrinkage import Path
 
-_MOST_NAMED_PATHS = 8
+_MAX_NAMED_PATHS = 8
 
 
 def level(y: float = 0.0) -> hv.HLine:
@@ -72,10 +72,10 @@ def paths(path: Path, labels: Sequence[str]) -> hv.Overlay:
     """Each coefficient against the penalty. The largest are named."""
     x, order = np.log10(path.penalties), 1 + np.argsort(-np.abs(path.coefficients[path.chosen, 1:]))
     series = [
-        (x, path.coefficients[:, column], distinct(rank) if rank < _MOST_NAMED_PATHS else GREY)
+        (x, path.coefficients[:, column], distinct(rank) if rank < _MAX_NAMED_PATHS else GREY)
         for rank, column in enumerate(order)
     ]
-    key = legend([labels[column][:18] for column in order[:_MOST_NAMED_PATHS]], "right")
+    key = legend([labels[column][:18] for column in order[:_MAX_NAMED_PATHS]], "right")
     return frame([lines(series), _chosen(path)], "log₁₀ of the penalty", "Coefficient", hooks=[key])
 
 

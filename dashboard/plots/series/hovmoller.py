@@ -18,7 +18,7 @@ from engine.data.units import format_number
 from engine.numerics.arrays import Array, Floats, Integers, mean_along
 
 ORDERS = ("latitude", "longitude", "mean", "latitude bands", "longitude bands")
-_MOST_ROWS, _MOST_COLUMNS = 600, 8_000
+_MAX_ROWS, _MAX_COLUMNS = 600, 8_000
 _LOOK_UP = "return texts[Math.floor((value - start) / width)] ?? ''"
 
 
@@ -42,7 +42,7 @@ class Rows:
     def bands(cls, key: Floats, name: str, unit: str) -> "Rows":
         """Equally wide bands of a coordinate: a grid's own rows, or a few sites to each."""
         distinct = len(np.unique(key))
-        is_grid = distinct <= min(len(key) / 3, _MOST_ROWS)
+        is_grid = distinct <= min(len(key) / 3, _MAX_ROWS)
         count = distinct if is_grid else int(np.clip(1.5 * np.sqrt(len(key)), 2, 40))
         width = np.ptp(key) / (count - is_grid) if distinct > 1 else 1.0
         edges = key.min() + width * (np.arange(count + 1) - is_grid / 2)
@@ -55,7 +55,7 @@ class Rows:
     def by(cls, data: xr.Dataset, key: Floats, name: str, unit: str) -> "Rows":
         """A row for each site; neighbours in the order share one if there are very many."""
         ids, ranking = data["site"].values, np.argsort(key, kind="stable")
-        row = np.argsort(ranking) // -(-len(ids) // _MOST_ROWS)
+        row = np.argsort(ranking) // -(-len(ids) // _MAX_ROWS)
         groups = np.split(ranking, np.flatnonzero(np.diff(row[ranking])) + 1)
         names = [ids[g[0]] + (f" and {len(g) - 1} more" if len(g) > 1 else "") for g in groups]
         if len(ids) <= 16:
@@ -77,7 +77,7 @@ class Hovmoller:
     def __init__(self, axis: TimeAxis, rows: Rows, cells: int = 2_000_000) -> None:
         self.axis, self.rows = axis, rows
         steps = np.round(axis.steps).astype(np.int64)
-        most = min(_MOST_COLUMNS, max(cells // len(rows.names), 400))
+        most = min(_MAX_COLUMNS, max(cells // len(rows.names), 400))
         merged = steps[-1] // most + 1
         self._column = steps // merged
         self._start, self._width = axis.limits[0], axis.step_width * merged

@@ -14,16 +14,16 @@ from dashboard.plots.series.hovmoller import time_marker
 from dashboard.plots.series.time_axis import TimeAxis, positions
 from engine.numerics.arrays import Floats, Integers, mean_along
 
-MOST_SERIES = 6
-_MOST_BAND_POINTS = 4_000
+MAX_SERIES = 6
+_MAX_BAND_POINTS = 4_000
 
 
 def band(x: Floats, lower: Floats, upper: Floats, colour: str) -> hv.Area:
     """The area between two records, closed up in their gaps."""
     known = np.isfinite(lower) & np.isfinite(upper)
     x, lower, upper = x[known], lower[known], upper[known]
-    if len(x) > _MOST_BAND_POINTS:
-        starts = np.arange(_MOST_BAND_POINTS) * len(x) // _MOST_BAND_POINTS
+    if len(x) > _MAX_BAND_POINTS:
+        starts = np.arange(_MAX_BAND_POINTS) * len(x) // _MAX_BAND_POINTS
         x = x[starts]
         lower, upper = np.minimum.reduceat(lower, starts), np.maximum.reduceat(upper, starts)
     if len(x) > 1:
@@ -52,7 +52,7 @@ def site_series(
     x: Range1d | None = None,
 ) -> hv.Overlay:
     """Some sites' records over the network's mean and `spread`; or their mean, if they are many."""
-    if len(sites) > MOST_SERIES:
+    if len(sites) > MAX_SERIES:
         sites = {f"Mean of {len(sites)} sites": mean_along(np.array(list(sites.values())), 0)}
     series = [
         (*record(axis.positions, overall), GREY),

@@ -15,7 +15,7 @@ from engine import Comparison, Validation
 from engine.data.units import format_number
 
 Colours = Mapping[str, str]
-_MOST_POINTS, _MOST_NAMED = 400, 100
+_MAX_POINTS, _MAX_NAMED = 400, 100
 _CORRELATIONS = np.array([0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.99])
 
 
@@ -108,14 +108,14 @@ def by_group(table: pd.DataFrame, colours: Colours, x_label: str, y_label: str) 
     x = positions(table.index.to_numpy()) if kind in "iufM" else np.arange(len(table), dtype=float)
     ticks = (
         {}
-        if kind in "iufM" or len(table) > _MOST_NAMED
+        if kind in "iufM" or len(table) > _MAX_NAMED
         else {at: str(g)[:22] for at, g in enumerate(table.index)}
     )
     table = table[names].set_axis(x)
-    if len(table) > _MOST_POINTS:
-        groups = np.arange(len(table)) * _MOST_POINTS // len(table)
+    if len(table) > _MAX_POINTS:
+        groups = np.arange(len(table)) * _MAX_POINTS // len(table)
         table = table.groupby(groups).mean().set_axis(pd.Series(x).groupby(groups).mean())
-    long = table.stack().dropna() if names and len(table) <= _MOST_NAMED else pd.Series()
+    long = table.stack().dropna() if names and len(table) <= _MAX_NAMED else pd.Series()
     texts = [f"{name}: {format_number(value)}" for (_, name), value in long.items()]
     layers = [
         lines([(table.index.to_numpy(), table[name].to_numpy(), colours[name]) for name in names]),

@@ -14,7 +14,7 @@ from dashboard.plots.validation.scatter import diagonal
 from engine import FoldResult
 from engine.data.units import format_number
 
-_MOST_PARAMETERS, _MOST_FOLDS = 14, 100
+_MAX_PARAMETERS, _MAX_FOLDS = 14, 100
 
 
 def averages(
@@ -43,12 +43,12 @@ def parameters(results: Sequence[FoldResult], colour: str) -> hv.Overlay:
     """Each fold's estimate, relative to the parameter's usual size."""
     rows = [
         (row.label, result.fold, row.value, row.unit)
-        for result in results[:_MOST_FOLDS]
+        for result in results[:_MAX_FOLDS]
         for row in result.parameters
         if not isinstance(row.value, str)
     ]
     table = pd.DataFrame(rows, columns=["label", "fold", "value", "unit"]).astype({"value": float})
-    labels = list(dict.fromkeys(table["label"]))[:_MOST_PARAMETERS]
+    labels = list(dict.fromkeys(table["label"]))[:_MAX_PARAMETERS]
     table = table[table["label"].isin(labels)]
     size = table["value"].abs().groupby(table["label"]).transform("mean").replace(0, np.nan)
     change = 100 * (table["value"] - table.groupby("label")["value"].transform("median")) / size

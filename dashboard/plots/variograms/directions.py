@@ -16,7 +16,7 @@ from engine import SampleVariogram
 from engine.data.units import Units
 from engine.numerics.arrays import Flags
 
-_MOST_POINTS = 3_000
+_MAX_POINTS = 3_000
 
 
 def by_direction(samples: Mapping[str, SampleVariogram], units: Units) -> hv.Overlay:
@@ -59,7 +59,7 @@ def asymmetry(pairs: pd.DataFrame) -> hv.Overlay:
         (pairs["correlation"] - pairs["reverse"]).to_numpy(float),
     )
     slopes = np.linalg.lstsq(offsets, gain)[0] if len(gain) else np.zeros(2)
-    shown = slice(None, None, 1 + len(gain) // _MOST_POINTS)
+    shown = slice(None, None, 1 + len(gain) // _MAX_POINTS)
     ends = np.array([0, offsets.max(initial=0)])
     layers = [hv.HLine(0).opts(color=GREY, line_width=1)]
     for at in (0, 1):  # each pair is drawn once, by the direction that it mostly lies in

@@ -12,7 +12,7 @@ from engine.data.units import Units, format_number
 from engine.numerics.arrays import Floats
 
 DISTANCE = "Distance (km)"
-_MOST_KEYS = 8
+_MAX_KEYS = 8
 _NO_BINS = pd.DataFrame(columns=["time_lag", "pairs", "distance_km", "gamma"], dtype=float)
 
 
@@ -47,7 +47,7 @@ def curves(
     `subset` is the variogram of some of the sites, drawn as hollow diamonds.
     """
     colours = ordered(len(sample.gamma))
-    lags = np.unique(np.linspace(0, len(colours) - 1, _MOST_KEYS).round()).astype(int)
+    lags = np.unique(np.linspace(0, len(colours) - 1, _MAX_KEYS).round()).astype(int)
     if covariance is None:
         filled = sample.pairs > 0
         series = [(sample.distance[u, filled[u]], sample.gamma[u, filled[u]]) for u in lags]

@@ -12,7 +12,7 @@ from engine.data.points import Frame
 from engine.errors import InputError
 from engine.numerics.arrays import mean_along
 
-_FEWEST_PAIRS = 10
+_MIN_PAIRS = 10
 
 
 def variogram_map(
@@ -95,7 +95,7 @@ def cross_correlations(data: xr.Dataset, lag: int = 1) -> pd.DataFrame:
         (np.nan_to_num(centred[rows]), 1.0 * np.isfinite(centred[rows])) for rows in (early, late)
     )
     count = in_a.T @ in_b
-    count[count < _FEWEST_PAIRS] = np.nan
+    count[count < _MIN_PAIRS] = np.nan
     sum_a, sum_b = a.T @ in_b, in_a.T @ b
     spread = ((a**2).T @ in_b - sum_a**2 / count) * (in_a.T @ b**2 - sum_b**2 / count)
     correlation = (a.T @ b - sum_a * sum_b / count) / np.sqrt(np.where(spread > 0, spread, np.nan))

@@ -18,7 +18,7 @@ from engine.numerics.arrays import Floats, Integers
 from engine.settings import Settings
 
 _DEFAULT_BINS = 15
-_MOST_BINS = 1_000
+_MAX_BINS = 1_000
 
 
 class Bins(Settings):
@@ -42,13 +42,13 @@ class Bins(Settings):
 
     edges: tuple[float, ...] = Field(
         default=(),
-        max_length=_MOST_BINS,
+        max_length=_MAX_BINS,
         title="Own bin edges (km)",
         description="Upper ends, such as: 10; 25; 50; 100",
     )
     lag_edges: tuple[float, ...] = Field(
         default=(),
-        max_length=_MOST_BINS,
+        max_length=_MAX_BINS,
         title="Own lag edges (steps)",
         description="Upper ends, such as: 0; 1; 3; 7",
     )
@@ -128,9 +128,9 @@ class Bins(Settings):
             raise InputError("All sites lie at one location, so there are no distances to bin.")
         width = self.width or cutoff / _DEFAULT_BINS
         count = max(1.0, np.ceil(cutoff / width - 1e-9))
-        if count > _MOST_BINS:
+        if count > _MAX_BINS:
             raise InputError(
-                f"A width of {width:g} km up to {cutoff:g} km makes more than {_MOST_BINS:,} bins. "
+                f"A width of {width:g} km up to {cutoff:g} km makes more than {_MAX_BINS:,} bins. "
                 "Use a greater width or a shorter cutoff."
             )
         return np.append(np.arange(count) * width, cutoff)

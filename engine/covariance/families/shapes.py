@@ -20,7 +20,7 @@ SHAPE_LABELS = {
     "matern": "Matérn",
     "powered-exponential": "Powered exponential",
 }
-MOST_SMOOTHNESS = {"matern": 10.0, "powered-exponential": 2.0, "cauchy": 10.0}
+MAX_SMOOTHNESS = {"matern": 10.0, "powered-exponential": 2.0, "cauchy": 10.0}
 # These are valid in at most three dimensions; the other shapes in any number.
 COMPACT = ("spherical", "cubic")
 
@@ -91,12 +91,12 @@ class Structure(Settings):
 
     @model_validator(mode="after")
     def _smoothness_suits_the_shape(self) -> Self:
-        if (self.shape in MOST_SMOOTHNESS) != (self.smoothness is not None):
+        if (self.shape in MAX_SMOOTHNESS) != (self.smoothness is not None):
             raise ValueError(
                 "Just the Matérn, powered exponential and Cauchy shapes take a smoothness"
             )
-        if self.smoothness and self.smoothness > MOST_SMOOTHNESS[self.shape]:
-            most = MOST_SMOOTHNESS[self.shape]
+        if self.smoothness and self.smoothness > MAX_SMOOTHNESS[self.shape]:
+            most = MAX_SMOOTHNESS[self.shape]
             raise ValueError(f"The {self.shape} shape allows a smoothness of at most {most:g}")
         return self
 

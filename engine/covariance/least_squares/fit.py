@@ -11,7 +11,7 @@ from engine.covariance.empirical.variogram import SampleVariogram
 from engine.covariance.families.classical import Covariance, Separable, Spatial, SumMetric
 from engine.covariance.families.nonseparable import Gneiting, IacoCesare, Porcu, PowerClass
 from engine.covariance.families.shapes import (
-    MOST_SMOOTHNESS,
+    MAX_SMOOTHNESS,
     Component,
     Shape,
     check_shape,
@@ -102,7 +102,7 @@ def fit_variogram(
             name: n for name, n in (structures or {}).items() if name in dict(first.covariance)
         }
         starts = nested_starts(first.covariance, counts)
-        has_smoothness = any(shape in MOST_SMOOTHNESS for shape in shapes.values())
+        has_smoothness = any(shape in MAX_SMOOTHNESS for shape in shapes.values())
         if not (starts[1:] or fixed or bounds or bins.is_relative or has_smoothness):
             notes = (*remarks, *first.notes, *structure_notes(first.covariance, scales_of(sample)))
             return replace(first, notes=notes)

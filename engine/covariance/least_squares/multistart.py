@@ -32,7 +32,7 @@ _STARTS = 48
 # Rounds of a race: how many trials of each combination of shapes go on, for how many iterations.
 _ROUNDS = ((6, 3), (2, 10))
 _FINALISTS = 6
-_MOST_ITERATIONS = 500
+_MAX_ITERATIONS = 500
 # Costs closer than this share are a tie, which the earlier candidate wins.
 _TIE = 1e-6
 
@@ -118,7 +118,7 @@ def _finish(problem: Problem, shapes: Integers, thetas: Floats, costs: Floats) -
     tied = np.round(np.log(costs + 1e-16) / _TIE)
     kept = np.sort(np.argsort(tied, kind="stable")[:_FINALISTS])
     shapes, thetas = shapes[kept], thetas[kept]
-    costs, converged = descend_all(problem, shapes, thetas, _MOST_ITERATIONS)
+    costs, converged = descend_all(problem, shapes, thetas, _MAX_ITERATIONS)
     winner = np.argmax(costs <= costs.min() * (1 + _TIE) + 1e-16)
     return Optimum(shapes[winner], thetas[winner], float(costs[winner]), bool(converged[winner]))
 

@@ -17,8 +17,8 @@ from engine.numerics.arrays import Flags, Floats, Integers
 from engine.numerics.compiling import jit
 
 # On irregular times, nearly every pair has a separation of its own.
-_MOST_PAIRS, _MOST_IRREGULAR_PAIRS = 12_000_000, 200_000
-_FEWEST_STEPS = 20
+_MAX_PAIRS, _MAX_IRREGULAR_PAIRS = 12_000_000, 200_000
+_MIN_STEPS = 20
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Pairs:
         stops = np.searchsorted(points.step, points.step + lag + 1e-9)
         expected = np.sum(stops - np.arange(len(stops))) * near.mean()
         stride = 1 + int(
-            expected // (_MOST_PAIRS if are_whole(points.step) else _MOST_IRREGULAR_PAIRS)
+            expected // (_MAX_PAIRS if are_whole(points.step) else _MAX_IRREGULAR_PAIRS)
         )
         leaders = np.sort(np.random.default_rng(0).permutation(len(stops))[::stride])
         first, second = _list_pairs(leaders, stops, points.site, near)
@@ -85,7 +85,7 @@ class Pairwise:
         """
         pairs, (_, by_variance, by_covariance) = self.pairs, self._factors(covariances)
         step = np.floor(pairs.steps - pairs.steps[0] + 0.5).astype(np.int64)
-        if len(np.unique(step)) < _FEWEST_STEPS:
+        if len(np.unique(step)) < _MIN_STEPS:
             return None
         factors = (
             by_variance.T[:, :, None] * jacobian[:, 0]

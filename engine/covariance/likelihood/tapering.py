@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dtrtri
 from engine.errors import FitError
 from engine.numerics.arrays import Floats
 
-_MOST_ENTRIES = 25_000_000
+_MAX_ENTRIES = 25_000_000
 Block = tuple[Floats, Floats]
 
 
@@ -39,10 +39,10 @@ def time_blocks(steps: Floats, reach: float) -> list[tuple[slice, slice]]:
         (own.stop - own.start) * (own.stop - own.start + before.stop - before.start)
         for own, before in blocks
     )
-    if entries > _MOST_ENTRIES:
+    if entries > _MAX_ENTRIES:
         raise FitError(
             f"This needs {entries:,} entries of the covariance matrix, and the limit is "
-            f"{_MOST_ENTRIES:,}. Use Vecchia's approximation and some neighbours, fewer data, or "
+            f"{_MAX_ENTRIES:,}. Use Vecchia's approximation and some neighbours, fewer data, or "
             "a taper with a shorter lag."
         )
     return blocks

@@ -78,10 +78,10 @@ def _in_steps(
 
 def _check_size(times: Array, sites: int, entries: int, options: ReadOptions) -> None:
     what, cells = f"{counted(len(times), 'time')} at {counted(sites, 'site')}", len(times) * sites
-    if cells > limits.MOST_CELLS and entries < cells / 20 and not is_numeric(times):
+    if cells > limits.MAX_CELLS and entries < cells / 20 and not is_numeric(times):
         raise AmbiguityError(
             f"{what} would take {cells:,} cells, nearly all empty; the limit is "
-            f"{limits.MOST_CELLS:,}. The values can be averaged over longer steps.",
+            f"{limits.MAX_CELLS:,}. The values can be averaged over longer steps.",
             "step",
             {
                 step: f"Average over {step}"

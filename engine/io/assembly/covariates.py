@@ -13,7 +13,7 @@ from engine.data.steps import Step, infer_step, is_numeric
 from engine.errors import InputError, counted, listing
 from engine.io.assembly.grids import at_sites
 from engine.io.assembly.variables import Groups, Variable, shared_entries, size_of
-from engine.io.limits import MOST_CELLS
+from engine.io.limits import MAX_CELLS
 from engine.io.options import ReadOptions
 from engine.io.readings import Contents, Grid
 from engine.numerics.arrays import Array, Floats, Integers
@@ -58,13 +58,13 @@ class _Placer:
         self.data, self.options, self.step = data, options, step_of(data)
         self.times, self.ids = data["time"].values, pd.Index(data["site"].values)
         self.observed = ~np.isnan(values_of(data))
-        self.room = MOST_CELLS - self.observed.size
+        self.room = MAX_CELLS - self.observed.size
         self.was_averaged_from_ends = stamped_at_end and options.step is not None
         self.notes: list[str] = []
         self.unused: list[str] = []
 
     def readings(self, name: str, groups: Groups, notes: list[str]) -> xr.Variable | None:
-        if size_of(groups[name]) > max(self.room, MOST_CELLS // 10):
+        if size_of(groups[name]) > max(self.room, MAX_CELLS // 10):
             self.unused.append(name)
             return None
         variable = Variable.join(groups[name], self.options.replace(units=None))

@@ -8,7 +8,7 @@ import pandas as pd
 from engine.data.periods import summarise_periods
 from engine.data.steps import Step, format_times
 from engine.errors import AmbiguityError, InputError, counted, listing
-from engine.io.limits import MOST_CELLS, check_cells
+from engine.io.limits import MAX_CELLS, check_cells
 from engine.io.names import is_bookkeeping, plain
 from engine.io.options import ReadOptions
 from engine.io.readings import Readings
@@ -117,7 +117,7 @@ def choose(groups: Groups, options: ReadOptions, notes: list[str]) -> tuple[str,
     if options.variable is not None:
         names = [_named(options.variable, groups, names)]
     variables = {names[0]: Variable.join(groups[names[0]], options)}
-    room = MOST_CELLS - size_of(groups[names[0]])
+    room = MAX_CELLS - size_of(groups[names[0]])
     for name in names[1:]:
         if (room := room - size_of(groups[name])) < 0:
             raise AmbiguityError(

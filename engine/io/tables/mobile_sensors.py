@@ -15,7 +15,7 @@ from engine.io.tables.roles import COORDINATE_ROLES, Plan, Roles
 from engine.numerics.arrays import Floats
 
 _SIZES = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500])
-_MOST_SINGLE_VISITS = 2_000
+_MAX_SINGLE_VISITS = 2_000
 
 
 def ask_for_cells(problem: str, extent_km: float) -> AmbiguityError:
@@ -83,7 +83,7 @@ def _sides(rows: pd.DataFrame, options: ReadOptions) -> Floats:
 
 def _refuse_single_visits(rows: pd.DataFrame, options: ReadOptions) -> None:
     places = len(rows.drop_duplicates())
-    if places > _MOST_SINGLE_VISITS and places > len(rows) / 1.5:
+    if places > _MAX_SINGLE_VISITS and places > len(rows) / 1.5:
         extent = np.hypot(*np.ptp(rows.to_numpy()[:, :2], axis=0) / _sides(rows, options))
         raise ask_for_cells(
             f"The {len(rows):,} rows lie at {places:,} different positions.", extent

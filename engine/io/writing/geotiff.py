@@ -13,15 +13,15 @@ from engine.io.writing.metadata import Block, Product
 from engine.mapping.grids import Layout
 
 # TIFF counts bands in 16 bits, and each time takes up to three.
-_MOST_TIMES = 21_000
+_MAX_TIMES = 21_000
 
 
 def check_geotiff(targets: xr.Dataset, times: int) -> None:
     """Refuse what a GeoTIFF cannot hold."""
     if Layout.of(targets) is None:
         raise InputError("A GeoTIFF holds only a grid. Write a list of places as .csv or .nc.")
-    if times > _MOST_TIMES:
-        raise InputError(f"A GeoTIFF holds at most {_MOST_TIMES:,} times. Write NetCDF (.nc).")
+    if times > _MAX_TIMES:
+        raise InputError(f"A GeoTIFF holds at most {_MAX_TIMES:,} times. Write NetCDF (.nc).")
 
 
 def write_geotiff(product: Product, blocks: Iterable[Block], path: Path) -> None:

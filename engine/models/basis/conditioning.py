@@ -16,9 +16,9 @@ from engine.models.basis.terms import Terms
 from engine.numerics.arrays import Floats, Integers
 
 # Limits on functions × sites, for prediction and for the search.
-MOST_WEIGHTS, _MOST_SEARCHED_WEIGHTS = 8_000, 900
+MAX_WEIGHTS, _MAX_SEARCHED_WEIGHTS = 8_000, 900
 # Limits on `work`, for a fold of a validation and for the search.
-MOST_FOLD_WORK, _MOST_SEARCHED_WORK = 5e11, 6e8
+MAX_FOLD_WORK, _MAX_SEARCHED_WORK = 5e11, 6e8
 
 
 def modelled(model: BasisSettings, data: xr.Dataset) -> xr.Dataset:
@@ -40,10 +40,10 @@ def arrange(terms: Terms, covariances: Covariances, data: xr.Dataset) -> Likelih
     layout = terms.layout(data, observed := ~np.isnan(values))
     if layout.problems:
         raise unfit_observations(layout.problems)
-    if (weights := len(terms.fields) * len(layout.sites)) > MOST_WEIGHTS:
+    if (weights := len(terms.fields) * len(layout.sites)) > MAX_WEIGHTS:
         raise FitError(
             f"{counted(len(terms.fields), 'temporal function')} at {len(layout.sites):,} sites "
-            f"make {weights:,} weights, and the limit is {MOST_WEIGHTS:,}. Use fewer of either."
+            f"make {weights:,} weights, and the limit is {MAX_WEIGHTS:,}. Use fewer of either."
         )
     design = layout.design()[observed]
     if len(design) <= design.shape[1] + 1:
@@ -84,14 +84,14 @@ def block_sizes(data: xr.Dataset, scattered: bool) -> Integers:
 def affordable(data: Likelihood) -> Likelihood:
     """All of the data; or a fixed random choice of sites that the search can handle in seconds."""
     order, part = np.random.default_rng(0).permutation(data.values.shape[1]), data
-    count = min(len(order), _MOST_SEARCHED_WEIGHTS // data.functions.shape[1])
+    count = min(len(order), _MAX_SEARCHED_WEIGHTS // data.functions.shape[1])
     while True:
         if count < len(order):
             sites = np.sort(order[:count])
             part = Likelihood(
                 data.layout.take(slice(None), sites), data.values[:, sites], data.covariances
             )
-        if work(part.patterns.sizes) <= _MOST_SEARCHED_WORK:
+        if work(part.patterns.sizes) <= _MAX_SEARCHED_WORK:
             break
         count = int(0.85 * count)
     design = None if part is data else part.layout.design()[part.observed]

@@ -11,7 +11,7 @@ from engine.models.basis.temporal import Functions
 from engine.trend.site_regressions import SiteRegressions
 
 # From here on, intervals for long-term averages are about a fifth too narrow.
-_MOST_AUTOCORRELATION = 0.2
+_MAX_AUTOCORRELATION = 0.2
 
 
 def empirical_fields(model: BasisSettings, data: xr.Dataset) -> xr.Dataset:
@@ -41,7 +41,7 @@ def autocorrelation_notes(residuals: xr.Dataset) -> list[str]:
     known = np.isfinite(first["acf"].values)
     pairs = first["pairs"].values[known]
     pooled = float(first["acf"].values[known] @ pairs / max(pairs.sum(), 1))
-    if pooled < max(_MOST_AUTOCORRELATION, 3 / np.sqrt(max(pairs.sum(), 1))):
+    if pooled < max(_MAX_AUTOCORRELATION, 3 / np.sqrt(max(pairs.sum(), 1))):
         return []
     return [
         f"The residuals stay autocorrelated ({pooled:.1f} after one step), though the model "

@@ -16,7 +16,7 @@ SINGULAR = (
     "smooth shape. Give that field a nugget."
 )
 # The log-likelihood that one more Newton step may promise at an optimum.
-_MOST_GAIN = 0.01
+_MAX_GAIN = 0.01
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def estimate(data: Likelihood, search: Search, reml: bool, starts: int) -> Estim
     peak = Peak.of(gradient, hessian, search.free & ~at_bound)
     optima = tuple(summit[0] for summit in summits)
     return Estimate(
-        theta, peak.covariance, sensitivity, peak.determined, peak.gain < _MOST_GAIN, optima
+        theta, peak.covariance, sensitivity, peak.determined, peak.gain < _MAX_GAIN, optima
     )
 
 

@@ -28,7 +28,7 @@ from engine.models.distributions import Distribution, LogNormal, Normal
 from engine.numerics.arrays import Floats
 from engine.parallel.threads import one_blas_thread
 
-_MOST_CELLS_AT_ONCE = 2_000_000
+_MAX_CELLS_AT_ONCE = 2_000_000
 _UNSTABLE = "Rounding spoilt some variances. Give the fields a nugget, or a rougher shape."
 
 
@@ -210,7 +210,7 @@ class BasisFit(Fit):
         """A few sites at a time, to bound memory."""
         size = max(
             1,
-            _MOST_CELLS_AT_ONCE
+            _MAX_CELLS_AT_ONCE
             // (len(rows) * len(self.solution.centred) + 4 * len(self.solution.information)),
         )
         for start in range(0, len(layout.sites) or 1, size):

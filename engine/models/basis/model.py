@@ -43,13 +43,13 @@ class BasisModel(BasisSettings):
 
     def objection(self, data: xr.Dataset, scheme: Scheme) -> str | None:
         weights = len(self.function_names) * data.sizes["site"]
-        if weights > conditioning.MOST_WEIGHTS:
+        if weights > conditioning.MAX_WEIGHTS:
             return (
                 f"Its {weights:,} weights need matrices of {8 * weights**2 / 1e9:.1f} GB each, and "
-                f"the limit is {conditioning.MOST_WEIGHTS:,} weights. {_REMEDY}"
+                f"the limit is {conditioning.MAX_WEIGHTS:,} weights. {_REMEDY}"
             )
         sizes = conditioning.block_sizes(data, scattered=scheme.name in ("gaps", "random"))
-        if work(sizes) > conditioning.MOST_FOLD_WORK:
+        if work(sizes) > conditioning.MAX_FOLD_WORK:
             return (
                 f"Up to {len(sizes):,} patterns of gaps each need a matrix of about "
                 f"{sizes.mean():,.0f} sites inverted, which takes many minutes a fold. {_REMEDY}"

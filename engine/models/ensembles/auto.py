@@ -16,7 +16,7 @@ from engine.folds.scheme import Scheme
 from engine.geography.elevation import ELEVATION, has_relief, with_elevation
 from engine.models.contract import Model, TunedModel
 from engine.models.ensembles.contest import Contest, Entry
-from engine.models.ensembles.proposals import MOST_COVARIATES, Change, Proposals, kind_of
+from engine.models.ensembles.proposals import MAX_COVARIATES, Change, Proposals, kind_of
 from engine.models.ensembles.stack import NO_SINGLE_VALUES, StackFit, blend
 from engine.numerics.arrays import Floats
 from engine.parallel.threads import one_blas_thread
@@ -64,7 +64,7 @@ class Auto(TunedModel):
             )
         with one_blas_thread():
             deadline, contest = time.thread_time() + self.budget, Contest.of(data, self.scheme)
-            most = MOST_COVARIATES if self.covariates is None else len(names)
+            most = MAX_COVARIATES if self.covariates is None else len(names)
             search = _Search(contest, Proposals.of(contest, names, most), deadline, on_progress)
             finalists = search.finalists()
             failures = [] if finalists else list(dict.fromkeys(row.status for row in search.rows))

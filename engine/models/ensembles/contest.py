@@ -18,12 +18,12 @@ from engine.folds.tuning import fallback_notes, inner_folds
 from engine.models.contract import Fit, Model
 from engine.numerics.arrays import Flags, Floats
 
-_MOST_VALUES, _MOST_TARGETS, _PATCHES = 40_000, 4_000, 4
+_MAX_VALUES, _MAX_TARGETS, _PATCHES = 40_000, 4_000, 4
 # For each kind of question: the most sites, and the fewest that a long record may reduce them to.
 _SITES = {True: (320, 320), False: (160, 24)}
 # Among so few sites, each has a say in the parameters that then flatters its own prediction.
 # More values than this would make a fit in every round take longer than the search itself.
-_FEW_SITES, _MOST_REFITTED = 30, 10_000
+_FEW_SITES, _MAX_REFITTED = 30, 10_000
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Contest:
         origins = [fold.origin for fold in folds if fold.origin is not None]
         known = folds[int(np.argmin(origins))].training(data) if origins else data
         rounds = [
-            _round(data, folds[index], _MOST_TARGETS // len(folds), random)
+            _round(data, folds[index], _MAX_TARGETS // len(folds), random)
             for index in random.permutation(len(folds))
         ]
         return cls(whole, data, known, scheme, rounds, fallback_notes(folds, scheme))
@@ -155,7 +155,7 @@ class Contest:
         Where such a fit has no prediction, the entry's own stands.
         """
         is_small = self.data.sizes["site"] <= _FEW_SITES and (
-            np.isfinite(values_of(self.data)).sum() <= _MOST_REFITTED
+            np.isfinite(values_of(self.data)).sum() <= _MAX_REFITTED
         )
         if self.scheme.question != "place" or not is_small:
             return entry
@@ -186,13 +186,13 @@ def _round(data: xr.Dataset, fold: Fold, most: int, random: np.random.Generator)
 def _affordable(data: xr.Dataset, is_about_places: bool) -> xr.Dataset:
     """The latest times, and a few patches of sites, which keep the network's spacing."""
     observed, (most, fewest) = ~np.isnan(values_of(data)), _SITES[is_about_places]
-    if observed.sum() <= _MOST_VALUES and observed.shape[1] <= most:
+    if observed.sum() <= _MAX_VALUES and observed.shape[1] <= most:
         return data
-    count = int(np.clip(_MOST_VALUES / observed.sum(axis=0).mean(), fewest, most))
+    count = int(np.clip(_MAX_VALUES / observed.sum(axis=0).mean(), fewest, most))
     if count < observed.shape[1]:
         positions, used = Sites.of(data).positions, np.flatnonzero(observed.any(axis=0))
         centres = positions[np.random.default_rng(0).permutation(used)[:_PATCHES]]
         sites = np.sort(np.argsort(cdist(positions, centres).min(axis=1), kind="stable")[:count])
         data, observed = data.isel(site=sites), observed[:, sites]
-    first = int(np.sum(np.cumsum(observed.sum(axis=1)[::-1]) > _MOST_VALUES))
+    first = int(np.sum(np.cumsum(observed.sum(axis=1)[::-1]) > _MAX_VALUES))
     return data.isel(time=slice(first, None), site=np.flatnonzero(observed[first:].sum(axis=0)))

@@ -27,10 +27,10 @@ from engine.models.state_space.model import StateSpace
 from engine.numerics.arrays import Floats
 from engine.trend.terms import Harmonics, Linear, Term
 
-MOST_COVARIATES = 3
+MAX_COVARIATES = 3
 # Bounds on the work of one fit: the cubes of the sites in each pattern of gaps, summed; the sites;
 # and the pairs of simultaneous values.
-_MOST_BASIS_WORK, _MOST_BASIS_SITES, _MOST_REML_PAIRS = 10_000_000, 80, 500_000
+_MAX_BASIS_WORK, _MAX_BASIS_SITES, _MAX_REML_PAIRS = 10_000_000, 80, 500_000
 # So many other sites at a target's time tell all that a trend in time could.
 _WELL_WATCHED = 5
 # The least share of a covariate's variance that the others must leave unexplained.
@@ -105,8 +105,8 @@ class Proposals:
         yield from (presets.GneitingKriging(), Kernel(), Mean())
         yield from (Regression.from_settings(shared), Gam(covariates=self.leading))
         patterns = np.unique(np.isfinite(values_of(self.data)), axis=0)
-        is_small = patterns.shape[1] <= _MOST_BASIS_SITES
-        is_quick = is_small and np.sum(patterns.sum(axis=1) ** 3) <= _MOST_BASIS_WORK
+        is_small = patterns.shape[1] <= _MAX_BASIS_SITES
+        is_quick = is_small and np.sum(patterns.sum(axis=1) ** 3) <= _MAX_BASIS_WORK
         if is_quick and self.scheme.name != "forecast":
             yield BasisModel(starts=1)
         # Last, or models that have yet to be given covariates would be dropped for lack of them.
@@ -143,7 +143,7 @@ class Proposals:
 
     def _for_kriging(self, model: Kriging, heights: list[str]) -> Iterator[list[Change]]:
         pairs = np.sum(np.isfinite(values_of(self.data)).sum(axis=1) ** 2.0)
-        is_exact = isinstance(model, presets.SpatialKriging) and pairs <= _MOST_REML_PAIRS
+        is_exact = isinstance(model, presets.SpatialKriging) and pairs <= _MAX_REML_PAIRS
         likelihood = {name: "exponential" for name, _ in model if name.endswith("_shape")}
         likelihood["estimator"] = "reml" if is_exact else "pairwise"
         plain = [Change("REML" if is_exact else "pairwise fit", likelihood)]

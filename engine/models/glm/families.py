@@ -23,7 +23,7 @@ LABELS = {
     "binomial": "Binomial",
     "gamma": "Gamma",
 }
-_MOST_SIZE, _MOST_LOG = 1e6, 300
+_MAX_SIZE, _MAX_LOG = 1e6, 300
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Family:
 
     def mean(self, linear: Floats) -> Floats:
         """The inverse link; for the binomial, the chance of one success."""
-        reach = {"gaussian": np.inf, "binomial": 30}.get(self.name, _MOST_LOG)
+        reach = {"gaussian": np.inf, "binomial": 30}.get(self.name, _MAX_LOG)
         return np.asarray(self.glm.link.inverse(np.clip(linear, -reach, reach)))
 
     def objection(self, values: Floats, trials: Floats) -> str | None:
@@ -118,5 +118,5 @@ def likeliest_size(values: Floats, mean: Floats) -> float:
     def cost(log_size: float) -> float:
         return -float(Counts(mean, np.full(len(mean), np.exp(log_size))).log_density(values).sum())
 
-    limits = np.log([1e-3, _MOST_SIZE])
+    limits = np.log([1e-3, _MAX_SIZE])
     return float(np.exp(minimize_scalar(cost, bounds=limits, options={"xatol": 1e-9}).x))

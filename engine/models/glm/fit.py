@@ -22,7 +22,7 @@ from engine.trend.design import Design
 from engine.trend.inputs import Inputs
 from engine.trend.terms import Category, Harmonics, Product, SpatialBasis
 
-_ROWS_AT_ONCE, _MOST_CURVE_POINTS = 50_000, 1_000
+_ROWS_AT_ONCE, _MAX_CURVE_POINTS = 50_000, 1_000
 
 
 @dataclass(frozen=True)
@@ -153,7 +153,7 @@ class GlmFit(Fit):
             else:
                 continue
             distinct, first = np.unique(entries, return_index=True)
-            some = slice(None, None, 1 if name == "site" else -(-len(first) // _MOST_CURVE_POINTS))
+            some = slice(None, None, 1 if name == "site" else -(-len(first) // _MAX_CURVE_POINTS))
             x = design.matrix(data, points.take(first[some]))[:, own]
             variance = np.sum(x @ coefficients.covariance[np.ix_(own, own)] * x, axis=1)
             table = {"effect": x @ coefficients.values[own], "standard_error": np.sqrt(variance)}

@@ -25,7 +25,7 @@ from engine.trend.choice import CovariateChoice, TermChoice
 from engine.trend.design import Design, with_known_lags
 from engine.trend.terms import Term
 
-_MOST_VALUES, _MOST_SITE_EFFECTS, _VALUES_FOR_CHOICE = 100_000, 300, 5_000
+_MAX_VALUES, _MAX_SITE_EFFECTS, _VALUES_FOR_CHOICE = 100_000, 300, 5_000
 _FEW = 5
 _SEPARATED = (
     "Some terms predict some values with certainty, so their coefficients grow without limit and "
@@ -72,7 +72,7 @@ class _Generalised(Model):
         observations = Observations.of(data)
         if not np.ptp(observations.values):
             raise FitError("All values are equal, so there is nothing to explain.")
-        some = _sample(len(observations.values), _MOST_VALUES)
+        some = _sample(len(observations.values), _MAX_VALUES)
         if len(some) < len(observations.values):
             notes += (f"The estimates come from a random {len(some):,} of the values.",)
         points, values = observations.points.take(some), observations.values[some]
@@ -213,7 +213,7 @@ class Gam(CovariateChoice, _Generalised):
         self, predictors: Predictors, data: xr.Dataset, points: Points
     ) -> tuple[Predictors, dict[int, Block]]:
         blocks, used = penalty_blocks(predictors.design, data, points), np.unique(points.site)
-        if not (self.site_effects and 1 < len(used) <= min(_MOST_SITE_EFFECTS, len(points) / 2)):
+        if not (self.site_effects and 1 < len(used) <= min(_MAX_SITE_EFFECTS, len(points) / 2)):
             return predictors, blocks
         first = len(predictors.design.labels)
         blocks[-1] = Block(slice(first, first + len(used)), np.eye(len(used)))

@@ -11,7 +11,7 @@ from engine.trend.design import Design
 from engine.trend.inputs import Inputs
 from engine.trend.terms import Harmonics, Product, SpatialBasis, Spline, Term
 
-_MOST_TIME_FUNCTIONS, _COVARIATE_FUNCTIONS, _SITES_FOR_DETAIL = 40, 6, 30
+_MAX_TIME_FUNCTIONS, _COVARIATE_FUNCTIONS, _SITES_FOR_DETAIL = 40, 6, 30
 
 
 def default_smooths(
@@ -23,7 +23,7 @@ def default_smooths(
     if space and sites > 3:
         terms.append(SpatialBasis(resolutions=1 + (sites >= _SITES_FOR_DETAIL)))
     if time:
-        terms.append(Spline(of="time", size=int(np.clip(times // 2, 3, _MOST_TIME_FUNCTIONS))))
+        terms.append(Spline(of="time", size=int(np.clip(times // 2, 3, _MAX_TIME_FUNCTIONS))))
         year = step_of(data).per_year
         if year >= 4 and np.ptp(Frame.of(data).steps(data)) >= 2 * year - 1:
             terms.append(Harmonics(count=4))

@@ -15,7 +15,7 @@ from engine.errors import FitError
 from engine.models.glm.families import Family, likeliest_size
 from engine.numerics.arrays import Floats
 
-_MOST_ROUNDS, _MOST_UPDATES = 60, 40
+_MAX_ROUNDS, _MAX_UPDATES = 60, 40
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def solve(x: Floats, response: Response, family: Family, blocks: Sequence[Block]
     )
     strengths, coefficients, weights, gram = np.ones(len(blocks)), None, np.empty(0), turn
     converged, deviance = False, np.inf
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         earlier, (weights, z) = weights, working(family, linear, response)
         if len(earlier) != len(weights) or not np.allclose(earlier, weights, 1e-12, 0):
             rooted = x * np.sqrt(weights)[:, None]
@@ -178,10 +178,10 @@ class _Working:
             [np.trace(self.gram[b.columns, b.columns]) / np.trace(b.penalty) for b in self.blocks]
         )
         last = np.full(len(self.blocks), np.inf)
-        for update in range(_MOST_UPDATES):
+        for update in range(_MAX_UPDATES):
             strengths = np.clip(strengths, 1e-8 * usual, 1e12 * usual)
             coefficients, inverse, effective = self._solve(strengths)
-            if np.all(np.abs(effective - last) < 2e-3) or update == _MOST_UPDATES - 1:
+            if np.all(np.abs(effective - last) < 2e-3) or update == _MAX_UPDATES - 1:
                 break
             squares = self.total - coefficients @ (2 * self.pull - self.gram @ coefficients)
             freedom = (

@@ -25,7 +25,7 @@ _COMPACT = {
     "bisquare": lambda squares: (1 - squares) ** 2,
     "epanechnikov": lambda squares: 1 - squares,
 }
-_MOST_TUNED_NEIGHBOURS, _MOST_PAIRS_AT_ONCE, _MOST_VALUES_FOR_ALL = 100, 1_000_000, 200_000
+_MAX_TUNED_NEIGHBOURS, _MAX_PAIRS_AT_ONCE, _MAX_VALUES_FOR_ALL = 100, 1_000_000, 200_000
 
 
 class _Weighted(TunedModel):
@@ -51,10 +51,7 @@ class _Weighted(TunedModel):
     def _candidates(self, usual_distance: float) -> Floats: ...
 
     def objection(self, data: xr.Dataset, scheme: Scheme) -> str | None:
-        if (
-            self.neighbours == "all"
-            and (count := int(data["value"].count())) > _MOST_VALUES_FOR_ALL
-        ):
+        if self.neighbours == "all" and (count := int(data["value"].count())) > _MAX_VALUES_FOR_ALL:
             return (
                 f"Weighing all {count:,} values for each of them takes {count**2:.0e} weights. Set "
                 "a number of neighbours, such as 50."
@@ -98,10 +95,10 @@ class _Weighted(TunedModel):
     def _curve(self, trials: Trials) -> pd.DataFrame:
         """The inner MSE on a coarse grid of anisotropies, and then beside the best of those."""
         given = getattr(self, self.smoothing)
-        count = _MOST_TUNED_NEIGHBOURS if self.neighbours == "all" else self.neighbours
+        count = _MAX_TUNED_NEIGHBOURS if self.neighbours == "all" else self.neighbours
 
         def tried(anisotropy: float) -> list[tuple[float, float, float]]:
-            d, values = trials.nearest(anisotropy, min(count, _MOST_TUNED_NEIGHBOURS))
+            d, values = trials.nearest(anisotropy, min(count, _MAX_TUNED_NEIGHBOURS))
             usual = float(np.median(d[:, 0])) or trials.spacing
             return [
                 (anisotropy, s, float(np.mean((self.average(d, values, s) - trials.values) ** 2)))
@@ -220,7 +217,7 @@ class KernelFit(Fit):
                 d = np.where(near.found, -self._closeness(near.distance, near.lag), np.inf)
                 yield near.targets, d, values[near.index]
             return
-        size = max(1, _MOST_PAIRS_AT_ONCE // len(known))
+        size = max(1, _MAX_PAIRS_AT_ONCE // len(known))
         for rows in (slice(start, start + size) for start in range(0, len(points), size)):
             distance = points.sites.take(points.site[rows]).distances(known.sites)[:, known.site]
             d = -self._closeness(distance, points.step[rows, None] - known.step)

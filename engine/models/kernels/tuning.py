@@ -15,7 +15,7 @@ from engine.numerics.arrays import Flags, Floats, Integers
 from engine.numerics.compiling import jit
 
 # The sample shrinks from the most to the fewest, as its pairs with all sites exceed the limit.
-_MOST_TRIALS, _FEWEST_TRIALS, _MOST_PAIRS = 2_000, 400, 1_000_000
+_MAX_TRIALS, _MIN_TRIALS, _MAX_PAIRS = 2_000, 400, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Trials:
             seen = np.array([fold.seen(data)[cells] for fold in folds])
             held_out = np.array([fold.held_out(data)[cells] for fold in folds])
         fold, targets = np.nonzero(held_out)
-        count = int(np.clip(_MOST_PAIRS // len(positions), _FEWEST_TRIALS, _MOST_TRIALS))
+        count = int(np.clip(_MAX_PAIRS // len(positions), _MIN_TRIALS, _MAX_TRIALS))
         if len(targets) > count:
             some = np.sort(np.random.default_rng(0).choice(len(targets), count, replace=False))
             fold, targets = fold[some], targets[some]

@@ -22,7 +22,7 @@ from engine.models.kriging.batch_weights import Knots, Weigher, Weights, tabulat
 from engine.models.kriging.fit import KrigingFit
 from engine.numerics.arrays import Floats
 
-_MOST_DENSE, _MOST_STEPS = 2_500, 200_000
+_MAX_DENSE, _MAX_STEPS = 2_500, 200_000
 
 
 class Kriged:
@@ -33,9 +33,9 @@ class Kriged:
         self.weigher = Weigher(fit, fit.warped(fit.compass.sites(targets)), steps)
         self.known, observed = self.weigher.known, fit.observations.points
         span = max(steps[-1], observed.step.max()) - min(steps[0], observed.step.min())
-        self._is_spectral = self.weigher.is_regular and span <= _MOST_STEPS
+        self._is_spectral = self.weigher.is_regular and span <= _MAX_STEPS
         self._kept_spectra: tuple[Knots, Floats] | None = None
-        is_feasible = self._is_spectral or len(observed) + len(steps) <= _MOST_DENSE
+        is_feasible = self._is_spectral or len(observed) + len(steps) <= _MAX_DENSE
         # A purely spatial covariance is silent on time, which is not to say independent in it.
         self.can_sum = is_feasible and not isinstance(fit.covariance, Spatial)
         self.has_lasting_part = bool(fit.covariance(0, 1e12) > 1e-3 * fit.covariance.variance)

@@ -23,8 +23,8 @@ from engine.models.kriging.local import distinct_systems
 from engine.models.kriging.neighbourhoods import neighbours_of
 from engine.numerics.arrays import Array, Floats, Integers
 
-_LAGS, _MOST_LAGS, _KNOTS = 24, 128, 2_048
-_MOST_TABLE_CELLS, _MOST_GRID_CELLS = 4_000_000, 50_000_000
+_LAGS, _MAX_LAGS, _KNOTS = 24, 128, 2_048
+_MAX_TABLE_CELLS, _MAX_GRID_CELLS = 4_000_000, 50_000_000
 # Tapered kriging has no weights to give, so those of this many neighbours stand in for them.
 _STAND_INS = 50
 
@@ -74,7 +74,7 @@ class Weigher:
             self.is_regular
             and fit.reach.kind == "correlated"
             and fit.reach.count is not None
-            and self.row.max() * len(observed.sites) <= _MOST_GRID_CELLS
+            and self.row.max() * len(observed.sites) <= _MAX_GRID_CELLS
         )
 
     def quickly(self, points: Points, terms: Floats) -> Iterator[Weights]:
@@ -132,7 +132,7 @@ class Weigher:
     @cached_property
     def _search(self) -> tuple[Knots, Floats, Array]:
         beyond = max(0, self.rows.max() - self.row.max(), -self.rows.min())
-        knots, lags = Knots(self.reach, _KNOTS), np.arange(min(_LAGS + beyond, _MOST_LAGS))
+        knots, lags = Knots(self.reach, _KNOTS), np.arange(min(_LAGS + beyond, _MAX_LAGS))
         grid = np.full((self.row.max() + 1, len(self.known.points.sites)), -1, np.int32)
         grid[self.row, self.known.points.site] = np.arange(len(self.row))
         scores = tabulate(self.covariance.similarity, knots.distances, lags)
@@ -154,7 +154,7 @@ class Weigher:
             return
         place, site, lag = entries.T
         used, longest = np.unique(site), min(2 * lag.max(), self.row.max())
-        if len(used) ** 2 * (2 * longest + 1) > _MOST_TABLE_CELLS:
+        if len(used) ** 2 * (2 * longest + 1) > _MAX_TABLE_CELLS:
             if half := len(places) // 2:
                 split = half * len(self.rows)
                 yield from self._sweep(places.take(slice(half)), terms[:split], first)

@@ -12,16 +12,16 @@ from engine.models.kriging.equations import Known
 from engine.numerics.arrays import Floats, Integers
 from engine.numerics.cholesky import LEAST_PIVOT
 
-MOST_VALUES = 10_000
+MAX_VALUES = 10_000
 _BATCH = 256
 
 
 def check_size(count: int) -> None:
     """Refuse a data set whose covariance matrix would be too large."""
-    if count > MOST_VALUES:
+    if count > MAX_VALUES:
         raise FitError(
             f"Kriging from all {count:,} values needs a matrix of {8 * count**2 / 1e9:,.1f} GB; "
-            f"the limit is {MOST_VALUES:,} values. Set a number of neighbours, such as 50."
+            f"the limit is {MAX_VALUES:,} values. Set a number of neighbours, such as 50."
         )
 
 

@@ -17,7 +17,7 @@ from engine.numerics.cholesky import dot, factor_in_place
 from engine.numerics.compiling import jit
 
 # Matrix cells in one batch, which should stay in the processor's cache; and in a table.
-_BATCH_CELLS, _MOST_TABLE_CELLS = 250_000, 20_000_000
+_BATCH_CELLS, _MAX_TABLE_CELLS = 250_000, 20_000_000
 
 
 def local_products(
@@ -107,7 +107,7 @@ def _matrix_source(
     downstream = along[:, None] - along
     offset = lag - lag[:, :1]
     span = np.ptp(offset, axis=1).max() + 1
-    affordable = min(place.size * place.shape[1], _MOST_TABLE_CELLS)
+    affordable = min(place.size * place.shape[1], _MAX_TABLE_CELLS)
     if not are_whole(offset) or span * distance.size > affordable:
         return lambda some: known.covariance(
             distance[place[some, :, None], place[some, None, :]],

@@ -26,7 +26,7 @@ from engine.parallel.threads import one_blas_thread
 from engine.settings import CovariateName
 
 _TINY = 5  # sites
-_MOST_NEIGHBOURS = 2_000
+_MAX_NEIGHBOURS = 2_000
 _REGRESSIONS = ("mean", "regression", "site-regression", "glm", "gam")
 
 
@@ -71,8 +71,8 @@ class Kriging(Estimation, TrendSettings, Model):
     def _check(self) -> Self:
         if self.known_mean is not None and (self.covariates or self.terms):
             raise ValueError("Give either a known mean or trend covariates, not both")
-        if self.neighbours != "all" and not 1 <= self.neighbours <= _MOST_NEIGHBOURS:
-            raise ValueError(f"Neighbours must be from 1 to {_MOST_NEIGHBOURS:,}, or 'all'")
+        if self.neighbours != "all" and not 1 <= self.neighbours <= _MAX_NEIGHBOURS:
+            raise ValueError(f"Neighbours must be from 1 to {_MAX_NEIGHBOURS:,}, or 'all'")
         if self.neighbours == "all" and self.neighbourhood not in ("correlated", "tapered"):
             raise ValueError("This neighbourhood needs a number of neighbours")
         if self.family is Spatial and (self.drift or self.neighbourhood == "past"):

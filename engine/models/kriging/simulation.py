@@ -12,7 +12,7 @@ from engine.data.points import Points
 from engine.errors import FitError
 from engine.numerics.arrays import Floats, Integers
 
-_MOST_EXACT, _NEIGHBOURS = 3_000, 50
+_MAX_EXACT, _NEIGHBOURS = 3_000, 50
 
 
 def simulate_field(
@@ -21,7 +21,7 @@ def simulate_field(
     """`count` draws as (point, draw): exact for few points, and by Vecchia's method for many."""
     noise = random.standard_normal((len(points), count))
     try:
-        if len(points) > _MOST_EXACT:
+        if len(points) > _MAX_EXACT:
             return simulate_in_turn(points, covariance, _NEIGHBOURS, noise)
         first, second = np.indices((len(points),) * 2).reshape(2, -1)
         separations, index = Separations.among(points, first, second, directed=True)

@@ -31,7 +31,7 @@ _FAMILIES: dict[str, type[Covariance]] = {
     kind.family: kind
     for kind in (Spatial, Separable, ProductSum, Metric, SumMetric, Gneiting, Porcu, IacoCesare)
 }
-_MOST_EXACT, _NEIGHBOURS = 5_000, 30
+_MAX_EXACT, _NEIGHBOURS = 5_000, 30
 
 
 class Errors(Settings):
@@ -107,7 +107,7 @@ def whiten(
     covariance: Covariance, points: Points, columns: Floats
 ) -> tuple[Floats, float, tuple[str, ...]]:
     """Columns with the covariance taken out, its log-determinant, and a note if not exact."""
-    if len(points) <= _MOST_EXACT:
+    if len(points) <= _MAX_EXACT:
         with one_blas_thread():
             factor = cholesky(Known(covariance, points, columns))
         whitened = solve_triangular(factor, columns, lower=True, check_finite=False)

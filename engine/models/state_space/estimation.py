@@ -13,7 +13,7 @@ from engine.errors import FitError
 from engine.models.state_space.system import Dynamics, Posterior, Record
 from engine.numerics.arrays import Flags, Floats
 
-_MOST_PERSISTENCE, _WARM_UP, _MOST_ROUNDS = 0.9995, 2, 500
+_MAX_PERSISTENCE, _WARM_UP, _MAX_ROUNDS = 0.9995, 2, 500
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Estimator:
             first_variance,
         )
 
-    def by_em(self, start: Dynamics, rounds: int = _MOST_ROUNDS) -> Estimate:
+    def by_em(self, start: Dynamics, rounds: int = _MAX_ROUNDS) -> Estimate:
         """Until a round gains less than 1e-8 for each value."""
         dynamics, trace = start, list[float]()
         for _ in range(rounds):
@@ -93,9 +93,9 @@ class Estimator:
             first.dynamics.transition.copy(),
             np.linalg.cholesky(first.dynamics.innovation) / scale[:, None],
         )
-        g[diagonal] = np.arctanh(np.clip(g[diagonal], -_MOST_PERSISTENCE, _MOST_PERSISTENCE))
+        g[diagonal] = np.arctanh(np.clip(g[diagonal], -_MAX_PERSISTENCE, _MAX_PERSISTENCE))
         root[diagonal] = np.log(root[diagonal])
-        most = np.arctanh(_MOST_PERSISTENCE)
+        most = np.arctanh(_MAX_PERSISTENCE)
         limits = [*self._limits, *[(-most, most)] * self.free.sum(), *[(-8, 8)] * len(lower[0])]
         x = np.concatenate([_error_logs(first.dynamics), g[self.free], root[lower]])
         options = {"ftol": 1e-11, "gtol": 1e-5, "maxiter": 300, "maxcor": 25}
@@ -126,7 +126,7 @@ class Estimator:
         g[self.free] = np.linalg.solve(
             np.kron(inverse, before)[np.ix_(free, free)], (inverse @ lagged)[self.free]
         )
-        np.fill_diagonal(g, np.clip(np.diag(g), -_MOST_PERSISTENCE, _MOST_PERSISTENCE))
+        np.fill_diagonal(g, np.clip(np.diag(g), -_MAX_PERSISTENCE, _MAX_PERSISTENCE))
         innovation = _unexplained(posterior, g) / (len(posterior.states) - 1)
         return replace(dynamics, transition=g, innovation=(innovation + innovation.T) / 2)
 

@@ -11,7 +11,7 @@ from engine.errors import FitError, InputError, counted, listing
 from engine.geography.elevation import site_variable
 from engine.numerics.arrays import Floats
 
-_MOST_ANCHORS = 300
+_MAX_ANCHORS = 300
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Loadings:
     def of(cls, sites: Sites, dimension: int, names: tuple[str, ...]) -> "Loadings":
         """Each pattern has mean 0 and variance 1 over the anchors."""
         anchors = np.unique(sites.positions, axis=0)
-        anchors = anchors[:: -(-len(anchors) // _MOST_ANCHORS)]
+        anchors = anchors[:: -(-len(anchors) // _MAX_ANCHORS)]
         if not names and len(anchors) <= dimension:
             raise FitError(
                 f"A state of dimension {dimension} needs {counted(dimension + 1, 'separate site')}."

@@ -22,7 +22,7 @@ from engine.settings import CovariateNames, Settings
 from engine.trend.choice import CovariateChoice
 from engine.trend.design import Design, with_known_lags
 
-_MOST_SITES, _MOST_ESTIMATED_SITES, _MOST_STEPS = 3_000, 200, 200_000
+_MAX_SITES, _MAX_ESTIMATED_SITES, _MAX_STEPS = 3_000, 200, 200_000
 Matrix = tuple[tuple[float, ...], ...]
 
 
@@ -100,14 +100,12 @@ class StateSpace(Scaling, CovariateChoice, Model):
         steps = Frame.of(data).steps(data)
         if not are_whole(steps):
             return IRREGULAR
-        if np.ptp(steps) > _MOST_STEPS:
-            return (
-                f"It takes at most {_MOST_STEPS:,} time steps. Average the data to a longer step."
-            )
-        if (sites := data.sizes["site"]) > _MOST_SITES:
+        if np.ptp(steps) > _MAX_STEPS:
+            return f"It takes at most {_MAX_STEPS:,} time steps. Average the data to a longer step."
+        if (sites := data.sizes["site"]) > _MAX_SITES:
             return (
                 f"It needs a matrix of {8 * sites**2 / 1e9:.1f} GB for {sites:,} sites, and takes "
-                f"at most {_MOST_SITES:,}. Use kriging with neighbours, or a subset."
+                f"at most {_MAX_SITES:,}. Use kriging with neighbours, or a subset."
             )
         return None
 
@@ -131,7 +129,7 @@ class StateSpace(Scaling, CovariateChoice, Model):
         )
         if len(record.steps) < 4 or variance <= 1e-24 * np.mean(table[:, 0] ** 2):
             raise FitError("A state-space model needs four times or more, and values that vary.")
-        some = np.sort(np.random.default_rng(0).permutation(sites)[:_MOST_ESTIMATED_SITES])
+        some = np.sort(np.random.default_rng(0).permutation(sites)[:_MAX_ESTIMATED_SITES])
         if len(some) < sites and self.given is None:
             notes += (f"The dynamics come from a random {len(some)} sites. Predictions use all.",)
         estimator = Estimator(record.take(some), np.eye(p, dtype=bool) | self.coupled, variance)
