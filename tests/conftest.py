@@ -36,7 +36,8 @@ def _own_home(tmp_path_factory):
 def shared():
     folder = ROOT.parent / "shared"
     if not (folder / "data").is_dir():
-        unavailable("The folder ../shared, with data that may not be redistributed, is absent.")
+        give_up = pytest.fail if os.environ.get("KRIGEBOARD_REQUIRE_SHARED") else pytest.skip
+        give_up("The folder ../shared, with data that may not be redistributed, is absent.")
     return folder
 
 
