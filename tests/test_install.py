@@ -67,10 +67,11 @@ def test_an_installed_copy_validates_and_serves(source, model, rmse, tmp_path):
 @pytest.mark.skipif(sys.platform != "linux", reason="The cache folder is set the Linux way.")
 def test_a_read_only_package_compiles_once(tmp_path):
     """A file in a folder's place stops even the superuser from writing there."""
-    package, cache = tmp_path / "engine", tmp_path / "cache"
-    package.mkdir()
+    package, cache = tmp_path / "engine" / "numerics", tmp_path / "cache"
+    package.mkdir(parents=True)
+    (package.parent / "__init__.py").touch()
     for name in ("arrays.py", "cholesky.py", "compiling.py"):
-        shutil.copy(ROOT / "engine" / name, package)
+        shutil.copy(ROOT / "engine" / "numerics" / name, package)
     for name in ("__init__.py", "__pycache__"):
         (package / name).touch()
     script = (

@@ -154,7 +154,7 @@ def analyse(
 
 def plan_analysis(data: xr.Dataset, brief: Brief) -> Validation:
     """The validation before its run. A region or a period that cannot be used is refused now."""
-    if brief.question == "place":
+    if brief.region is not None:
         brief.grid(data)
     elif brief.start or brief.end:
         brief.times(data)

@@ -17,7 +17,7 @@ from dashboard.widgets.clicks import on_pick
 from dashboard.widgets.layout import button, card, column, row, sidebar
 from dashboard.widgets.tables import PickTable
 from dashboard.wording import site_rows
-from engine import Exclude, Subset, extreme_values, summarise_sites
+from engine import Exclude, InputError, Subset, extreme_values, summarise_sites
 from engine.data.dataset import values_of
 from engine.data.edits import Edit
 from engine.data.units import format_number
@@ -110,11 +110,14 @@ class SubsetPage(Page):
             table.picked = [0] * len(marked)
 
         def exclude() -> None:
+            if not table.picked:
+                store.complain(InputError("Click the rows of the values to exclude first."))
+                return
             rows = table.content["rows"]
             self._apply(Exclude(values=tuple(tuple(rows[at][:2]) for at in table.picked)))
 
-        action = button("Exclude values", exclude, disabled=True)
-        table.param.watch(lambda event: setattr(action, "disabled", not event.new), "picked")
+        # Never disabled: a button can miss a change that arrives while it is first being drawn.
+        action = button("Exclude values", exclude)
         show()
         self.follow(show, "sites", "time")
         hint = "Furthest from the median. With one site selected, its current value comes first."

@@ -4,6 +4,7 @@ import asyncio
 from io import BytesIO
 from typing import Any
 
+import panel as pn
 import panel_material_ui as pmui
 from panel.viewable import Viewable
 
@@ -60,9 +61,11 @@ class Report(Presenting):
             callback=self._write, filename="report.html", label="Download the report", margin=(4, 0)
         )
         self._checks = CheckList(self.store)
+        # Hidden, not disabled: a button can miss a change that arrives while it is first drawn.
+        ready = pn.Column(download)
 
         def enable() -> None:
-            download.disabled = self.state.study is None or bool(self.store.task.doing)
+            ready.visible = self.state.study is not None and not self.store.task.doing
 
         for update, *sources in (
             (enable, self.state.param.study, self.store.task.param.doing),
@@ -80,7 +83,7 @@ class Report(Presenting):
                     self.warnings(),
                     self._checks.view,
                     *progress,
-                    download,
+                    ready,
                     hint=_ABOUT,
                     share=None,
                 ),
