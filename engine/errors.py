@@ -1,7 +1,7 @@
 """The errors that users meet. Each message is a sentence naming the cause and the remedy."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 
@@ -59,6 +59,15 @@ def listing(items: Iterable[object], most: int = 8, last: str = "and") -> str:
     if len(quoted) < 2:
         return quoted[0] if quoted else "none"
     return f"{', '.join(quoted[:-1])} {last} {quoted[-1]}"
+
+
+def joined(parts: Sequence[str]) -> str:
+    """A list in a sentence, unquoted and whole.
+
+    >>> joined("abc"), joined("a")
+    ('a, b and c', 'a')
+    """
+    return f"{', '.join(parts[:-1])} and {parts[-1]}" if parts[1:] else "".join(parts)
 
 
 def counted(number: int, noun: str) -> str:

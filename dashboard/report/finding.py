@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from engine.analysis.findings import Findings
-from engine.analysis.words import rounded, steps_in_words
+from engine.analysis.words import steps_in_words
 from engine.data.dataset import step_of
-from engine.data.units import format_number
+from engine.data.units import amount, format_number
 from engine.errors import counted
 
 _MAX_PLACES = 5
@@ -36,16 +36,16 @@ def key_figures(findings: Findings) -> list[KeyFigure]:
     unit, data, surface = findings.unit, findings.study.data, findings.surface
     is_map = surface is not None and findings.question == "place"
     where = "over the map" if is_map else "at the sites"
-    figures = [KeyFigure(rounded(findings.average, unit), f"the average {where}")]
+    figures = [KeyFigure(amount(findings.average, unit), f"the average {where}")]
     if surface is not None and findings.counts_exceedances:
         label = (
-            f"above {rounded(findings.study.story.limit or 0, unit, 6)} at an average "
+            f"above {amount(findings.study.story.limit or 0, unit, 6)} at an average "
             f"{'place' if is_map else 'site'}, out of {surface.attrs['period_steps']:,}"
         )
         figures.append(KeyFigure(steps_in_words(data, findings.overall("times_above")), label))
     elif not findings.is_flat:
         means = findings.sites["mean"] if surface is None else surface["mean"].to_series()
-        span = f"{format_number(means.min(), 3)} to {rounded(means.max(), unit)}"
+        span = f"{format_number(means.min(), 3)} to {amount(means.max(), unit)}"
         figures.append(KeyFigure(span, "from the lowest place to the highest"))
     validation = findings.study.validation
     if validation is not None and findings.comparison is not None:
@@ -55,7 +55,7 @@ def key_figures(findings: Findings) -> list[KeyFigure]:
             "future": "in a forecast",
         }.get(validation.setup.scheme.question, "in the test")
         one = steps_in_words(data, 1).replace("1 ", "one ")
-        miss = rounded(validation.scores.loc[findings.subject, "mae"], unit, 2)
+        miss = amount(validation.scores.loc[findings.subject, "mae"], unit, 2)
         figures.append(KeyFigure(f"± {miss}", f"the typical error for {one} {what}"))
     return figures
 
@@ -88,9 +88,11 @@ def limit_sentences(findings: Findings) -> list[str]:
     start = f"Over these {steps_in_words(findings.study.data, steps)}, the" if is_short else "The"
     if not share:
         return [f"{rule} {start} estimate stays within that everywhere on the map."]
-    amount = "less than 1%" if share < 0.01 else f"{share:.0%}"
+    quantity = "less than 1%" if share < 0.01 else f"{share:.0%}"
     where = (
-        f"in {amount} of the area" if findings.question == "place" else f"at {amount} of the sites"
+        f"in {quantity} of the area"
+        if findings.question == "place"
+        else f"at {quantity} of the sites"
     )
     return [f"{rule} {start} estimate goes beyond that {where}."]
 
@@ -101,7 +103,7 @@ def map_caption(findings: Findings, variable: str = "mean") -> str:
     if surface is None:
         return f"The average that each site measured {findings.period}."
     values = surface[variable].to_series()
-    span = f"{format_number(values.min(), 3)} to {rounded(values.max(), findings.unit)}"
+    span = f"{format_number(values.min(), 3)} to {amount(values.max(), findings.unit)}"
     kind = {"place": "estimated", "gaps": "gap-filled", "forecast": "forecast"}[findings.question]
     words = {
         "mean": f"The {kind} average {findings.period}"

@@ -8,9 +8,10 @@ from engine.analysis.descriptions import describe
 from engine.analysis.findings import Findings
 from engine.analysis.places import place_names
 from engine.analysis.reliability import gain_over_mean, has_little_skill
-from engine.analysis.words import joined, period_in_words, rounded, steps_in_words
+from engine.analysis.words import period_in_words, steps_in_words
 from engine.data.dataset import step_of
-from engine.errors import counted
+from engine.data.units import amount
+from engine.errors import counted, joined
 from engine.validation.groupings import grouping_names, groups_of
 from engine.validation.scores import scores_by
 from engine.validation.verdict import TRUSTED_COVERAGE, measured_covariates
@@ -80,8 +81,8 @@ def ranked(findings: Findings, validation: Validation, comparison: Comparison) -
         return [headline, about, _certainty(name, comparison)]
     return [
         f"Its errors are {gain:.0%} smaller than those of guessing the overall average",
-        f"It misses by {rounded(miss, unit, 2)} on average, and that guess by "
-        f"{rounded(usual, unit, 2)}. {_certainty(name, comparison)}",
+        f"It misses by {amount(miss, unit, 2)} on average, and that guess by "
+        f"{amount(usual, unit, 2)}. {_certainty(name, comparison)}",
         about,
     ]
 
@@ -106,32 +107,32 @@ def errors(findings: Findings, validation: Validation) -> list[str]:
     table, row = validation.compared[name], validation.scores.loc[name]
     miss = (table["mean"] - table["observed"]).abs()
     words = (
-        f"Half of the predictions were within {rounded(miss.median(), unit, 2)} of the true value, "
-        f"and nine in ten within {rounded(miss.quantile(0.9), unit, 2)}."
+        f"Half of the predictions were within {amount(miss.median(), unit, 2)} of the true value, "
+        f"and nine in ten within {amount(miss.quantile(0.9), unit, 2)}."
     )
     if validation.setup.scheme.question == "place":
         sites = validation.long_term_averages().loc[name]
-        long_term = rounded((sites["mean"] - sites["observed"]).abs().mean(), unit, 2)
+        long_term = amount((sites["mean"] - sites["observed"]).abs().mean(), unit, 2)
         words += (
             f" A hidden site's average over all its values was typically missed by {long_term}."
         )
     if abs(row["bias"]) > 0.1 * row["mae"]:
         way = "high" if row["bias"] > 0 else "low"
-        words += f" It tends to be too {way}, by {rounded(abs(row['bias']), unit, 2)}."
-    return [f"On average, a prediction is off by {rounded(row['mae'], unit, 2)}", words]
+        words += f" It tends to be too {way}, by {amount(abs(row['bias']), unit, 2)}."
+    return [f"On average, a prediction is off by {amount(row['mae'], unit, 2)}", words]
 
 
 def exceedances(findings: Findings, validation: Validation, limit: float) -> list[str]:
     """How many values above the limit were missed, and whether the expected counts came true."""
-    name, amount = findings.subject, rounded(limit, findings.unit, 6)
+    name, quantity = findings.subject, amount(limit, findings.unit, 6)
     hits, misses, alarms = validation.exceedance(limit).loc[name].iloc[:3].astype(int)
     if not hits + misses:
         return [
-            f"No hidden value was above {amount}",
+            f"No hidden value was above {quantity}",
             f"It raised {counted(alarms, 'false alarm')}.",
         ]
     words = (
-        f"Of {counted(hits + misses, 'value')} above {amount} it foresaw {hits:,} and missed "
+        f"Of {counted(hits + misses, 'value')} above {quantity} it foresaw {hits:,} and missed "
         f"{misses:,}. It raised {counted(alarms, 'false alarm')}."
     )
     sites = validation.times_above(limit).loc[name]
@@ -168,7 +169,7 @@ def intervals(findings: Findings, table: pd.DataFrame) -> list[str]:
         headline,
         "Each prediction has a range that should hold the true value 95 times in 100. In the test "
         f"it did so {100 * held:.0f} times in 100. A typical range is "
-        f"{rounded(width.median(), findings.unit, 2)} wide.",
+        f"{amount(width.median(), findings.unit, 2)} wide.",
     ]
 
 
@@ -186,14 +187,14 @@ def weaknesses(findings: Findings, validation: Validation) -> list[str]:
         groups = scores_by(table, groups_of(setup, grouping)[table.index])
         miss = groups.loc[groups["n"] >= min(_MIN_VALUES, groups["n"].median()), "mae"].dropna()
         if len(miss) > 1:
-            worst.append(f"{phrases[grouping](miss.idxmax())} ({rounded(miss.max(), unit, 2)})")
+            worst.append(f"{phrases[grouping](miss.idxmax())} ({amount(miss.max(), unit, 2)})")
     if worst:
         words.append(f"The average miss was largest {joined(worst)}.")
     peaks = table[table["observed"] > table["observed"].quantile(0.95)]
     if len(peaks) >= _MIN_VALUES and (short := (peaks["observed"] - peaks["mean"]).mean()) > 0:
         words.append(
             f"It smooths peaks: the highest 5% of values were underestimated by "
-            f"{rounded(short, unit, 2)}."
+            f"{amount(short, unit, 2)}."
         )
     paragraphs = [" ".join(words)] if words else []
     if findings.surface is not None and findings.question == "place":
@@ -218,7 +219,7 @@ def measured(findings: Findings) -> list[str]:
     return [
         "The data behind it",
         f"{findings.variable} was measured at {counted(summary['n_sites'], 'site')} {period}: "
-        f"{summary['n_obs']:,} values, which average {rounded(summary['mean'], findings.unit)}."
+        f"{summary['n_obs']:,} values, which average {amount(summary['mean'], findings.unit)}."
         + (
             " The analyst left out or merged some data; see the appendix."
             if findings.study.exclusions

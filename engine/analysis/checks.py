@@ -9,14 +9,15 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from engine.analysis.standards import pollutant_of
-from engine.analysis.words import joined, period_in_words, rounded, steps_in_words, time_in_words
+from engine.analysis.words import period_in_words, steps_in_words, time_in_words
 from engine.data.accuracy import is_dominated, worst_share
 from engine.data.dataset import step_of, values_of
 from engine.data.edits import Edit, Exclude, Subset
 from engine.data.geometry import Sites
 from engine.data.site_names import site_names
 from engine.data.steps import format_times
-from engine.errors import counted
+from engine.data.units import amount
+from engine.errors import counted, joined
 from engine.numerics.arrays import Array, Flags, Floats
 
 # A wild value lies this many times as far from the median as 99% of the values do; or beyond a
@@ -114,19 +115,19 @@ def _wild(data: xr.Dataset, around: Floats) -> Check | None:
     worst = np.argsort(-distance[rows, columns], kind="stable")[:_MAX_NAMED]
     names, texts = site_names(data).to_numpy(), _time_texts(data)
     places = [
-        f"{rounded(values[rows[at], columns[at]], unit)} at {names[columns[at]]}" for at in worst
+        f"{amount(values[rows[at], columns[at]], unit)} at {names[columns[at]]}" for at in worst
     ]
     listed = [f"{place} on {texts[rows[at]]}" for place, at in zip(places, worst, strict=True)]
     more = [f"{count - len(worst):,} more"] if count > len(worst) else []
     lie = "One value lies" if count == 1 else f"{count:,} values lie"
     return Check(
         "wild_values",
-        f"{lie} far from all others and from the sites nearby, where {rounded(median, unit)} is "
+        f"{lie} far from all others and from the sites nearby, where {amount(median, unit)} is "
         f"typical: {joined([*listed, *more])}. A fault would distort the models; a real local "
         "event cannot be predicted from other sites.",
         f"{lie} far from all others, such as {places[0]} "
         f"({time_in_words(data, data['time'].values[rows[worst[0]]])}), where "
-        f"{rounded(median, unit)} is typical. This may be a fault or a local event, which the "
+        f"{amount(median, unit)} is typical. This may be a fault or a local event, which the "
         "estimates for other places do not foresee.",
         _excluding(data, is_wild, "Leave it out" if count == 1 else "Leave these values out"),
     )
@@ -169,7 +170,7 @@ def _collapse(data: xr.Dataset) -> Check | None:
         return None
 
     def average(times: Array) -> str:
-        return rounded(float(np.nanmean(values[times])), unit)
+        return amount(float(np.nanmean(values[times])), unit)
 
     fewest, most, texts = counts[rows].min(), counts[rows].max(), _time_texts(data)
     few = f"{fewest:,}" if fewest == most else f"{fewest:,} to {most:,}"

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import xarray as xr
 
-from engine.analysis.words import joined
+from engine.errors import joined
 from engine.geography.elevation import ELEVATION, station_heights, with_elevation
 from engine.models.contract import Fit, Model
 from engine.models.kriging.model import Kriging

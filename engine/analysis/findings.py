@@ -10,14 +10,9 @@ import xarray as xr
 from engine.analysis.answer import is_answer_to
 from engine.analysis.places import measured_sites, place_names, rank_places, towns_on
 from engine.analysis.standards import Standard, standards_for
-from engine.analysis.words import (
-    capitalised,
-    period_in_words,
-    rounded,
-    steps_in_words,
-    variable_in_words,
-)
+from engine.analysis.words import capitalised, period_in_words, steps_in_words, variable_in_words
 from engine.data.dataset import step_of, values_of
+from engine.data.units import amount
 from engine.errors import InputError
 from engine.geography.outlines import named_outlines
 from engine.numerics.arrays import Floats
@@ -99,8 +94,8 @@ class Findings:
     @property
     def limit_words(self) -> str:
         """The limit in a sentence."""
-        amount = rounded(self.study.story.limit or 0, self.unit, 6)
-        return f"the {self.standard.name} of {amount}" if self.standard else amount
+        quantity = amount(self.study.story.limit or 0, self.unit, 6)
+        return f"the {self.standard.name} of {quantity}" if self.standard else quantity
 
     @property
     def counts_exceedances(self) -> bool:
@@ -183,7 +178,7 @@ class Findings:
         """The finding in one sentence."""
         verb = "is forecast to average" if self.question == "forecast" else "averaged"
         start = (
-            f"{self.variable} {verb} {rounded(self.average, self.unit)} {self._where} {self.period}"
+            f"{self.variable} {verb} {amount(self.average, self.unit)} {self._where} {self.period}"
         )
         if self.is_flat:
             return f"{start}, and no difference between places could be predicted"
@@ -196,7 +191,7 @@ class Findings:
             f"Of the larger towns, {top['name']}" if of_towns else f"Of the sites, {top['name']}"
         )
         if not self.counts_exceedances:
-            return f"{start}. {place} {verb} highest, at {rounded(top['mean'], self.unit)}"
+            return f"{start}. {place} {verb} highest, at {amount(top['mean'], self.unit)}"
         if top["times_above"] < 0.5:
             places = "the larger towns" if of_towns else "the sites"
             return f"{start}, and at {places} it {verb} seldom above {self.limit_words}"

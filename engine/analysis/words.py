@@ -1,8 +1,7 @@
-"""Numbers, times and lists as a reader who is no statistician would write them."""
+"""Variables, steps and times as a reader who is no statistician would write them."""
 
 import calendar
 import re
-from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -10,7 +9,6 @@ import xarray as xr
 from engine.analysis.standards import pollutant_of
 from engine.data.dataset import step_of, times_within
 from engine.data.steps import format_times, is_numeric
-from engine.data.units import format_number
 from engine.numerics.arrays import Array
 
 # Column names that agencies commonly use.
@@ -32,20 +30,6 @@ def variable_in_words(data: xr.Dataset) -> str:
 def capitalised(words: str) -> str:
     """For the start of a sentence. A name such as pH keeps its letters."""
     return words if words[1:2].isupper() else words[:1].upper() + words[1:]
-
-
-def joined(parts: Sequence[str], last: str = "and") -> str:
-    """A list in a sentence.
-
-    >>> joined("abc"), joined("a")
-    ('a, b and c', 'a')
-    """
-    return f"{', '.join(parts[:-1])} {last} {parts[-1]}" if parts[1:] else "".join(parts)
-
-
-def rounded(value: float, unit: str = "", digits: int = 3) -> str:
-    """A number with its unit, if there is one."""
-    return f"{format_number(value, digits)} {unit}".rstrip()
 
 
 def steps_in_words(data: xr.Dataset, count: float | None = None) -> str:

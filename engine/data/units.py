@@ -70,3 +70,8 @@ def format_number(value: float | str | None, digits: int = 4) -> str:
     if value is None or not np.isfinite(value):
         return "–"
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
+def amount(value: float, unit: str = "", digits: int = 3) -> str:
+    """A number with its unit, if there is one."""
+    return f"{format_number(value, digits)} {unit}".rstrip()

@@ -10,8 +10,8 @@ import xarray as xr
 from engine.data.accuracy import worst_share
 from engine.data.dataset import covariate_names, step_of
 from engine.data.site_names import site_names
-from engine.data.units import format_number
-from engine.errors import InputError, counted, listing
+from engine.data.units import amount, format_number
+from engine.errors import InputError, counted, joined, listing
 from engine.models.contract import Model
 from engine.validation.comparison import CLOSE, MIN_UNITS, Comparison
 from engine.validation.groupings import grouping_names, groups_of
@@ -53,7 +53,7 @@ class Verdict:
             )
         name, unit = comparison.recommended, validation.setup.data["value"].attrs["units"]
         absent = [other for other in validation.compared if other not in comparison.table.index]
-        lacks = f"{_joined(absent)} took no part, having no finite {_label(score)}."
+        lacks = f"{joined(absent)} took no part, having no finite {_label(score)}."
         outliers = _outliers(validation, score, is_asked)
         return cls(
             *_ranking(comparison, unit if MEANINGS[score].kind == "unit" else ""),
@@ -63,18 +63,9 @@ class Verdict:
         )
 
 
-def amount(value: float, unit: str, digits: int = 3) -> str:
-    """A number with its unit, if there is one."""
-    return f"{format_number(value, digits)} {unit}".rstrip()
-
-
 def _label(score: str) -> str:
     label = MEANINGS[score].label
     return label if label.isupper() else label.lower()
-
-
-def _joined(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def _ranking(comparison: Comparison, unit: str) -> tuple[str, str]:
@@ -100,7 +91,7 @@ def _ranking(comparison: Comparison, unit: str) -> tuple[str, str]:
     gap = (
         f"{amount(rival['difference'], unit, 2)}{share} below that of {rival.name}; the "
         f"{comparison.level:.0%} interval of that gap is {format_number(rival['lower'], 2)} to "
-        f"{amount(rival['upper'], unit, 2)}, from resampling {_joined(list(comparison.resampled))}"
+        f"{amount(rival['upper'], unit, 2)}, from resampling {joined(list(comparison.resampled))}"
         + (f" and allowing for {len(table)} models" if len(table) > 2 else "")
     )
     certainty = f"The {label} of {leader} is {lowest}, which is {gap}."
@@ -110,11 +101,11 @@ def _ranking(comparison: Comparison, unit: str) -> tuple[str, str]:
     if chosen == leader:
         return (
             f"{leader} has the lowest {label} and is recommended, but its lead is not proven: "
-            f"{_joined(tied)} cannot be told apart.",
+            f"{joined(tied)} cannot be told apart.",
             certainty,
         )
     return (
-        f"There is no clear winner: {_joined(tied)} cannot be told apart. {chosen} is within "
+        f"There is no clear winner: {joined(tied)} cannot be told apart. {chosen} is within "
         f"{CLOSE:.0%} of {leader} and is the simpler, so it is recommended.",
         certainty,
     )
@@ -155,7 +146,7 @@ def _weaknesses(validation: Validation, name: str, unit: str) -> list[str]:
             places.append(f"{phrases[grouping](errors.idxmax())} ({amount(errors.max(), unit)})")
     if places:
         sentences.append(
-            f"Against an RMSE of {amount(rmse, unit)} overall, it does worst {_joined(places)}."
+            f"Against an RMSE of {amount(rmse, unit)} overall, it does worst {joined(places)}."
         )
     highest = table[table["observed"] > table["observed"].quantile(0.95)]
     shortfall = (

@@ -17,9 +17,8 @@ from dashboard.state.mapping import Maps, Request, Series, series_at, series_on
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_tap
 from dashboard.widgets.layout import at_least, card
-from engine.data.units import format_number
+from engine.data.units import amount, format_number
 from engine.errors import explain
-from engine.validation.verdict import amount
 
 # A click within this share of the map's size picks a listed place.
 _REACH = 0.03
