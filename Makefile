@@ -2,24 +2,35 @@ PYTHON ?= python3
 PORT ?= 5006
 BIN := .venv/bin
 
-.PHONY: serve test quick lint bench bench-peers
+.PHONY: serve test test-newest quick lint docs bench bench-peers
 
 serve: .venv/installed
 	$(BIN)/panel serve dashboard/app.py --address 127.0.0.1 --port $(PORT) --warm \
 		--allow-websocket-origin localhost:$(PORT) --allow-websocket-origin 127.0.0.1:$(PORT)
 
+# In the order of collection the long browser files come first and together, so each process starts
+# one server and one browser, and short files even out the end.
 test: .venv/installed-dev
 	$(BIN)/python -m tests.browser.chromium
-	$(BIN)/pytest -n logical --maxprocesses 4 --dist loadfile
+	$(BIN)/python -m compileall -q engine dashboard
+	$(BIN)/pytest -n logical --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+
+# The built wheel, on the newest Python that the dependencies support. Needs micromamba.
+test-newest:
+	.ci/newest
 
 quick: .venv/installed-dev
-	$(BIN)/pytest -q -m "not browser and not install and not processes"
+	$(BIN)/pytest -q -n logical --maxprocesses 4 --dist loadfile \
+		-m "not slow and not browser and not install and not processes"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-docs
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/installed-dev bench-peers
 	$(BIN)/python -m tests.browser.chromium
@@ -29,6 +40,8 @@ bench: .venv/installed-dev bench-peers
 	$(BIN)/python -m benchmarks.trends
 	$(BIN)/python -m benchmarks.state_space
 	$(BIN)/python -m benchmarks.predict
+	$(BIN)/python -m benchmarks.averages
+	$(BIN)/python -m benchmarks.awkward
 	$(BIN)/python -m benchmarks.analyse
 	$(BIN)/python -m benchmarks.browser
 	$(BIN)/python -m benchmarks.scale
@@ -51,6 +64,10 @@ $(BIN)/pip:
 .venv/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -e .
 	touch $@
+
+.venv/installed-docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -e ".[docs]"
+	touch $@ .venv/installed
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -e ".[dev]"

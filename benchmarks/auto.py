@@ -1,4 +1,4 @@
-"""The automatic search against every single preset, in ten folds of sites.
+"""The automatic search against the best single preset, in the folds of one scheme.
 
 Arguments name the data sets to run; by default all that are at hand. With ``--cache FOLDER`` the
 single presets' scores are kept there, and are not computed again.
@@ -20,9 +20,9 @@ TOO_SLOW = {"sst": ("basis",)}
 TOO_FEW_SITES = ("openaq",)
 
 
-def score(data: xr.Dataset, preset: str, seed: int) -> dict[str, Any]:
+def score(data: xr.Dataset, preset: str, folds: list[engine.Fold]) -> dict[str, Any]:
     """RMSE, coverage, the share of values that were not predicted, and processor seconds."""
-    folds, start = engine.make_folds(data, "site-folds", folds=10, seed=seed), time.process_time()
+    start = time.process_time()
     try:
         row = engine.cross_validate(data, preset, folds).scores.iloc[0]
     except engine.KrigeboardError:  # the preset does not apply
@@ -35,13 +35,14 @@ def score(data: xr.Dataset, preset: str, seed: int) -> dict[str, Any]:
     }
 
 
-def single_scores(name: str, data: xr.Dataset, seed: int, cache: Path | None) -> dict[str, float]:
+def single_scores(
+    data: xr.Dataset, presets: list[str], folds: list[engine.Fold], path: Path | None
+) -> dict[str, float]:
     """The RMSE of each single preset that predicts every value."""
-    path = cache / f"{name}-{seed}.json" if cache else None
     scores = json.loads(path.read_text()) if path and path.exists() else {}
-    for preset in engine.MODELS:
-        if preset not in ("auto", "stack", *TOO_SLOW.get(name, ()), *scores):
-            scores[preset] = score(data, preset, seed)
+    for preset in presets:
+        if preset not in ("auto", "stack", *scores):
+            scores[preset] = score(data, preset, folds)
             if path:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 path.write_text(json.dumps(scores))
@@ -54,19 +55,28 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="DATA", help=", ".join(DATA))
     parser.add_argument("--cache", type=Path, metavar="FOLDER")
     parser.add_argument("--seed", type=int, default=0, help="of the folds")
+    parser.add_argument("--scheme", default="site-folds")
+    parser.add_argument("--horizon", type=int, help="of a forecast, in steps")
+    parser.add_argument("--first", type=int, help="run only so many of the folds")
+    parser.add_argument("--against", nargs="+", default=list(engine.MODELS), metavar="PRESET")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(DATA):
         parser.error(f"there is no data set {', '.join(sorted(unknown))}")
     print("| Data | Sites | Values | RMSE | Coverage | Seconds | Best preset | Its RMSE | Gap |")
     print("|---" * 9 + "|")
-    remarks = []
     for name in arguments.names or [name for name in DATA if name not in TOO_FEW_SITES]:
         if is_absent(name):
             print(f"| {name} | absent: it is in ../shared |")
             continue
         data = load(name)
-        singles = single_scores(name, data, arguments.seed, arguments.cache)
-        auto = score(data, "auto", arguments.seed)
+        settings = {"seed": arguments.seed, "horizon": arguments.horizon}
+        folds = engine.make_folds(data, arguments.scheme, **settings)[: arguments.first]
+        key = "-".join(map(str, [name, arguments.scheme, len(folds), *settings.values()]))
+        presets = [preset for preset in arguments.against if preset not in TOO_SLOW.get(name, ())]
+        singles = single_scores(
+            data, presets, folds, arguments.cache and arguments.cache / f"{key}.json"
+        )
+        auto = score(data, "auto", folds)
         best = min(singles, key=singles.__getitem__)
         failed = f" ({auto['failed']:.1%} not predicted)" if auto["failed"] else ""
         print(
@@ -75,10 +85,6 @@ def main() -> None:
             f"| `{best}` | {singles[best]:.4g} | {auto['rmse'] / singles[best] - 1:+.1%} |",
             flush=True,
         )
-        if name == "de-pm10":
-            ratio = auto["rmse"] / singles["sum-metric"] - 1
-            remarks.append(f"de-pm10: {ratio:+.1%} against sum-metric, {singles['sum-metric']:.4g}")
-    print("", *remarks, sep="\n")
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import xarray as xr
 import engine
 from benchmarks.timing import report
 from engine.models.basis.model import BasisModel
-from tests.basis import mesa
+from tests.engine.models.basis import mesa
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

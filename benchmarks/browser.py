@@ -1,4 +1,7 @@
-"""Waiting times in the dashboard on the German example, alone and with five tabs at work."""
+"""Waiting times in the dashboard on the German example, alone and with five tabs at work.
+
+With ``--quick``, only the first plot and the click are measured.
+"""
 
 import statistics
 import subprocess
@@ -29,6 +32,14 @@ _WATCH = """window.painted = new Promise((resolve) => {
   }
   source.properties.data.change.connect(changed)
 }), null"""
+# The milliseconds since the page was asked for, once its Hovmöller diagram has been painted.
+_FIRST_PLOT = """() => {
+  const isDiagram = (view) =>
+    view.model.below?.some((axis) => axis.axis_label === "Date") &&
+    view.model.renderers.some((layer) => layer.glyph?.type.startsWith("Image")) &&
+    view.has_finished()
+  return window.Bokeh?.index && [...Bokeh.index.all_views()].some(isDiagram) && performance.now()
+}"""
 
 
 @contextmanager
@@ -43,6 +54,36 @@ def dashboard() -> Iterator[tuple[Any, str]]:
             driver.chromium.launch(executable_path=chromium.find(driver), args=chromium.FLAGS),
             address,
         )
+
+
+def first_plot(browser: Any, address: str) -> float:
+    """The seconds until the first plot in a browser with an empty cache, which is then closed."""
+    page = browser.new_page(viewport={"width": 1440, "height": 900})
+    page.goto(address, wait_until="commit")
+    painted = page.wait_for_function(_FIRST_PLOT, polling=25, timeout=PATIENCE_MS)
+    seconds = painted.json_value() / 1000
+    page.context.close()
+    time.sleep(2)  # until all is quiet
+    return float(seconds)
+
+
+def compare_first_plots(browser: Any, address: str, repeats: int = 7) -> None:
+    """Print the time to the first plot, beside a bare Panel page's. The two take turns."""
+    command = [sys.executable, "-m", "benchmarks.bare_page"]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        serving(command, Path(folder) / "log", Path.cwd()) as (_, bare_address),
+    ):
+        for warming in (address, bare_address):
+            first_plot(browser, warming)
+        time.sleep(10)  # the dashboard compiles its loops
+        pairs = [
+            [first_plot(browser, at) for at in (address, bare_address)] for _ in range(repeats)
+        ]
+    own, bare = map(list, zip(*pairs, strict=True))
+    _row("First plot in a new browser, with an empty cache", own)
+    _row("The same for a bare Panel page with four such plots", bare)
+    print(f"| Their ratio | {statistics.median(own) / statistics.median(bare):.2f} |", flush=True)
 
 
 def click_delay(tab: Tab, x: str, y: float) -> float:
@@ -61,7 +102,7 @@ def _row(work: str, seconds: list[float]) -> None:
 
 def _run(tab: Tab) -> list[float]:
     """The seconds from a tab's first Run until scores, plots and the last fold can be seen."""
-    tab.go("Validate")
+    tab.go("Leaderboard")
     tab.sees("Folds on the map")
     tab.tick("Sum-metric kriging")
     tab.page.wait_for_timeout(2_500)
@@ -86,17 +127,16 @@ def main() -> None:
         "`krigeboard --help`", lambda: subprocess.run([_COMMAND, "--help"], capture_output=True), 5
     )
     with dashboard() as (browser, address):
-        tabs, loads = [Tab(browser, address)], list[float]()
-        for _ in range(5):
-            tabs[-1].page.wait_for_timeout(2_000 if loads else 10_000)  # until all is quiet
-            tabs.append(Tab(browser, address))
-            loads.append(tabs[-1].page.evaluate("performance.now()") / 1000)
-        watcher, *workers = tabs
-        _row("First plot in a new browser, with an empty cache", loads)
+        compare_first_plots(browser, address)
+        watcher = Tab(browser, address)
+        watcher.page.wait_for_timeout(2_000)
         _row(
             "Click to repaint",
             [click_delay(watcher, "Date.UTC(2005, 6, 1)", y) for y in range(3, 66, 7)],
         )
+        if "--quick" in sys.argv:
+            return
+        workers = [Tab(browser, address) for _ in range(5)]
         stages = ("the first fold's scores", "its plots", "the end of 69 refitted folds")
         for stage, seconds in zip(stages, zip(*map(_run, workers), strict=True), strict=True):
             _row(f"Run to {stage}", list(seconds))

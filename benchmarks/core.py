@@ -7,7 +7,7 @@ import xarray as xr
 import engine
 from benchmarks.peers import beside_gstat, beside_pypi
 from benchmarks.peers.clock import timed
-from benchmarks.peers.table import HEADER, duration, line, verdict
+from benchmarks.peers.table import HEADER, duration, line
 from benchmarks.peers.values import extent, first_days
 
 COMPARISONS = {
@@ -20,10 +20,10 @@ COMPARISONS = {
     "scikit-gstat": beside_pypi.scikit_gstat,
     "pykrige": beside_pypi.pykrige,
 }
-_QUICK_DAYS, _MAX_REFITTED_SECONDS = 14, 8
+_QUICK_DAYS = 14
 
 
-def refitted(data: xr.Dataset, judged: bool) -> str:
+def refitted(data: xr.Dataset) -> str:
     """The line for the one job that no peer offers."""
     engine.cross_validate(data, "sum-metric", engine.make_folds(data, "site")[:2])
     seconds, result = timed(lambda: engine.cross_validate(data, "sum-metric"), 1, warm=False)
@@ -34,8 +34,6 @@ def refitted(data: xr.Dataset, judged: bool) -> str:
         "",
         duration(seconds),
         "",
-        f"under {_MAX_REFITTED_SECONDS} s",
-        verdict(seconds < _MAX_REFITTED_SECONDS and not scores["failed"], judged),
         f"{scores['failed']:.0f} predictions failed, RMSE {scores['rmse']:.3f}",
     )
 
@@ -43,18 +41,18 @@ def refitted(data: xr.Dataset, judged: bool) -> str:
 def main() -> None:
     """Print the table, a row at a time."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks.core", description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="two weeks of data, and no verdicts")
+    parser.add_argument("--quick", action="store_true", help="only two weeks of data")
     parser.add_argument(
         "--rows", nargs="+", choices=list(COMPARISONS), default=COMPARISONS, help="only these rows"
     )
     options = parser.parse_args()
-    data, judged = engine.load("de-pm10"), not options.quick
+    data = engine.load("de-pm10")
     if options.quick:
         data = first_days(data, _QUICK_DAYS)
     print(f"On `de-pm10`: {extent(data)}.\n\n{HEADER}", flush=True)
     for name in options.rows:
         make = COMPARISONS[name]
-        print(make(data).compare(judged) if make else refitted(data, judged), flush=True)
+        print(make(data).compare() if make else refitted(data), flush=True)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,8 @@ DATA: dict[str, tuple[list[str], str | None]] = {
     "epa_houston": (["agency/epa_daily_pm25_houston_2023.csv"], None),
     "ghcn_colorado": (["agency/ghcn_daily_colorado.csv"], None),
     "climate_divisions": (["agency/cf_timeseries_climate_divisions.nc"], None),
+    "croatia_temperature": (["croatia_temperature"], None),
+    "catalonia_rain": (["catalonia_rain"], None),
     "midwest-ozone": ([], None),
     "de-pm10": ([], None),
     "irish-wind": ([], None),

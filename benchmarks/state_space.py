@@ -20,7 +20,9 @@ def main() -> None:
         print("\nThe Piemonte data in ../shared are absent.")
         return
     data = engine.load(PIEMONTE / "observations.csv", variable="log_pm10")
-    model = model.replace(covariates=["emissions", "altitude_km"], first_variance=1)
+    model = model.replace(
+        covariates=["emissions", "altitude_km"], first_variance=1, autocorrelation=0
+    )
     report("Piemonte, direct maximisation", lambda: model.fit(data))
     report("Piemonte, EM", lambda: model.replace(estimator="em").fit(data))
     print(f"\nPiemonte: log-likelihood {model.fit(data).objective:.4f}")

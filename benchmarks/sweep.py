@@ -17,7 +17,7 @@ import engine
 from benchmarks.datasets import DATA, is_absent, load
 
 SCHEMES = ("site", "site-folds", "blocks", "gaps", "times", "loo", "forecast", "random")
-_FAR_ABOVE = 2
+_POOR_RMSE_RATIO = 2
 
 
 def attempt(data: xr.Dataset, preset: str, scheme: str) -> dict[str, Any]:
@@ -43,7 +43,7 @@ def outcome(row: dict[str, Any], mean: dict[str, Any]) -> str:
         return "does not apply"
     if row["failed"]:
         return "failed"
-    return "poor" if row["rmse"] > _FAR_ABOVE * mean["rmse"] else "sound"
+    return "poor" if row["rmse"] > _POOR_RMSE_RATIO * mean["rmse"] else "sound"
 
 
 def main() -> None:

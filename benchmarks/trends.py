@@ -4,7 +4,7 @@ from pathlib import Path
 
 import engine
 from benchmarks.timing import report
-from tests.trends import book
+from tests.engine.trend import book
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -23,12 +23,10 @@ def main() -> None:
     october = sst.sel(time=slice("1997-10", "1997-10"))
     print("| Work | Time |\n|---|---|")
     report("OLS, 3,989 values, 18 terms", lambda: book.regression().fit(data))
-    report("Exact GLS, the same (target: 3 s)", lambda: gls.fit(data))
+    report("Exact GLS, the same", lambda: gls.fit(data))
     report("Best subset of the 18 terms", lambda: subsets.fit(data))
     report("Gaussian kernel, tuned", lambda: engine.make_model("kernel").fit(july))
-    report(
-        "2,261 pixels, fit and forecast (target: 1 s)", lambda: by_pixel.fit(past).predict(october)
-    )
+    report("2,261 pixels, fit and forecast", lambda: by_pixel.fit(past).predict(october))
 
 
 if __name__ == "__main__":

@@ -12,10 +12,10 @@ from dashboard.state.store import FIRST_EXAMPLE
 def warm_up() -> None:
     """Start compiling, once for each process. Numba keeps the result on disk for the next."""
     gc.freeze()  # later collections then skip all that importing has made
-    threading.Thread(target=_predict_a_little, name="warm-up", daemon=True).start()
+    threading.Thread(target=_compile_loops, name="warm-up", daemon=True).start()
 
 
-def _predict_a_little() -> None:
+def _compile_loops() -> None:
     data = engine.load(FIRST_EXAMPLE).isel(time=slice(20))
     grid = engine.make_grid(data, 200)
     engine.predict(engine.make_model("metric").fit(data), data, grid, average=True)

@@ -1,7 +1,7 @@
 """Results as rows of plain text, worded alike in the dashboard and on the command line."""
 
 import calendar
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,13 @@ import xarray as xr
 
 from engine import Dependence, Fit, Validation, WaldTest
 from engine.covariance.families.shapes import SHAPE_LABELS
-from engine.data.units import Units, format_number
+from engine.data.units import Units, format_alike, format_number, range_text
 from engine.errors import counted
-from engine.models.glm.families import LABELS as FAMILY_LABELS
+from engine.models.glm import families
 from engine.models.glm.fit import Dispersion
+from engine.numerics.arrays import Array
 from engine.study.study import Estimates
-from engine.validation.scores import MEANINGS
+from engine.validation.scores import SCORE_INFO
 
 EXCEEDANCE_LABELS = {
     "hits": "Hits",
@@ -32,31 +33,77 @@ _KINDS = {
 MONTHS, WEEKDAYS = tuple(calendar.month_name[1:]), tuple(calendar.day_name)
 ATTRIBUTE_LABELS = {"lon": "Longitude (°E)", "lat": "Latitude (°N)", "x": "x (km)", "y": "y (km)"}
 _SITE_LABELS = {
-    **{"site": "Site", "n_obs": "Values", "start": "First", "end": "Last"},
+    **{"site": "Site", "value": "Value", "n_obs": "Values", "start": "First", "end": "Last"},
     **{"mean": "Mean", "minimum": "Lowest", "maximum": "Highest", **ATTRIBUTE_LABELS},
 }
+
+
+def readable_times(iso_times: Iterable[str]) -> Array:
+    """ISO times as the dashboard shows them, with a space before the time of day.
+
+    >>> readable_times(["2005-06-01T13:00:00", "2005-06-02"]).tolist()
+    ['2005-06-01 13:00:00', '2005-06-02']
+    """
+    return np.array([time.replace("T", " ") for time in iso_times], str)
+
+
+def count_warning(expected: float, sites: pd.DataFrame, steps: int, noun: str) -> str:
+    """A warning if a map's mean count above a limit, in so many `steps`, is unlike any site's.
+
+    `sites` have their count ``times_above``, out of ``n`` values.
+
+    >>> sites = pd.DataFrame({"times_above": [9, 10], "n": [60, 30]})
+    >>> count_warning(32, sites, 60, "days").partition("place, ")[2]
+    "but the sites' records give 9 to 20. Try another model."
+    >>> count_warning(21, sites, 60, "days"), count_warning(np.nan, sites, 60, "days")
+    ('', '')
+    """
+    if "times_above" not in sites or sites.empty:
+        return ""
+    counts = steps * sites["times_above"] / sites["n"]
+    low, high = counts.min(), counts.max()
+    if not (expected > 1.2 * high + 2 or expected < 0.8 * low - 2):
+        return ""
+    return (
+        f"Do not rely on the counts above the limit: the map expects {expected:,.0f} {noun} at an "
+        f"average place, but the sites' records give {low:,.0f} to {high:,.0f}. Try another model."
+    )
 
 
 def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     """A label and a text for each fact about a data set."""
     unit = f" {summary['units']}".rstrip()
     mean, low, high = (format_number(summary[key]) for key in ("mean", "minimum", "maximum"))
-    regular = summary["regular"]
+    regular, bounds = summary["regular"], summary["bounds"]
+    stated = [] if bounds == [None, None] else [("Bounds", f"{range_text(*bounds)}{unit}")]
+    if errors := summary["errors"]:
+        least, most = (format_number(errors[key]) for key in ("minimum", "maximum"))
+        span = least if least == most else f"{least} to {most}"
+        stated.append(("Standard errors", f"{span}{unit}, from {errors['column']}"))
+    times = [("Time", summary["start"] or "none: a single survey")]
+    missing = []
+    if summary["step"] is not None:
+        start, end = readable_times([str(summary["start"]), str(summary["end"])])
+        times = [
+            ("Times", f"{summary['n_times']:,}, from {start} to {end}"),
+            ("Step", summary["step"] if regular else f"irregular; lags count in {summary['step']}"),
+        ]
+        missing = [("Missing", f"{summary['share_missing']:.1%}" if regular else "–")]
     return [
         ("Variable", summary["variable"]),
         ("Units", summary["units"] or "not stated"),
         ("Sites", f"{summary['n_sites']:,}"),
-        ("Times", f"{summary['n_times']:,}, from {summary['start']} to {summary['end']}"),
-        ("Step", summary["step"] if regular else f"irregular; lags count in {summary['step']}"),
+        *times,
         ("Values", f"{summary['n_obs']:,}"),
-        ("Missing", f"{summary['share_missing']:.1%}" if regular else "–"),
+        *missing,
         ("Mean", f"{mean}{unit}"),
         ("Range", f"{low} to {high}{unit}"),
+        *stated,
         ("Zeros", f"{summary['n_zero']:,}"),
         ("Negative values", f"{summary['n_negative']:,}"),
         (
             "Extreme values",
-            f"{summary['n_extreme']:,} more than 3 interquartile ranges outside the quartiles",
+            f"{summary['n_extreme']:,} (over 3 interquartile ranges outside the quartiles)",
         ),
         (
             "Distances",
@@ -66,16 +113,33 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     ]
 
 
+def account_rows(account: dict[str, Any] | None) -> list[tuple[str, str]]:
+    """What became of the cells that were read, in rows that add up to the first.
+
+    >>> account_rows({"read": 1200, "kept": 1100, "merged": {}, "left_out": {"empty": 100}})
+    [('Cells read', '1,200'), ('Kept', '1,100'), ('Left out: empty', '100')]
+    """
+    if account is None:
+        return []
+    counts = {
+        "Cells read": account["read"],
+        "Kept": account["kept"],
+        **{f"Merged: {reason}": count for reason, count in account["merged"].items()},
+        **{f"Left out: {reason}": count for reason, count in account["left_out"].items()},
+    }
+    return [(label, f"{count:,}") for label, count in counts.items()]
+
+
 def site_rows(sites: pd.DataFrame) -> tuple[list[str], list[list[str]], list[int]]:
     """The header, the rows and the numeric columns of a table of sites."""
     table = sites.reset_index()
-    numbers = [at for at, kind in enumerate(table.dtypes) if kind.kind in "if"]
+    numbers = [index for index, kind in enumerate(table.dtypes) if kind.kind in "if"]
     columns = [
         [format_number(cell, 6 if name in ATTRIBUTE_LABELS else 4) for cell in column]
         for name, column in table.items()
     ]
     return (
-        [_SITE_LABELS.get(name, name) for name in table],
+        [_SITE_LABELS.get(name, name) for name in table.columns],
         list(map(list, zip(*columns, strict=True))),
         numbers,
     )
@@ -106,7 +170,7 @@ def parameter_rows(fit: Fit | Estimates) -> list[tuple[str, str, str]]:
     rows = [
         (
             row.label,
-            (SHAPE_LABELS | FAMILY_LABELS).get(str(row.value))
+            (SHAPE_LABELS | families.LABELS).get(str(row.value))
             or _with_error(row.value, row.standard_error),
             row.unit,
         )
@@ -147,15 +211,17 @@ def _p_phrase(p_value: float) -> str:
 
 def coefficient_rows(table: pd.DataFrame) -> list[list[str]]:
     """A header, and a row for each coefficient. GLS stands beside OLS."""
-    sides = {"OLS": "ols_", "GLS": ""} if "ols_estimate" in table else {"Estimate": ""}
-    rows = [["Term", *(words for side in sides for words in (f"{side} ± SE", "p")), "VIF"]]
+    prefixes = {"OLS": "ols_", "GLS": ""} if "ols_estimate" in table else {"Estimate": ""}
+    rows = [
+        ["Term", *(heading for prefix in prefixes for heading in (f"{prefix} ± SE", "p")), "VIF"]
+    ]
     for name, row in table.iterrows():
         cells = [
             cell
-            for side in sides.values()
+            for prefix in prefixes.values()
             for cell in (
-                _with_error(row[f"{side}estimate"], row[f"{side}standard_error"]),
-                p_text(row[f"{side}p_value"]),
+                _with_error(row[f"{prefix}estimate"], row[f"{prefix}standard_error"]),
+                p_text(row[f"{prefix}p_value"]),
             )
         ]
         rows.append([str(name), *cells, format_number(row["vif"], 3)])
@@ -180,6 +246,12 @@ def dispersion_sentence(check: Dispersion) -> str:
 def dependence_rows(tests: Dependence) -> list[list[str]]:
     """A header, and a row for each test of dependence."""
     rows = [["Test", "Statistic", "Significant"]]
+    if len(tests.by_time) == 1:
+        row = tests.by_time.iloc[0]
+        return rows + [
+            [label, format_number(row[name], 3), _p_phrase(row[f"{name}_p"])]
+            for name, label in (("moran", "Moran's I"), ("geary", "Geary's C"))
+        ]
     repeated = {
         "moran": "Moran's I",
         "geary": "Geary's C",
@@ -214,7 +286,7 @@ def wald_sentence(test: WaldTest) -> str:
 
 def score_label(name: str, unit: str, label: str = "") -> str:
     """A score's name, with the data's unit if it is in that."""
-    label = label or MEANINGS[name].label
+    label = label or SCORE_INFO[name].label
     return f"{label} ({unit})" if unit and _kind(name) == "unit" else label
 
 
@@ -229,7 +301,7 @@ def grouping_label(data: xr.Dataset, name: str) -> str:
 
 def leaderboard_rows(validation: Validation) -> list[list[str]]:
     """A header, and a row for each model from the lowest RMSE up."""
-    scores, labels = validation.scores, {name: MEANINGS[name].label for name in LEADING_SCORES}
+    scores, labels = validation.scores, {name: SCORE_INFO[name].label for name in LEADING_SCORES}
     rows = score_rows(scores[list(labels)], labels, validation.setup.data["value"].attrs["units"])
     counts = [
         [f"{row.folds}/{validation.n_folds}", f"{row.n:,}", f"{row.failed:,}"]
@@ -240,26 +312,38 @@ def leaderboard_rows(validation: Validation) -> list[list[str]]:
 
 def score_rows(table: pd.DataFrame, labels: Mapping[str, str], unit: str) -> list[list[str]]:
     """A header, and a row for each model. All that is in the data's unit has the same decimals."""
-    sizes = next((table[name].abs().min() for name in table if _kind(name) == "unit"), 1.0)
-    decimals = int(np.clip(3 - np.floor(np.log10(sizes if sizes > 0 else 1.0)), 0, 12))
-    formats = {"unit": f"z,.{decimals}f", "share": "z.1%", "count": ",.0f", "plain": "z,.3f"}
+    smallest = next(
+        (table[name].abs().min() for name in table.columns if _kind(name) == "unit"), 1.0
+    )
+    formats = {"share": "z.1%", "count": ",.0f"}
 
     def cell(name: str, value: float) -> str:
-        if not abs(value) < 1e9:
+        if not np.isfinite(value):
             return "∞" if np.isinf(value) else format_number(value)
-        return format(value, formats[_kind(name)])
+        if (kind := _kind(name)) in formats:
+            return format(value, formats[kind])
+        return format_alike(value, smallest if kind == "unit" else 1.0)
 
     return [
-        ["Model", *(score_label(name, unit, labels[name]) for name in table)],
+        ["Model", *(score_label(name, unit, labels[name]) for name in table.columns)],
         *(
-            [str(model), *(cell(*entry) for entry in row.items())]
+            [str(model), *(cell(str(name), value) for name, value in row.items())]
             for model, row in table.iterrows()
         ),
     ]
 
 
 def _kind(score: str) -> str:
-    return MEANINGS[score].kind if score in MEANINGS else _KINDS.get(score, "plain")
+    return SCORE_INFO[score].kind if score in SCORE_INFO else _KINDS.get(score, "plain")
+
+
+def length_text(km: float) -> str:
+    """A length, in metres if it is short.
+
+    >>> length_text(2.5), length_text(0.039)
+    ('2.5 km', '39 m')
+    """
+    return f"{km:g} km" if km >= 1 else f"{1000 * km:g} m"
 
 
 def duration(seconds: float) -> str:

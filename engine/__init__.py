@@ -1,6 +1,7 @@
-"""Krigeboard's statistics. The names listed here are the public API; see ``docs/python.md``."""
+"""Krigeboard's statistics. The names listed here are the public API; see docs/reference."""
 
 from engine.analysis.checks import Check, Remedy, check_data
+from engine.analysis.request import Question
 from engine.analysis.run import Analysis, analyse
 from engine.analysis.standards import Standard, standards_for
 from engine.covariance.empirical.anisotropy import linear_anisotropy
@@ -9,7 +10,7 @@ from engine.covariance.empirical.directions import (
     variogram_cloud,
     variogram_map,
 )
-from engine.covariance.empirical.variogram import SampleVariogram, sample_variogram
+from engine.covariance.empirical.variogram import Bins, SampleVariogram, sample_variogram
 from engine.covariance.families.classical import (
     Covariance,
     Metric,
@@ -21,28 +22,40 @@ from engine.covariance.families.classical import (
 )
 from engine.covariance.families.geometry import Geometry
 from engine.covariance.families.nonseparable import Gneiting, IacoCesare, Porcu
-from engine.covariance.families.shapes import Component, Structure
+from engine.covariance.families.shapes import Component, Shape, Structure
 from engine.covariance.least_squares.comparisons import anisotropy_estimates, shape_table
-from engine.covariance.least_squares.fit import VariogramFit, fit_variogram, weighted_mse
+from engine.covariance.least_squares.fit import (
+    ShapeChoice,
+    VariogramFit,
+    fit_variogram,
+    weighted_mse,
+)
+from engine.covariance.least_squares.weights import Weighting
 from engine.covariance.likelihood.wald import WaldTest
 from engine.data.dataset import make_dataset
-from engine.data.edits import Aggregate, Exclude, Subset
-from engine.data.points import Observations
+from engine.data.edits import Aggregate, Edit, Exclude, Subset
+from engine.data.points import Observations, Points, ReferenceFrame
+from engine.data.space.geometry import Sites
 from engine.data.summary import extreme_values, summarise, summarise_sites
+from engine.data.time.steps import Step
 from engine.data.transforms import Transform
-from engine.data.units import Parameter
+from engine.data.units import Parameter, Units
 from engine.errors import AmbiguityError, ClusterError, FitError, InputError, KrigeboardError
 from engine.explore.autocorrelation import autocorrelation
-from engine.explore.dependence import Dependence, dependence_tests
+from engine.explore.dependence import Dependence, DependenceStatistic, dependence_tests
 from engine.explore.eofs import eofs
-from engine.explore.patterns import anomalies, cycle
+from engine.explore.patterns import Baseline, Cycle, anomalies, cycle
 from engine.folds.fold import Fold
 from engine.folds.given import add_holdout
 from engine.folds.making import make_folds
 from engine.folds.scheme import Scheme
 from engine.geography.elevation import ELEVATION, elevation_at
-from engine.io.formats.geojson import read_region
+from engine.geography.regions import Region
+from engine.io.formats.gis.region_files import read_region
+from engine.io.inputs import Input
 from engine.io.load import load, load_holdout
+from engine.io.options import ReadOptions, Role
+from engine.io.sources import Source
 from engine.io.target_files import with_covariates
 from engine.io.writing.predictions import write_predictions
 from engine.mapping.fitting import fit_for_targets
@@ -50,8 +63,9 @@ from engine.mapping.gaps import fill_gaps
 from engine.mapping.grids import make_grid
 from engine.mapping.places import make_targets
 from engine.mapping.predictor import predict
+from engine.models.basis.estimation.mcmc import Chains
 from engine.models.basis.fit import BasisFit
-from engine.models.basis.mcmc import Chains
+from engine.models.batch import BatchPredictor
 from engine.models.contract import Fit, Model
 from engine.models.distributions import Distribution, MeanOnly, Normal
 from engine.models.ensembles.stack import StackFit
@@ -59,20 +73,24 @@ from engine.models.glm.fit import GlmFit
 from engine.models.kernels.model import KernelFit
 from engine.models.kriging.fit import KrigingFit
 from engine.models.prediction import Prediction
+from engine.models.refinements import Refinement, SearchSpace
 from engine.models.registry import MODELS, make_model, read_model
 from engine.models.regression.by_site import SiteRegressionFit
 from engine.models.regression.fit import RegressionFit
+from engine.models.residuals import Residuals
 from engine.models.state_space.fit import StateSpaceFit
 from engine.parallel.cluster import Cluster
+from engine.settings import Settings
 from engine.study.files import open_study, save_study
 from engine.study.script import as_code
-from engine.study.study import Study
+from engine.study.study import Estimates, Origin, Story, Study
 from engine.trend.site_regressions import compare_basis_sizes
 from engine.validation.comparison import Comparison
 from engine.validation.residuals import residuals
 from engine.validation.results import Validation
 from engine.validation.runner import cross_validate, plan_validation, stream_validation
 from engine.validation.scores import score
+from engine.validation.setup import ValidationSetup
 from engine.validation.tasks import FoldResult
 from engine.validation.verdict import Verdict
 
@@ -82,7 +100,10 @@ __all__ = [
     "Aggregate",
     "AmbiguityError",
     "Analysis",
+    "Baseline",
     "BasisFit",
+    "BatchPredictor",
+    "Bins",
     "Chains",
     "Check",
     "Cluster",
@@ -90,8 +111,12 @@ __all__ = [
     "Comparison",
     "Component",
     "Covariance",
+    "Cycle",
     "Dependence",
+    "DependenceStatistic",
     "Distribution",
+    "Edit",
+    "Estimates",
     "Exclude",
     "Fit",
     "FitError",
@@ -101,6 +126,7 @@ __all__ = [
     "GlmFit",
     "Gneiting",
     "IacoCesare",
+    "Input",
     "InputError",
     "KernelFit",
     "KrigeboardError",
@@ -110,30 +136,50 @@ __all__ = [
     "Model",
     "Normal",
     "Observations",
+    "Origin",
     "Parameter",
+    "Points",
     "Porcu",
     "Prediction",
     "ProductSum",
+    "Question",
+    "ReadOptions",
+    "ReferenceFrame",
+    "Refinement",
+    "Region",
     "RegressionFit",
     "Remedy",
+    "Residuals",
+    "Role",
     "SampleVariogram",
     "Scheme",
+    "SearchSpace",
     "Separable",
+    "Settings",
+    "Shape",
+    "ShapeChoice",
     "SimpleSumMetric",
     "SiteRegressionFit",
+    "Sites",
+    "Source",
     "Spatial",
     "StackFit",
     "Standard",
     "StateSpaceFit",
+    "Step",
+    "Story",
     "Structure",
     "Study",
     "Subset",
     "SumMetric",
     "Transform",
+    "Units",
     "Validation",
+    "ValidationSetup",
     "VariogramFit",
     "Verdict",
     "WaldTest",
+    "Weighting",
     "add_holdout",
     "analyse",
     "anisotropy_estimates",

@@ -6,17 +6,60 @@ from typing import Any
 
 
 class KrigeboardError(ValueError):
-    """Something the user can put right. The message is fit to show as it is."""
+    """The base class of all errors that the user can put right. It is a `ValueError`.
+
+    The message names the cause and the remedy, and can be shown as it is. Any other exception that
+    comes from the engine is a bug.
+
+    Examples
+    --------
+    >>> import engine
+    >>> try:
+    ...     engine.Scheme(folds=0)
+    ... except engine.KrigeboardError as error:
+    ...     print(error)
+    The setting 'folds' cannot be 0: input should be greater than or equal to 1.
+    """
 
 
 class InputError(KrigeboardError):
-    """A file, data set or setting cannot be used."""
+    """The error for a file, data set or setting that cannot be used.
+
+    Examples
+    --------
+    >>> import engine
+    >>> try:
+    ...     engine.Subset(sites=["Atlantis"]).apply(engine.load("midwest-ozone"))
+    ... except engine.InputError as error:
+    ...     print(error)
+    There is no site 'Atlantis'.
+    """
 
 
 class AmbiguityError(InputError):
-    """A file can be read in more than one way, and the reading option `option` settles it.
+    """The `InputError` for a file that can be read in more than one way.
 
-    `choices` maps each value of the option to the words for offering it.
+    Call `load` again with `option` set to one of the keys of `choices`.
+
+    Attributes
+    ----------
+    question : str
+        What is ambiguous, in a sentence.
+    option : str
+        The name of the option of `load` that settles it.
+    choices : dict
+        Each possible value of the option, with a label for offering it to the user.
+
+    Examples
+    --------
+    >>> import engine
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"date": ["03/04/2020"], "lon": [7], "lat": [50], "value": [1]})
+    >>> try:
+    ...     engine.load(table)
+    ... except engine.AmbiguityError as error:
+    ...     print(error.option, error.choices)
+    date_order {'day-first': 'It is 3 April', 'month-first': 'It is 4 March'}
     """
 
     def __init__(self, question: str, option: str, choices: Mapping[Any, str]) -> None:
@@ -27,20 +70,41 @@ class AmbiguityError(InputError):
 
 
 class FitError(KrigeboardError):
-    """A model cannot be estimated from, or solved for, these data."""
+    """The error for a model that cannot be estimated from, or solved for, these data.
+
+    Examples
+    --------
+    >>> import engine
+    >>> empty = engine.load("midwest-ozone").where(False)
+    >>> try:
+    ...     engine.Observations.of(empty)
+    ... except engine.FitError as error:
+    ...     print(error)
+    There are no values to learn from.
+    """
 
 
 class ClusterError(KrigeboardError):
-    """A cluster cannot be reached or used."""
+    """The error for a Dask cluster that cannot be reached or used.
+
+    `Cluster` raises it if Dask is not installed, no scheduler answers, there are no workers, a
+    worker has another version of Krigeboard, or the connection is lost.
+
+    Examples
+    --------
+    >>> import engine
+    >>> issubclass(engine.ClusterError, engine.KrigeboardError)
+    True
+    """
 
 
 def unfit_observations(problems: Iterable[str]) -> FitError:
-    """The error for observations that have the problems which targets can have."""
+    """A `FitError` from messages about unusable targets, reworded to be about observations."""
     return FitError(" ".join(problems).replace("some targets", "some observations"))
 
 
 def explain(error: BaseException) -> str:
-    """A sentence for any error. One that the user cannot have caused is also logged in full."""
+    """A sentence for any error. An unexpected one is also logged with its traceback."""
     if isinstance(error, KrigeboardError):
         return str(error)
     logging.getLogger("krigeboard").error("Unexpected error", exc_info=error)
@@ -48,7 +112,7 @@ def explain(error: BaseException) -> str:
 
 
 def listing(items: Iterable[object], most: int = 8, last: str = "and") -> str:
-    """Quote a few items for a message.
+    """Quote up to `most` items for a message, with the word `last` before the last one.
 
     >>> listing("abcd", most=2)
     "'a', 'b' and 2 more"

@@ -13,7 +13,11 @@ CovariateNames = tuple[CovariateName, ...]
 
 
 class Settings(BaseModel):
-    """Checked on creation and frozen afterwards. Field titles and descriptions feed the forms."""
+    """An immutable record of settings, checked when it is made.
+
+    A wrong or unknown setting raises `InputError`. The dashboard builds its forms from the fields'
+    titles and descriptions.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -33,14 +37,41 @@ class Settings(BaseModel):
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        """Build the record from plain values, raising :class:`InputError` for a wrong one."""
+        """Build the record from plain values, such as those read from JSON or TOML.
+
+        Parameters
+        ----------
+        settings : mapping
+            The value of each field, by name. A nested record may be a mapping too.
+
+        Returns
+        -------
+        Settings
+            A record of this class.
+
+        Raises
+        ------
+        InputError
+            If a setting is unknown, missing or invalid.
+        """
         try:
             return cls.model_validate(dict(settings))
         except ValidationError as error:
             raise InputError(cls._explain(error)) from None
 
     def replace(self, **changes: Any) -> Self:
-        """A checked copy with some settings changed."""
+        """Make a checked copy with some settings changed.
+
+        Parameters
+        ----------
+        **changes
+            The new value of each field to change, by name.
+
+        Returns
+        -------
+        Settings
+            A record of the same class.
+        """
         return self.from_settings({**dict(self), **changes})
 
     @classmethod

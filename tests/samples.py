@@ -1,5 +1,6 @@
 """Seeded data sets, and the covariances of Gräler, Pebesma and Heuvelink (2016)."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,10 +8,19 @@ import pandas as pd
 
 import engine
 from engine import Component
+from engine.data.dataset import NO_TIME
 
 REFERENCE = Path(__file__).parent / "reference"
 # Simulated files on which the product once went wrong.
 CASES = Path(__file__).parent / "cases"
+
+
+# Words that nothing said about a survey without a date may hold.
+TIME_WORDS = re.compile(
+    r"\b(time 0|steps?|days?|period|times above|lags?|monitor|series|same time|over time|"
+    r"long-term|seasons?|forecasts?|space-time)\b",
+    re.IGNORECASE,
+)
 
 
 def part(shape, sill, range_, nugget=0.0, smoothness=None):
@@ -53,6 +63,18 @@ def simulate(covariance=FIELD, sites=12, times=20, gaps=0.2, seed=0, irregular=F
         index=[f"s{number:03}" for number in range(sites)],
     )
     return engine.make_dataset(values, steps, table, coordinate_unit="km")
+
+
+def survey(sites=60, seed=0, date=None, range_=0.8):
+    """Skewed zinc on a square of 3 km, with cadmium from the same samples, and no time."""
+    random = np.random.default_rng(seed)
+    positions = random.uniform(0, 3, (sites, 2))
+    distance = np.linalg.norm(positions - positions[:, None], axis=2)
+    factor = np.linalg.cholesky(np.exp(-distance / range_) + 0.05 * np.eye(sites))
+    zinc = 100 * np.exp(0.8 * factor @ random.normal(size=sites))
+    table = pd.DataFrame(positions, [f"S{n:03}" for n in range(sites)], ["x", "y"])
+    table["cadmium"] = zinc / 100 * random.uniform(0.95, 1.05, sites)
+    return engine.make_dataset(zinc[None], [date or NO_TIME], table, variable="zinc", units="mg/kg")
 
 
 def long_form(data):

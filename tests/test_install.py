@@ -12,6 +12,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
+import engine
 from tests.conftest import ROOT
 from tests.servers import serving
 
@@ -41,11 +42,11 @@ def git_url(folder):
     return f"git+{copy.as_uri()}"
 
 
-# Each copy compiles for itself, so only one of them runs a model that needs that.
-@pytest.mark.parametrize(
-    ("source", "model", "rmse"), [(wheel, "sum-metric", 6.15), (git_url, "mean", 11.33)]
-)
-def test_an_installed_copy_validates_and_serves(source, model, rmse, tmp_path):
+# Each copy compiles for itself, so one runs a model with few compiled loops, and one with none.
+# `make test-newest` has an installed wheel run every kind of model.
+@pytest.mark.parametrize(("source", "model"), [(wheel, "idw"), (git_url, "mean")])
+def test_an_installed_copy_validates_and_serves(source, model, de_pm10, tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
     home = tmp_path / "environment"
     venv.create(home, symlinks=os.name != "nt")
     paths = sysconfig.get_paths("venv", vars={"base": str(home), "platbase": str(home)})
@@ -53,11 +54,14 @@ def test_an_installed_copy_validates_and_serves(source, model, rmse, tmp_path):
     python, command = (Path(paths["scripts"], name) for name in ("python", "krigeboard"))
     flags = ["--no-deps", "--no-build-isolation", "--ignore-installed"]
     output(python, "-m", "pip", "install", *flags, source(tmp_path), cwd=tmp_path)
-    where = output(python, "-c", "import engine; print(engine.__file__)", cwd=tmp_path)
-    assert where.startswith(str(home))
+    where = "from importlib.util import find_spec; print(find_spec('engine').origin)"
+    assert output(python, "-c", where, cwd=tmp_path).startswith(str(home))
 
-    printed = output(command, "cv", "de-pm10", "--model", model, "--json", cwd=tmp_path)
-    assert json.loads(printed)["models"][0]["rmse"] == pytest.approx(rmse, abs=0.05)
+    options = ["--model", model, "--scheme", "site-folds", "--json"]
+    printed = output(command, "cv", "de-pm10", *options, cwd=tmp_path)
+    rmse = engine.cross_validate(de_pm10, model, "site-folds").scores["rmse"].item()
+    assert json.loads(printed)["models"][0]["rmse"] == pytest.approx(rmse)
+    assert model == "mean" or any(home.rglob("*.nbi"))
     with serving([command, "serve"], tmp_path / "log", tmp_path) as (_, address):
         page = build_opener(ProxyHandler({})).open(address, timeout=120).read().decode()
     assert "<title>Krigeboard</title>" in page

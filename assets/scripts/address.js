@@ -1,5 +1,16 @@
-// Keeps the address up to date, so that a reload finds the work, and says when one is needed.
+// Keeps the address up to date, for a reload and for Back and Forward, and says when to reload.
 const OWN = ["study", "example", "page"]
+
+const pageOf = (address) => new URLSearchParams(address.search).get("page") ?? ""
+
+function withQuery(query) {
+  const address = new URL(location.href)
+  for (const name of OWN) {
+    if (query[name]) address.searchParams.set(name, query[name])
+    else address.searchParams.delete(name)
+  }
+  return address
+}
 
 function banner() {
   const bar = Object.assign(document.createElement("div"), {role: "alert"})
@@ -14,22 +25,39 @@ function banner() {
 }
 
 export function render({model, view}) {
+  // Each entry of the history is marked with its piece of work, which a reload keeps.
+  let work = history.state?.work ?? String(Math.random())
   let study = null
+  let isReturning = false
+
   function show() {
     if (model.query === null) return
-    const address = new URL(location.href)
-    for (const name of OWN) {
-      if (model.query[name]) address.searchParams.set(name, model.query[name])
-      else address.searchParams.delete(name)
-    }
+    const address = withQuery(model.query)
     // Work that the tab moves on from stays within reach of the Back button.
     const movesOn = study && study !== model.query.study
-    history[movesOn ? "pushState" : "replaceState"](null, "", address)
+    const turns = study !== null && !isReturning && pageOf(address) !== pageOf(location)
+    if (movesOn) work = String(Math.random())
+    history[movesOn || turns ? "pushState" : "replaceState"]({work}, "", address)
     study = model.query.study
+    sessionStorage.setItem(`work ${work}`, JSON.stringify(model.query))
   }
   show()
   model.on("query", show)
-  addEventListener("popstate", () => location.reload())
+
+  // An entry may be older than its work's first autosave, so only its page is taken from it.
+  addEventListener("popstate", ({state}) => {
+    const page = pageOf(location)
+    if (state?.work === work && model.query !== null) {
+      isReturning = true
+      history.replaceState(state, "", withQuery({...model.query, page}))
+      dispatchEvent(new CustomEvent("view-wanted", {detail: page || model.first_page}))
+    } else {
+      const latest = JSON.parse(sessionStorage.getItem(`work ${state?.work}`))
+      if (latest) history.replaceState(state, "", withQuery({...latest, page}))
+      location.reload()
+    }
+  })
+  addEventListener("view-shown", () => (isReturning = false))
 
   const bar = banner()
   view.model.document.on_event("connection_lost", () => {

@@ -8,9 +8,11 @@ function add(parent, tag, properties = {}) {
 export function render({model, view}) {
   Object.defineProperty(view, "is_managed", {value: false, configurable: true})
   const stage = Object.assign(document.createElement("div"), {className: "stage"})
-  add(stage, "div", {className: "shown"}).append(model.get_child("content"))
+  const shown = add(stage, "div", {className: "shown"})
+  shown.append(model.get_child("content"))
+  const cover = addCover(shown, view, () => (model.drawn === model.index ? "" : "Drawing the slide…"))
   const turn = (step) => (model.index = Math.max(0, Math.min(model.count - 1, model.index + step)))
-  const bar = add(stage, "nav")
+  const bar = add(stage, "div", {className: "turns"})
   const back = add(bar, "button", {textContent: "‹", ariaLabel: "Previous slide", onclick: () => turn(-1)})
   const place = add(bar, "span", {ariaLive: "polite"})
   const next = add(bar, "button", {textContent: "›", ariaLabel: "Next slide", onclick: () => turn(1)})
@@ -23,14 +25,8 @@ export function render({model, view}) {
     next.disabled = model.index >= model.count - 1
   }
 
-  // For someone who moves about with the Tab key, the arrows stay with the page's tabs.
-  let tabbed = false
-  const clicked = () => (tabbed = false)
-
   function pressed(event) {
-    tabbed ||= event.key === "Tab"
-    const taken = `input, textarea, select, [role=menuitem]${tabbed ? ", [role=tab]" : ""}`
-    const isTaken = event.composedPath()[0].matches?.(taken) || event.altKey
+    const isTaken = event.composedPath()[0].matches?.("input, textarea, select, [role=menuitem]") || event.altKey
     if (event.key in STEPS && stage.checkVisibility() && !isTaken) {
       event.preventDefault()
       event.stopPropagation()
@@ -39,11 +35,8 @@ export function render({model, view}) {
   }
 
   document.addEventListener("keydown", pressed, true)
-  document.addEventListener("pointerdown", clicked)
-  model.on("remove", () => {
-    document.removeEventListener("keydown", pressed, true)
-    document.removeEventListener("pointerdown", clicked)
-  })
+  model.on("remove", () => document.removeEventListener("keydown", pressed, true))
+  model.on(["index", "drawn"], cover)
   model.on(["index", "count"], show)
   show()
   return stage

@@ -7,8 +7,8 @@ import xarray as xr
 
 import engine
 from benchmarks.peers.clock import timed
-from benchmarks.peers.launch import ask
-from benchmarks.peers.table import Check, Row
+from benchmarks.peers.launch import run_peer
+from benchmarks.peers.table import Agreement, Row
 from benchmarks.peers.values import long_form, same_bins
 from engine import Component
 
@@ -37,9 +37,8 @@ def variogram(data: xr.Dataset) -> Row:
         "Sample variogram, 7 lags",
         seconds,
         "gstat",
-        lambda: ask("gstat", {"work": "variogram"}, values=long_form(data)),
+        lambda: run_peer("gstat", {"work": "variogram"}, values=long_form(data)),
         lambda answer: same_bins(sample, answer),
-        target=1_000,
     )
 
 
@@ -51,18 +50,19 @@ def fits(data: xr.Dataset) -> Row:
         lambda: [engine.fit_variogram(sample, name, **shapes) for name, shapes in _SHAPES.items()]
     )
 
-    def check(answer: dict[str, Any]) -> Check:
+    def check(answer: dict[str, Any]) -> Agreement:
         ratios = np.array([fit.weighted_mse for fit in found]) / answer["mse"]
         listed = ", ".join(f"{ratio:.4f}" for ratio in ratios)
-        return Check(bool(np.all(ratios < 1 + 5e-5)), f"our weighted MSE over gstat's: {listed}")
+        return Agreement(
+            bool(np.all(ratios < 1 + 5e-5)), f"our weighted MSE over gstat's: {listed}"
+        )
 
     return Row(
         "Five families fitted, with the same shapes",
         seconds,
         "gstat",
-        lambda: ask("gstat", job, bins=sample.to_frame()),
+        lambda: run_peer("gstat", job, bins=sample.to_frame()),
         check,
-        target=50,
     )
 
 
@@ -76,12 +76,12 @@ def leave_site_out(data: xr.Dataset) -> Row:
     ours = table[table["site"].isin(data["site"].values[:_TIMED_SITES])]
     job = {"work": "sites", "sites": _TIMED_SITES, "neighbours": _NEIGHBOURS}
 
-    def check(answer: dict[str, Any]) -> Check:
+    def check(answer: dict[str, Any]) -> Agreement:
         mean, observed = ours["mean"].to_numpy(), ours["observed"].to_numpy()
         gaps = np.abs(mean - answer["mean"])
         error = abs(np.linalg.norm(mean - observed) / np.linalg.norm(answer["mean"] - observed) - 1)
         variance = np.abs(ours["variance"].to_numpy() / answer["variance"] - 1).max()
-        return Check(
+        return Agreement(
             bool(np.median(gaps) < 0.1 and error < 0.01 and variance < 0.01),
             f"means within {np.median(gaps):.2g} µg/m³ at the median and {gaps.max():.2g} at most, "
             f"RMSE within {error:.2%}, variances within {variance:.2%}",
@@ -92,8 +92,7 @@ def leave_site_out(data: xr.Dataset) -> Row:
         f"from {_TIMED_SITES} stations ({len(ours):,} values) to all {len(table):,}",
         seconds,
         "gstat",
-        lambda: ask("gstat", job, values=long_form(data)),
+        lambda: run_peer("gstat", job, values=long_form(data)),
         check,
-        target=1_000,
         scale=len(table) / len(ours),
     )

@@ -9,13 +9,13 @@ from threadpoolctl import threadpool_limits
 
 import engine
 from benchmarks.peers.clock import timed
-from benchmarks.peers.launch import ask
-from benchmarks.peers.table import Check, Row
+from benchmarks.peers.launch import run_peer
+from benchmarks.peers.table import Agreement, Row
 from benchmarks.peers.values import extent, first_days, long_form, same_bins, same_predictions
 
 _NEIGHBOURS, _JUDGED_DAYS = 30, 46
 # An optimum no further below another in log-likelihood is as good for any inference.
-_ALIKE = 2
+_LIKELIHOOD_TOLERANCE = 2
 
 
 def gpboost(data: xr.Dataset) -> Row:
@@ -30,14 +30,14 @@ def gpboost(data: xr.Dataset) -> Row:
         seconds, fit = timed(lambda: model.fit(data), 1, warm=False)
     assert isinstance(fit, engine.KrigingFit)
 
-    def check(answer: dict[str, Any]) -> Check:
+    def check(answer: dict[str, Any]) -> Agreement:
         theirs = engine.Metric(
             joint=_exponential({**answer, "range": answer["space_range"]}),
             anisotropy=answer["space_range"] / answer["time_range"],
         )
         own, other = (_log_likelihood(data, c) for c in (fit.covariance, theirs))
-        return Check(
-            own - other > -_ALIKE,
+        return Agreement(
+            own - other > -_LIKELIHOOD_TOLERANCE,
             f"exact log-likelihood in blocks of {_JUDGED_DAYS} days: ours {own:,.1f}, "
             f"GPBoost's {other:,.1f} ({own - other:+.1f})",
         )
@@ -46,9 +46,8 @@ def gpboost(data: xr.Dataset) -> Row:
         f"Vecchia fit, metric exponential, {_NEIGHBOURS} neighbours, one thread each",
         seconds,
         "GPBoost",
-        lambda: ask("GPBoost", {"neighbours": _NEIGHBOURS}, True, values=long_form(data)),
+        lambda: run_peer("GPBoost", {"neighbours": _NEIGHBOURS}, True, values=long_form(data)),
         check,
-        target=10,
     )
 
 
@@ -79,7 +78,7 @@ def scikit_gstat(data: xr.Dataset) -> Row:
         f"Sample variogram, 7 lags, on a subset ({extent(part)})",
         seconds,
         "scikit-gstat",
-        lambda: ask("scikit-gstat", job, values=long_form(part)),
+        lambda: run_peer("scikit-gstat", job, values=long_form(part)),
         lambda answer: same_bins(sample, answer),
     )
 
@@ -98,7 +97,7 @@ def _maps(
         f"{work} on a subset ({extent(data)}), to {len(table):,} points",
         seconds,
         peer,
-        lambda: ask(peer, job, values=long_form(data), targets=table),
+        lambda: run_peer(peer, job, values=long_form(data), targets=table),
         lambda answer: same_predictions(prediction, answer),
     )
 

@@ -21,11 +21,11 @@ _ROOT = _HERE.parents[1]
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
-class NoAnswerError(Exception):
+class PeerError(Exception):
     """A peer is not installed, or it failed."""
 
 
-def ask(
+def run_peer(
     peer: str, job: Mapping[str, Any], one_thread: bool = False, **tables: pd.DataFrame
 ) -> dict[str, Any]:
     """What a peer prints for a job."""
@@ -36,7 +36,7 @@ def ask(
         command = [str(_ROOT / ".venv-peers/bin/python"), "-m", "benchmarks.peers.pypi", peer]
         missing = "not installed: `make bench-peers`"
     if shutil.which(command[0]) is None:
-        raise NoAnswerError(missing)
+        raise PeerError(missing)
     with tempfile.TemporaryDirectory() as folder:
         for name, table in {"job": pd.DataFrame([job]), **tables}.items():
             table.to_csv(Path(folder, f"{name}.csv"), index=False)
@@ -46,7 +46,7 @@ def ask(
         )
     if done.returncode:
         reason = " ".join(done.stderr.replace("|", " ").split())[-200:]
-        raise NoAnswerError(f"failed with status {done.returncode}: {reason}")
+        raise PeerError(f"failed with status {done.returncode}: {reason}")
     if not (answer := json.loads(done.stdout.splitlines()[-1])):
-        raise NoAnswerError(missing)
+        raise PeerError(missing)
     return dict(answer)

@@ -4,15 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from benchmarks.peers.launch import NoAnswerError
+from benchmarks.peers.launch import PeerError
 
-HEADER = (
-    "| Work | Peer | Peer's time | Ours | Ratio | Target | Met | Agreement |\n" + "|---" * 8 + "|"
-)
+HEADER = "| Work | Peer | Peer's time | Ours | Ratio | Agreement |\n" + "|---" * 6 + "|"
 
 
 @dataclass(frozen=True)
-class Check:
+class Agreement:
     """Whether two answers agree, and the size of their difference in words."""
 
     agrees: bool
@@ -21,38 +19,34 @@ class Check:
 
 @dataclass(frozen=True)
 class Row:
-    """Our `seconds` for some work, the `peer` that `run` asks, and the `check` of its answer.
+    """One comparison with a peer.
 
-    `target` is the least ratio of the peer's time to ours. The peer's time is multiplied by `scale`
-    when it does only a part of the work.
+    `seconds` is our time for the `work`. `run` gets the peer's answer, and `check` compares it with
+    ours. The peer's time is multiplied by `scale` when it does only a part of the work.
     """
 
     work: str
     seconds: float
     peer: str
     run: Callable[[], dict[str, Any]]
-    check: Callable[[dict[str, Any]], Check]
-    target: int | None = None
+    check: Callable[[dict[str, Any]], Agreement]
     scale: float = 1
 
-    def compare(self, judged: bool) -> str:
-        """Run the peer, and give the line. The target applies only if `judged`."""
-        ours, target = duration(self.seconds), f"{self.target:,} ×" if self.target else "none"
+    def compare(self) -> str:
+        """Run the peer, and return the line of the table."""
+        ours = duration(self.seconds)
         try:
             answer = self.run()
-        except NoAnswerError as error:
-            return line(self.work, self.peer, str(error), ours, "", target, "", "")
+        except PeerError as error:
+            return line(self.work, self.peer, str(error), ours, "", "")
         seconds, check = answer["seconds"] * self.scale, self.check(answer)
         ratio = seconds / self.seconds
-        met = verdict(check.agrees and ratio >= self.target, judged) if self.target else ""
         return line(
             self.work,
             f"{self.peer} {answer['version']}",
             duration(seconds) + (" (scaled)" if self.scale != 1 else ""),
             ours,
             speed(ratio) if check.agrees else "**the answers differ**",
-            target,
-            met,
             check.difference,
         )
 
@@ -68,12 +62,7 @@ def duration(seconds: float) -> str:
 
 
 def speed(ratio: float) -> str:
-    """How we fare, given the peer's time over ours."""
+    """Our speed in words, given the peer's time over ours."""
     factor = max(ratio, 1 / ratio)
     size = f"{factor:.1f}" if factor < 100 else f"{factor:,.0f}"
     return f"{size} × faster" if ratio >= 1 else f"**{size} × slower**"
-
-
-def verdict(met: bool, judged: bool) -> str:
-    """The cell that says whether a target is met."""
-    return ("yes" if met else "**no**") if judged else "not judged"

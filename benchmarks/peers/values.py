@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 import engine
-from benchmarks.peers.table import Check
+from benchmarks.peers.table import Agreement
 
 ROUNDING = 1e-6
 
@@ -31,25 +31,25 @@ def extent(data: xr.Dataset) -> str:
     return f"{data.sizes['time']} days, {int(data['value'].count()):,} values"
 
 
-def same_bins(sample: engine.SampleVariogram, answer: dict[str, Any]) -> Check:
+def same_bins(sample: engine.SampleVariogram, answer: dict[str, Any]) -> Agreement:
     """Every bin has the same number of pairs, and the same γ but for rounding."""
     ours = sample.to_frame()
     if len(ours) != len(answer["pairs"]):
-        return Check(False, f"{len(ours)} bins against the peer's {len(answer['pairs'])}")
+        return Agreement(False, f"{len(ours)} bins against the peer's {len(answer['pairs'])}")
     pairs = np.abs(ours["pairs"].to_numpy() - answer["pairs"]).max()
     gamma = np.abs(ours["gamma"].to_numpy() / answer["gamma"] - 1).max()
-    return Check(
+    return Agreement(
         pairs == 0 and gamma < ROUNDING,
         f"{len(ours)} bins: pair counts within {pairs:.0f}, γ within {gamma:.0e} (relative)",
     )
 
 
-def same_predictions(ours: xr.Dataset, answer: dict[str, Any]) -> Check:
+def same_predictions(ours: xr.Dataset, answer: dict[str, Any]) -> Agreement:
     """Every mean and variance is the same but for rounding."""
     ours = ours.transpose("time", "site")
     mean = np.abs(ours["mean"].values.ravel() - answer["mean"]).max()
     variance = np.abs(ours["standard_error"].values.ravel() ** 2 - answer["variance"]).max()
-    return Check(
+    return Agreement(
         mean < ROUNDING and variance < ROUNDING,
         f"means within {mean:.0e}, variances within {variance:.0e}",
     )

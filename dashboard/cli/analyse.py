@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from dashboard.cli.common import (
+    DataArguments,
     Json,
-    Request,
     Scheduler,
     check_outputs,
     cluster_at,
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 @reads_data()
 def analyse(
-    request: Request,
+    request: DataArguments,
     question: Annotated[
         str, option("place (default): a map. gaps: the filled record. Or forecast.", "NAME")
     ] = "place",
@@ -34,12 +34,12 @@ def analyse(
         float | None, option("Count the times above it. Default: the EU's or the WHO's.", "VALUE")
     ] = None,
     region: Annotated[
-        str | None, option("A country, a US state, 'sites' or a GeoJSON file.", "NAME|FILE")
+        str | None, option("A country, a US state, 'sites' or a file of polygons.", "NAME|FILE")
     ] = None,
     start: Annotated[str | None, option("The first time of the answer.", "DATE")] = None,
     end: Annotated[str | None, option("The last time of the answer.", "DATE")] = None,
     covariates: Annotated[
-        list[Path] | None, option("A NetCDF grid of a covariate, for the map. Repeatable.", "FILE")
+        list[Path] | None, option("A NetCDF or GeoTIFF covariate for the map. Repeatable.", "FILE")
     ] = None,
     as_json: Json = False,
     report: Annotated[Path | None, option("Write the report.", "FILE.html")] = None,
@@ -60,10 +60,11 @@ def analyse(
     if output is not None:
         check_output(output, question)
     data = request.load()
-    shown = engine.check_data(data)
-    warn((check.message for check in shown), "Check")
+    early_checks = engine.check_data(data)
+    said = {warning.partition(". ")[0] for warning in data.attrs["warnings"]}
+    warn((c.message for c in early_checks if c.message.partition(". ")[0] not in said), "Check")
     with cluster_at(scheduler) as pool, progress_bar("Finding the best model", None):
-        found = engine.analyse(
+        analysis = engine.analyse(
             data,
             question,  # type: ignore[arg-type]
             limit=limit,
@@ -74,15 +75,15 @@ def analyse(
             executor=pool,
             on_scores=_show_scores,
         )
-    warn(found.validation.problems)
-    warn((check.message for check in found.checks if check not in shown), "Check")
+    warn(analysis.validation.problems)
+    warn((check.message for check in analysis.checks if check not in early_checks), "Check")
     if as_json:
-        print_json(_record(found))
+        print_json(_record(analysis))
     else:
-        _print(found)
+        _print(analysis)
     if output is not None:
-        found.write(output)
-    study = request.as_source_of(found.study)
+        analysis.write(output)
+    study = request.as_source_of(analysis.study)
     if save is not None:
         engine.save_study(study, save)
     if report is not None:
@@ -95,35 +96,33 @@ def _show_scores(validation: "Validation") -> None:
     from engine.data.units import format_number
 
     name, unit = validation.results[-1].model, validation.setup.data["value"].attrs["units"]
-    if (done := sum(result.model == name for result in validation.results)) in (
-        1,
-        validation.n_folds,
-    ):
-        row = validation.scores.loc[name]
+    done = sum(result.model == name for result in validation.results)
+    if done in (1, validation.n_folds):
+        row = validation.scores.to_dict("index")[name]
         scores = (f"{score_label(key, unit)} {format_number(row[key])}" for key in ("rmse", "mae"))
         warn([f"{name}, {done} of {validation.n_folds} folds: {', '.join(scores)}"], "Scored")
 
 
-def _record(found: "Analysis") -> dict[str, Any]:
-    validation, mean = found.validation, found.map["mean"]
+def _record(analysis: "Analysis") -> dict[str, Any]:
+    validation, mean = analysis.validation, analysis.map["mean"]
     return {
         **results_record(
-            validation, [*validation.models.values(), *validation.excluded], None, found.limit
+            validation, [*validation.models.values(), *validation.excluded], None, analysis.limit
         ),
-        "headline": found.headline,
-        "checks": [{"kind": check.kind, "message": check.message} for check in found.checks],
+        "headline": analysis.headline,
+        "checks": [{"kind": check.kind, "message": check.message} for check in analysis.checks],
         "map": {
-            "model": found.model,
-            "cells": found.map.sizes["site"],
+            "model": analysis.model,
+            "cells": analysis.map.sizes["site"],
             "minimum": float(mean.min()),
             "maximum": float(mean.max()),
-            "period": found.map.attrs["period"],
-            "method": found.map.attrs["method"],
+            "period": analysis.map.attrs["period"] or None,
+            "method": analysis.map.attrs["method"],
         },
     }
 
 
-def _print(found: "Analysis") -> None:
-    print_results(found.validation, None, found.limit)
-    print("\n" + printable(f"{found.model} predicts {found.map.attrs['method']}."))
-    print("\n" + printable(f"{found.headline}."))
+def _print(analysis: "Analysis") -> None:
+    print_results(analysis.validation, None, analysis.limit)
+    print("\n" + printable(f"{analysis.model} predicts {analysis.map.attrs['method']}."))
+    print("\n" + printable(f"{analysis.headline}."))

@@ -10,14 +10,14 @@ from concurrent.futures import Executor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from engine import Study
+    from engine import Model, Study
     from engine.geography.regions import Region
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON for scripts.")]
@@ -52,15 +52,32 @@ def _reading_options(
         float | None, option("The share of values that a step needs. Default: 0.75.", "SHARE")
     ] = None,
     cell_size: Annotated[float | None, option("Gather moving sensors into cells.", "KM")] = None,
-    level: Annotated[str | None, option("The height, depth or member of a grid.", "VALUE")] = None,
+    level: Annotated[str | None, option("The height, depth or member to take.", "VALUE")] = None,
     unplaced: Annotated[
         str | None, option("For sites without coordinates: refuse or drop.", "RULE")
     ] = None,
+    non_detects: Annotated[
+        str | None, option("For values such as <0.5: half (default), sqrt2, limit or zero.", "RULE")
+    ] = None,
+    invalid: Annotated[
+        list[str] | None, option("A quality flag that marks invalid values. Repeatable.", "FLAG")
+    ] = None,
+    header: Annotated[
+        list[str] | None, option("The column names of files that have no header.", "A,B,C")
+    ] = None,
+    bounds: Annotated[
+        tuple[str, str] | None,
+        option("The least and the greatest possible value; 'none' for an open end.", "LOW HIGH"),
+    ] = None,
+    wild_values: Annotated[
+        str | None,
+        option("For isolated values far from all others: keep (default) or drop.", "RULE"),
+    ] = None,
 ) -> None:
-    """Only the signature is used: it is added to every command that reads data."""
+    """The reading options. Only the signature is used: `reads_data` adds it to a command."""
 
 
-class Request:
+class DataArguments:
     """The DATA argument and the reading options, as they were typed."""
 
     def __init__(self, data: Sequence[str], options: dict[str, Any]) -> None:
@@ -108,7 +125,7 @@ def reads_data(*, required: bool = True) -> Callable[[Callable[..., None]], Call
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
         def run(data: list[str] | None, **arguments: Any) -> None:
-            request = Request(data or [], {name: arguments.pop(name) for name in shared})
+            request = DataArguments(data or [], {name: arguments.pop(name) for name in shared})
             with _plain_errors():
                 command(request, **arguments)
 
@@ -138,7 +155,7 @@ def cluster_at(address: str | None) -> AbstractContextManager[Executor | None]:
     return Cluster(address) if address else nullcontext()
 
 
-def fail(message: str) -> None:
+def fail(message: str) -> NoReturn:
     """End with one message and exit code 2."""
     print(f"Error: {printable(message)}", file=sys.stderr)
     raise typer.Exit(2)
@@ -187,7 +204,9 @@ def progress_bar(label: str, total: int | None) -> Iterator[Callable[[], None]]:
     from rich.progress import MofNCompleteColumn, Progress
 
     console = Console(stderr=True)
-    columns = [*Progress.get_default_columns(), *[MofNCompleteColumn()] * (total is not None)]
+    columns = list(Progress.get_default_columns())
+    if total is not None:
+        columns.append(MofNCompleteColumn())
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
@@ -196,8 +215,8 @@ def progress_bar(label: str, total: int | None) -> Iterator[Callable[[], None]]:
 
 
 @contextmanager
-def share_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """A bar of a hundred steps, set by the share that is done."""
+def fraction_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A progress bar, and the function that sets it to the fraction that is done."""
     done = 0
     with progress_bar(label, 100) as advance:
 
@@ -210,12 +229,22 @@ def share_bar(label: str) -> Iterator[Callable[[float], None]]:
         yield report
 
 
-def region_of(text: str) -> "str | Region":
-    """What ``--region`` names: a GeoJSON file's polygons, or else an outline by its name."""
-    from engine import read_region
-    from engine.io.formats.geojson import SUFFIXES
+def model_of(text: str) -> "Model":
+    """What ``--model`` names: a preset, or else a TOML file of settings."""
+    import engine
 
-    return read_region(text) if text.lower().endswith(SUFFIXES) or Path(text).is_file() else text
+    is_file = text not in engine.MODELS and (text.endswith(".toml") or Path(text).is_file())
+    return engine.read_model(text) if is_file else engine.make_model(text)
+
+
+def region_of(text: str) -> "str | Region":
+    """What ``--region`` names: a GIS file's polygons, or else an outline by its name."""
+    from engine import read_region
+    from engine.io.formats.gis.region_files import SUFFIXES
+    from engine.io.sources import names_a_part
+
+    is_file = text.lower().endswith(SUFFIXES) or Path(text).is_file() or names_a_part(Path(text))
+    return read_region(text) if is_file else text
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[str | Path]) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from dashboard.cli.common import Json, Request, print_json, print_table, reads_data, warn
+from dashboard.cli.common import DataArguments, Json, print_json, print_table, reads_data, warn
 
 
 def models() -> None:
@@ -16,21 +16,21 @@ def models() -> None:
 
 
 @reads_data()
-def inspect(request: Request, as_json: Json = False) -> None:
+def inspect(request: DataArguments, as_json: Json = False) -> None:
     """Show how the data were read."""
-    from dashboard.wording import summary_rows
+    from dashboard.wording import account_rows, summary_rows
     from engine import summarise
 
     summary = summarise(request.load())
     if as_json:
         print_json(summary)
     else:
-        print_table(summary_rows(summary))
+        print_table([*summary_rows(summary), *account_rows(summary["account"])])
 
 
 @reads_data()
 def variogram(
-    request: Request,
+    request: DataArguments,
     width: Annotated[
         float | None, typer.Option(metavar="KM", help="Bin width. Default: the cutoff over 15.")
     ] = None,
@@ -50,9 +50,10 @@ def variogram(
         float | None, typer.Option(metavar="DEGREES", help="Only pairs along this bearing.")
     ] = None,
 ) -> None:
-    """Print the sample space-time variogram as CSV."""
+    """Print the sample variogram as CSV, by distance and any time lag."""
     from engine import sample_variogram
     from engine.covariance.empirical.variogram import Bins
+    from engine.data.dataset import is_survey
 
     sample = sample_variogram(
         data := request.load(),
@@ -65,4 +66,5 @@ def variogram(
         direction=direction,
     )
     warn(Bins().notes(data), "Note")
-    sample.to_frame().to_csv(sys.stdout, index=False, lineterminator="\n")
+    table = sample.to_frame().drop(columns=["time_lag"] if is_survey(data) else [])
+    table.to_csv(sys.stdout, index=False, lineterminator="\n")

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dashboard.cli.common import (
+    DataArguments,
     Json,
-    Request,
     Scheduler,
     check_outputs,
     cluster_at,
     fail,
+    model_of,
     print_json,
     print_table,
     progress_bar,
@@ -31,13 +32,14 @@ if TYPE_CHECKING:
 _MODEL_HELP = "A preset (see 'krigeboard models') or a TOML file of settings."
 _SCHEME_HELP = (
     "A place with no monitor: site (default), site-folds, blocks. Gaps in a record: gaps, times, "
-    "loo. The future: forecast. Also random, holdout and own."
+    "loo. The future: forecast. Also random, holdout and own. A survey of over 200 sites has "
+    "site-folds as its default."
 )
 
 
 @reads_data()
 def fit(
-    request: Request,
+    request: DataArguments,
     model: Annotated[str, typer.Option(metavar="PRESET|FILE", help=_MODEL_HELP)],
     scheme: Annotated[
         str | None,
@@ -49,7 +51,7 @@ def fit(
     from dashboard.wording import parameter_rows
     from engine.validation.tasks import fit_once
 
-    chosen = _model(model) if scheme is None else _aimed(_model(model), scheme)
+    chosen = model_of(model) if scheme is None else _tuned_for(model_of(model), scheme)
     data = request.load()
     with progress_bar("Fitting", None):
         result, seconds = fit_once(chosen, data)
@@ -75,7 +77,7 @@ def fit(
 
 @reads_data()
 def cv(
-    request: Request,
+    request: DataArguments,
     model: Annotated[
         list[str], typer.Option(metavar="PRESET|FILE", help=f"{_MODEL_HELP} Repeatable.")
     ],
@@ -128,32 +130,36 @@ def cv(
 ) -> None:
     """Cross-validate models on the same folds and rank them."""
     import engine
-    from engine.folds.making import make_scheme
+    from engine.data.dataset import is_survey
+    from engine.folds.making import default_scheme, make_scheme
     from engine.io.writing.atomic import write_csv
-    from engine.validation.verdict import FLATTERS
+    from engine.validation.verdict import RANDOM_FOLDS_WARNING
 
-    chosen = [_model(entry) for entry in model]
-    asked = make_scheme(
-        scheme or ("holdout" if holdout else "site"),
-        folds=folds,
-        seed=seed,
-        min_separation=min_separation,
-        buffer=buffer,
-        gap_length=gap_length,
-        horizon=horizon,
-        groups=groups,
-    )
-    if holdout and asked.name != "holdout":
-        fail(f"--holdout is a scheme of its own, so it cannot go with '{asked.name}'.")
+    chosen = [model_of(entry) for entry in model]
+    settings = {
+        "folds": folds,
+        "seed": seed,
+        "min_separation": min_separation,
+        "buffer": buffer,
+        "gap_length": gap_length,
+        "horizon": horizon,
+        "groups": groups,
+    }
+    validation_scheme = make_scheme(scheme or ("holdout" if holdout else "site"), **settings)
+    if holdout and validation_scheme.name != "holdout":
+        fail(f"--holdout is a scheme of its own, so it cannot go with '{validation_scheme.name}'.")
     _check_scoring(score, limit)
     inputs = [*request.data, *model, request.options.get("sites", ""), holdout or ""]
     check_outputs((predictions, save, report), inputs)
     data = request.load()
     if holdout:
         data = engine.add_holdout(data, _read_holdout(data, holdout, request))
-    plan = engine.plan_validation(data, chosen, asked, refit=refit)
+    if scheme is None and validation_scheme.name == "site":
+        validation_scheme = make_scheme(default_scheme(data).name, **settings)
+    plan = engine.plan_validation(data, chosen, validation_scheme, refit=refit)
     warn(f"{name} does not apply. {why}" for name, why in plan.excluded.items())
-    warn([FLATTERS] * (asked.name == "random"))
+    if validation_scheme.name == "random" and not is_survey(data):
+        warn([RANDOM_FOLDS_WARNING])
     with (
         cluster_at(scheduler) as pool,
         progress_bar("Validating", plan.n_folds * len(plan.models)) as advance,
@@ -186,7 +192,7 @@ def cv(
 
 def _study(
     result: "Validation",
-    request: Request,
+    request: DataArguments,
     holdout: Path | None,
     score: str | None,
     limit: float | None,
@@ -216,7 +222,7 @@ def _check_scoring(score: str | None, limit: float | None) -> None:
         fail("--limit must be a finite number.")
 
 
-def _read_holdout(data: "xr.Dataset", path: Path, request: Request) -> "xr.Dataset":
+def _read_holdout(data: "xr.Dataset", path: Path, request: DataArguments) -> "xr.Dataset":
     from engine import load_holdout
 
     holdout = load_holdout(data, path, **request.options)
@@ -224,21 +230,14 @@ def _read_holdout(data: "xr.Dataset", path: Path, request: Request) -> "xr.Datas
     return holdout
 
 
-def _aimed(model: "Model", name: str) -> "Model":
+def _tuned_for(model: "Model", name: str) -> "Model":
     from engine.folds.making import make_scheme
     from engine.models.contract import TunedModel
 
     scheme = make_scheme(name)
-    aimed = (
+    tuned = (
         model.replace(scheme=scheme) if isinstance(model, TunedModel) else model.aimed_at(scheme)
     )
-    if aimed == model and not isinstance(model, TunedModel):
+    if tuned == model and not isinstance(model, TunedModel):
         warn([f"{model.label} does not tune itself, so --scheme changes nothing."], "Note")
-    return aimed
-
-
-def _model(entry: str) -> "Model":
-    import engine
-
-    is_file = entry not in engine.MODELS and (entry.endswith(".toml") or Path(entry).is_file())
-    return engine.read_model(entry) if is_file else engine.make_model(entry)
+    return tuned

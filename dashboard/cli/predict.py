@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from dashboard.cli.common import (
-    Request,
+    DataArguments,
     Scheduler,
     cluster_at,
     fail,
+    fraction_bar,
+    model_of,
     option,
     printable,
     progress_bar,
     reads_data,
     region_of,
-    share_bar,
     warn,
 )
 
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 @reads_data()
 def predict(
-    request: Request,
+    request: DataArguments,
     model: Annotated[str, option("A preset or a TOML file of settings.", "PRESET|FILE")],
     output: Annotated[Path, option("Ending in .nc, .tif or .csv.", "FILE", "--output", "-o")],
     grid: Annotated[
@@ -36,7 +37,7 @@ def predict(
     ] = None,
     region: Annotated[
         str | None,
-        option("A country, a US state or a GeoJSON file. Default: around the sites.", "NAME|FILE"),
+        option("A country, a US state or a GIS file. Default: around the sites.", "NAME|FILE"),
     ] = None,
     at: Annotated[Path | None, option("Predict at the places in this table.", "FILE")] = None,
     fill_gaps: Annotated[
@@ -44,6 +45,9 @@ def predict(
     ] = False,
     start: Annotated[str | None, option("The first time. Default: the data's.", "DATE")] = None,
     end: Annotated[str | None, option("The last time. Default: the data's.", "DATE")] = None,
+    times_per_step: Annotated[
+        int, option("Also predict between time steps: 4 turns days into six hours.", "N")
+    ] = 1,
     average: Annotated[
         bool, typer.Option("--average", help="Write the average over the period.")
     ] = False,
@@ -51,18 +55,22 @@ def predict(
         float | None, option("Add its exceedance; with --average, times_above too.", "VALUE")
     ] = None,
     covariates: Annotated[
-        list[Path] | None, option("A NetCDF grid, or a table by time. Repeatable.", "FILE")
+        list[Path] | None,
+        option("A NetCDF grid, a GeoTIFF or a table by time. Repeatable.", "FILE"),
     ] = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Fit one model, and predict on a grid, at listed places or in the gaps."""
     import engine
+    from engine.data.dataset import is_survey
+    from engine.errors import counted
     from engine.io.writing.atomic import check_writable
     from engine.io.writing.predictions import check_format
+    from engine.mapping.between_steps import between_steps, check_predicts_between
     from engine.mapping.predictor import check_limit
     from engine.mapping.times import times_between
 
-    if (grid is not None) + (at is not None) + fill_gaps != 1:
+    if [grid is not None, at is not None, fill_gaps].count(True) != 1:
         fail("Say where to predict, with one of --grid KM, --at FILE and --fill-gaps.")
     if fill_gaps and scheduler:
         fail("--fill-gaps runs on this machine, and takes no --scheduler.")
@@ -72,41 +80,50 @@ def predict(
         average or limit is not None or covariates or output.suffix.lower() != ".csv"
     ):
         fail("--fill-gaps writes a .csv file, and takes no --average, --limit or --covariates.")
+    if times_per_step != 1 and (average or fill_gaps):
+        fail("--average and --fill-gaps keep to the data's steps, and take no --times-per-step.")
     check_format(output)
     check_limit(limit)
     inputs = [*request.data, request.options.get("sites", ""), at or "", *(covariates or ())]
     check_writable(output, [*inputs, model, region or ""])
-    is_file = model not in engine.MODELS and (model.endswith(".toml") or Path(model).is_file())
-    chosen, data = engine.read_model(model) if is_file else engine.make_model(model), request.load()
+    chosen, data = model_of(model), request.load()
     times = times_between(data, start, end)
+    if average and is_survey(data):
+        warn(["The data are a single survey, so --average changes nothing."], "Note")
     if fill_gaps:
         _fill(chosen, data, times if start or end else None, output)
         return
     targets = engine.with_covariates(
         data, _targets(data, times, grid, region, at), *covariates or ()
     )
+    targets = between_steps(data, targets, times_per_step)
     options: dict[str, Any] = {"limit": limit, "average": average, "name": chosen.label}
     with cluster_at(scheduler) as pool:
         with progress_bar("Fitting", None):
             fit, data, targets = engine.fit_for_targets(chosen, data, targets)
+        check_predicts_between(fit, chosen.label, targets, times_per_step)
         warn(fit.notes, "Note")
-        with share_bar("Predicting") as report:
+        with fraction_bar("Predicting") as report:
             notes = engine.write_predictions(
                 fit, data, targets, output, progress=report, executor=pool, **options
             )
     warn(notes, "Note")
-    _done(output, targets, "averages over" if average else "at")
+    if is_survey(data):
+        print(printable(f"Wrote {output}: {counted(targets.sizes['site'], 'place')}."))
+    else:
+        _print_written(output, targets, "averages over" if average else "at")
 
 
 def _targets(
     data: "xr.Dataset", times: "Array", grid: float | None, region: str | None, at: Path | None
 ) -> "xr.Dataset":
     import engine
+    from engine.io.sources import names_a_part
     from engine.io.target_files import read_targets
 
     if grid is None:
         assert at is not None
-        if not at.exists():
+        if not (at.exists() or names_a_part(at)):
             fail(f"There is no file '{at}'.")
         return read_targets(at, data, times)
     return engine.make_grid(data, grid, times, region=region_of(region or "sites"))
@@ -117,18 +134,18 @@ def _fill(model: "Model", data: "xr.Dataset", times: "Array | None", output: Pat
     from engine.io.writing.filled_series import write_filled
 
     with progress_bar("Fitting", None):
-        fit = model.fit(data)
+        fit = model.aimed_at(engine.Scheme(name="gaps")).fit(data)
     warn(fit.notes, "Note")
-    with share_bar("Filling") as report:
+    with fraction_bar("Filling") as report:
         filled = engine.fill_gaps(fit, data, times, progress=report)
     write_filled(filled, data, output)
     warn(filter(None, [filled.attrs["notes"]]), "Note")
-    _done(output, filled, f"with {int(filled['filled'].sum()):,} filled values, at")
+    _print_written(output, filled, f"with {int(filled['filled'].sum()):,} filled values, at")
 
 
-def _done(output: Path, result: "xr.Dataset", words: str) -> None:
+def _print_written(output: Path, result: "xr.Dataset", phrase: str) -> None:
     from engine.errors import counted
 
     places, times = counted(result.sizes["site"], "place"), counted(result.sizes["time"], "time")
-    comma = "" if words == "at" else ","
-    print(printable(f"Wrote {output}: {places}{comma} {words} {times}."))
+    comma = "" if phrase == "at" else ","
+    print(printable(f"Wrote {output}: {places}{comma} {phrase} {times}."))

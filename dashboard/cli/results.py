@@ -17,7 +17,7 @@ def results_record(
 ) -> dict[str, Any]:
     """A row for every model asked for, in that order, whether or not it was run."""
     from engine import InputError
-    from engine.models.contract import name_models
+    from engine.models.registry import name_models
 
     scored, scheme = result.scores.to_dict("index"), result.setup.scheme
     not_run = dict.fromkeys(result.scores) | dict.fromkeys(_COUNTS, 0)
@@ -38,14 +38,14 @@ def results_record(
         "problems": result.problems,
     }
     with suppress(InputError):  # the verdict says why there is no comparison
-        found = result.compare(score)
-        record["recommended"] = found.recommended
+        comparison = result.compare(score)
+        record["recommended"] = comparison.recommended
         record["comparison"] = {
-            "score": found.score,
-            "level": found.level,
-            "winner": found.winner,
-            "resampled": found.resampled,
-            "models": found.table.reset_index().to_dict("records"),
+            "score": comparison.score,
+            "level": comparison.level,
+            "winner": comparison.winner,
+            "resampled": comparison.resampled,
+            "models": comparison.table.reset_index().to_dict("records"),
         }
     if limit is not None:
         rows = result.exceedance(limit).reset_index().to_dict("records")

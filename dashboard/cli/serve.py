@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dashboard.cli.common import Request, Scheduler, cluster_at, fail, reads_data, warn
+from dashboard.cli.common import DataArguments, Scheduler, cluster_at, fail, reads_data, warn
 
 if TYPE_CHECKING:
     from dashboard.state.files import Files
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 @reads_data(required=False)
 def serve(
-    request: Request,
+    request: DataArguments,
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")] = 5006,
     address: Annotated[str, typer.Option(help="The interface to listen on.")] = "127.0.0.1",
     show: Annotated[bool, typer.Option(help="Open the dashboard in a browser.")] = False,
@@ -47,9 +47,7 @@ def serve(
     warm_up()
     origins = {f"{host}:{port}" for host in ("localhost", "127.0.0.1", address) if ":" not in host}
     # Without a port, Bokeh would admit a host only on port 80.
-    origins |= {
-        f"{host}{ending}" for host in origin or () for ending in ("", *[":443"] * (":" not in host))
-    }
+    origins |= {*(origin or ()), *(f"{host}:443" for host in origin or () if ":" not in host)}
     sign_in = {
         "basic_auth": password,
         "cookie_secret": secrets.token_urlsafe(32),
@@ -74,7 +72,7 @@ def serve(
         fail(f"Cannot listen on {address}, port {port}: {error.strerror}.{remedy}")
 
 
-def _read(request: Request) -> "Files":
+def _read(request: DataArguments) -> "Files":
     from dashboard.state.files import Files
 
     options = dict(request.options)

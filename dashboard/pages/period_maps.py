@@ -8,14 +8,14 @@ import panel as pn
 from panel.viewable import Viewable
 
 from dashboard.pages.page import Page, Source
-from dashboard.plots.colours import Scale
+from dashboard.plots.colours import ColourScale
 from dashboard.plots.maps.site_map import SiteMap
-from dashboard.plots.maps.small_maps import PANELS, SmallMaps
+from dashboard.plots.maps.small_multiples import PANELS, SmallMultiples
 from dashboard.plots.series.time_axis import TimeAxis
 from dashboard.widgets.clicks import on_tap
-from dashboard.widgets.layout import button, card, choice
+from dashboard.widgets.layout import button, card, dropdown
 from dashboard.wording import MONTHS
-from engine.data.periods import longer_steps
+from engine.data.time.periods import longer_steps
 from engine.explore.patterns import cycles_of, group_means, period_labels, phases
 from engine.numerics.arrays import Floats, Integers
 
@@ -24,7 +24,10 @@ HINT = "Means of the values that exist, on one colour scale. Click a map to sele
 
 
 class PeriodMaps:
-    """`values` gives the (time, site) array, anew whenever one of `sources` changes."""
+    """A card of small maps, one for each time or period.
+
+    `values` gives the (time, site) array, and is called again whenever one of `sources` changes.
+    """
 
     group: Integers
 
@@ -32,14 +35,14 @@ class PeriodMaps:
         self,
         page: Page,
         values: Callable[[], Floats],
-        scale_of: Callable[[Floats], Scale],
+        scale_of: Callable[[Floats], ColourScale],
         *sources: Source,
     ) -> None:
         self.page, self.values, self.scale_of = page, values, scale_of
-        self.maps = SmallMaps(SiteMap(page.data))
-        seasonal = [_BY_MONTH] * ("month" in cycles_of(page.data))
+        self.maps = SmallMultiples(SiteMap(page.data))
+        seasonal = [_BY_MONTH] if "month" in cycles_of(page.data) else []
         periods = [_EACH, *longer_steps(page.units.step), *seasonal]
-        self.by = choice("One map for", periods, width=170)
+        self.by = dropdown("One map for", periods, width=170)
         self.sources = (self.by.param.value, *sources)
         self._regroup()
         page.follow(self._regroup, *self.sources)

@@ -10,8 +10,8 @@ import panel_material_ui as pmui
 from panel.viewable import Viewable
 
 from dashboard.pages.page import Page
+from dashboard.state.autosave_directory import megabytes
 from dashboard.state.opening import open_upload
-from dashboard.state.shelf import megabytes
 from dashboard.widgets import text
 from dashboard.widgets.drop_zone import DropZone
 from dashboard.widgets.layout import card, column, row, sidebar
@@ -40,7 +40,7 @@ class StudyPage(Page):
         store = self.store
         opener = DropZone(
             partial(open_upload, store),
-            store.complain,
+            store.show_error,
             label="Drop a study here, or choose one",
             sizing_mode="stretch_width",
             margin=(0, 0, 12, 0),
@@ -48,30 +48,32 @@ class StudyPage(Page):
         keeping = sidebar(
             text.pane(text.heading("Study file", _FILE)),
             self.live_text(self._contents, *_SETTINGS, "fits", "surface", "story"),
-            self._download("Download the study", STUDY_FILE, study_bytes),
+            self._download("Download the study"),
             opener,
             text.pane(text.heading("Autosave", _ADDRESS)),
-            self.live_text(self._autosave, "saved", css_classes=["autosave"]),
+            self.live_text(self._autosave, "save_state", css_classes=["autosave"]),
             width=340,
         )
         script = card(
             "Show as code",
             self.live_text(self._script, *_SETTINGS, css_classes=["script"], **_SCROLLS),
             hint=_CODE,
-            controls=(self._download("Download the code", "analysis.zip", code_archive),),
+            controls=(self._download("Download the code"),),
         )
         models = card(
             "Model files", self.live_text(self._models, *_SETTINGS, **_SCROLLS), hint=_MODELS
         )
         return row(keeping, column(script, share=2), column(models))
 
-    def _download(self, label: str, name: str, pack: Callable[[Study], bytes]) -> Viewable:
+    def _download(self, label: str) -> Viewable:
+        name, pack = DOWNLOADS[label]
+
         async def content() -> BytesIO:
             button.data = None  # or else the same content would not be sent again
             try:
                 return BytesIO(await asyncio.to_thread(pack, self.store.study()))
             except Exception as error:
-                self.store.complain(error)
+                self.store.show_error(error)
                 raise
 
         button = pmui.FileDownload(
@@ -101,7 +103,7 @@ class StudyPage(Page):
         )
 
     def _autosave(self) -> str:
-        saved = self.store.saved
+        saved = self.store.save_state
         if saved.problem:
             return text.paragraph(f"Your latest work is not autosaved. {saved.problem}", "warning")
         if not saved.key:
@@ -109,7 +111,7 @@ class StudyPage(Page):
                 "Nothing to save yet. Saving starts with your first change.", "info"
             )
         done = f"All work is saved ({megabytes(saved.size)})."
-        return text.paragraph("Saving…" if saved.is_behind else done, "info")
+        return text.paragraph("Saving…" if saved.is_pending else done, "info")
 
     def _script(self) -> str:
         study = self.store.study()
@@ -137,7 +139,7 @@ class StudyPage(Page):
     def _models(self) -> str:
         files = {name: code for name, code in as_code(self.store.study()).items() if name != SCRIPT}
         shown = (text.paragraph(name, "caption") + text.code(code) for name, code in files.items())
-        return "".join(shown) or text.paragraph("Tick models on the Validate page.", "empty")
+        return "".join(shown) or text.paragraph("Tick models on Validate ▸ Compare.", "empty")
 
 
 def code_archive(study: Study) -> bytes:
@@ -149,3 +151,10 @@ def code_archive(study: Study) -> bytes:
         if not study.origin.files:
             archive.writestr(STUDY_FILE, study_bytes(study), zipfile.ZIP_STORED)
     return buffer.getvalue()
+
+
+# Each download's label, with its file's name and what makes its content.
+DOWNLOADS: dict[str, tuple[str, Callable[[Study], bytes]]] = {
+    "Download the study": (STUDY_FILE, study_bytes),
+    "Download the code": ("analysis.zip", code_archive),
+}

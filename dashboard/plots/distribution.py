@@ -7,7 +7,7 @@ from dashboard.plots.colours import ACCENT, GREY
 from dashboard.plots.frame import frame
 from dashboard.plots.lines import bars, lines
 from engine import Transform
-from engine.explore.distribution import Shape
+from engine.explore.distribution import EmpiricalDistribution
 
 _FUNCTIONS = {
     "none": "",
@@ -31,19 +31,21 @@ def transformed_label(label: str, transform: Transform) -> str:
     return f"{_FUNCTIONS[transform.kind]}{label}{shift}"
 
 
-def histogram(shape: Shape, label: str) -> hv.Overlay:
+def histogram(distribution: EmpiricalDistribution, label: str) -> hv.Overlay:
     """Counts in bins, under the normal curve of the same mean and deviation."""
-    edges, deviation = shape.edges, shape.deviation or np.nan
+    edges, deviation = distribution.edges, distribution.deviation or np.nan
     x = np.linspace(edges[0], edges[-1], 300)
-    density = np.exp(-(((x - shape.mean) / deviation) ** 2) / 2) / (deviation * np.sqrt(2 * np.pi))
-    normal = (x, density * shape.counts.sum() * (edges[1] - edges[0]), GREY)
-    layers = [bars(edges[:-1], edges[1:], shape.counts, ACCENT, "Values"), lines([normal])]
+    density = np.exp(-(((x - distribution.mean) / deviation) ** 2) / 2) / (
+        deviation * np.sqrt(2 * np.pi)
+    )
+    normal = (x, density * distribution.counts.sum() * (edges[1] - edges[0]), GREY)
+    layers = [bars(edges[:-1], edges[1:], distribution.counts, ACCENT, "Values"), lines([normal])]
     return frame(layers, label, "Number of values", from_zero=True)
 
 
-def quantiles(shape: Shape, label: str) -> hv.Overlay:
+def qq_plot(distribution: EmpiricalDistribution, label: str) -> hv.Overlay:
     """The values against the quantiles of the standard normal distribution."""
-    ends = shape.normal[[0, -1]]
-    points = hv.Points((shape.normal, shape.quantiles)).opts(color=ACCENT, size=4)
-    line = lines([(ends, shape.mean + shape.deviation * ends, GREY)])
+    ends = distribution.normal[[0, -1]]
+    points = hv.Points((distribution.normal, distribution.quantiles)).opts(color=ACCENT, size=4)
+    line = lines([(ends, distribution.mean + distribution.deviation * ends, GREY)])
     return frame([line, points], "Normal quantile (standard deviations)", label)

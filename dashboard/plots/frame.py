@@ -9,26 +9,30 @@ from bokeh.core.properties import value
 from bokeh.models import (
     AllLabels,
     BasicTicker,
-    ColorBar,
     DataRange1d,
     FixedTicker,
     HoverTool,
-    Legend,
-    LegendItem,
     NoOverlap,
     Range1d,
     SaveTool,
 )
+from bokeh.models.annotations.legends import ColorBar, Legend, LegendItem
+
+from dashboard.patches.plot_hooks import hook_state, keep_legend, send_columns
 
 # HoloViews calls a hook with its plot and element, at first and after every update.
 Hook = Callable[[Any, Any], None]
 Limits = tuple[float, float]
 LINES = "lines"
-_MAX_IN_LINE = 21
+# The letters in a line of a label that fit the smallest plots.
+_VERTICAL_WIDTH, _HORIZONTAL_WIDTH = 24, 52
+_ABBREVIATION = re.compile(r"\d|[A-Z]{2}|[₀-₉]")
+# The two forms that `with_unit` gives.
+_UNIT = re.compile(r" \([^()]*\)$|, [^,(]{0,12}\([^,]*$")
 
 
-def plain(text: str) -> str:
-    """Users' text for a label, with the marks broken up that Bokeh would typeset as a formula."""
+def escape_math(text: str) -> str:
+    """Users' text for a label, with the delimiters broken up that Bokeh would typeset as maths."""
     return re.sub(r"(\$(?=\$)|\\(?=[\[(])|<(?=math))", "\\1\u200b", text)
 
 
@@ -41,28 +45,58 @@ def with_unit(name: str, unit: str) -> str:
     return name if not unit else f"{name}, {unit}" if "(" in unit else f"{name} ({unit})"
 
 
-def upright(label: str) -> str:
-    """A label that runs up a plot's side: in two lines if long, so that its unit stays in sight.
+def wrap_label(label: str, width: int = _VERTICAL_WIDTH) -> str:
+    """A label in at most two lines of `width` letters. The default suits a vertical axis.
 
-    >>> upright("Daily Mean PM10 Concentration (µg/m³)").splitlines()
+    A longer one loses words, from the end backwards. It keeps its unit, abbreviations such as PM10,
+    and its first and last words, which tell a mean or an anomaly from the variable itself.
+
+    >>> wrap_label("Daily Mean PM10 Concentration (µg/m³)").splitlines()
     ['Daily Mean PM10', 'Concentration (µg/m³)']
+    >>> wrap_label("Daily mean mass concentration of PM10 particles in air (µg/m³)").splitlines()
+    ['Daily mean mass …', 'PM10 … air (µg/m³)']
     """
-    spaces = [at for at, letter in enumerate(label) if letter == " "]
-    if len(label) <= _MAX_IN_LINE or not spaces:
-        return plain(label)
-    at = min(spaces, key=lambda at: abs(2 * at - len(label)))
-    return plain(f"{label[:at]}\n{label[at + 1 :]}")
+    label = " ".join(label.split())
+    if len(label) <= width - 3:
+        return escape_math(label)
+    match = _UNIT.search(label)
+    name, unit = (label[: match.start()], match[0]) if match else (label, "")
+    words = re.findall("[^ _]+[ _]*", name)
+    inner = range(len(words) - 2, 0, -1)
+    for dropped in [*sorted(inner, key=lambda at: bool(_ABBREVIATION.search(words[at]))), None]:
+        lines = _two_lines(re.sub("_?(… )+", "… ", "".join(words)), unit)
+        if max(map(len, lines)) <= width:
+            break
+        if dropped is not None:
+            words[dropped] = "… "
+    else:
+        rest, room = name[width:], max(width - len(unit), 1)
+        rest = rest if len(rest) <= room else rest[: room - 1] + "…"
+        lines = name[:width], (rest + unit).lstrip(", ")
+    return escape_math("\n".join(lines).strip())
+
+
+def _two_lines(name: str, unit: str) -> tuple[str, str]:
+    """The most even break in a name, or before its unit."""
+    label, breaks = name + unit, re.finditer("[ _](?!…)", name + unit[:2])
+    halves = [(label[: at.end()].rstrip(), label[at.end() :]) for at in breaks]
+    return min(halves, key=lambda pair: max(map(len, pair)), default=(label, ""))
 
 
 def once(hook: Hook) -> Hook:
     """A hook that acts only when the plot is first made."""
 
     def first_time(plot: Any, element: Any) -> None:
-        if not plot.handles.get(hook.__qualname__):
-            plot.handles[hook.__qualname__] = True
+        if not hook_state(plot).get(hook.__qualname__):
+            hook_state(plot)[hook.__qualname__] = True
             hook(plot, element)
 
     return first_time
+
+
+def fixed_range(limits: Limits) -> Range1d:
+    """An axis range. Plots that are given the same one pan and zoom together."""
+    return Range1d(start=limits[0], end=limits[1])
 
 
 def frame(
@@ -80,9 +114,9 @@ def frame(
 
     def ranges(plot: Any, _: Any) -> None:
         figure = plot.state
-        follow = DataRange1d(range_padding=0.06)
-        figure.x_range = Range1d(*x) if isinstance(x, tuple) else x or follow
-        figure.y_range = Range1d(*y) if y else DataRange1d(range_padding=0.1)
+        automatic = DataRange1d(range_padding=0.06)
+        figure.x_range = fixed_range(x) if isinstance(x, tuple) else x or automatic
+        figure.y_range = fixed_range(y) if y else DataRange1d(range_padding=0.1)
         if from_zero:
             figure.y_range.start = 0
         figure.toolbar.update(logo=None, autohide=True)
@@ -94,19 +128,22 @@ def frame(
         figure.axis.major_tick_out = 3
         figure.grid.grid_line_alpha = 0.5
 
-    titles = (layer.opts.get("plot").kwargs.get("clabel") for layer in layers if layer.vdims)
-    bar_title = next(filter(None, titles), None)
+    x_label, y_label = wrap_label(x_label, _HORIZONTAL_WIDTH), wrap_label(y_label)
+    settings = (layer.opts.get("plot").kwargs for layer in layers if layer.vdims)
+    scale = next((options for options in settings if options.get("clabel")), None)
 
     def labels(plot: Any, _: Any) -> None:
-        plot.state.xaxis.axis_label, plot.state.yaxis.axis_label = plain(x_label), upright(y_label)
+        plot.state.xaxis.axis_label = x_label
+        plot.state.yaxis.axis_label = y_label
         for bar in (panel for panel in plot.state.right if isinstance(panel, ColorBar)):
-            bar.title = bar_title or bar.title
+            if scale is not None:
+                _label_bar(bar, scale["clabel"], dict(scale["cticks"]))
 
     defaults = {
         "responsive": True,
         "title": "",
-        "xlabel": plain(x_label),
-        "ylabel": upright(y_label),
+        "xlabel": x_label,
+        "ylabel": y_label,
         "show_legend": False,
         "show_grid": True,
         "toolbar": "right",
@@ -118,7 +155,13 @@ def frame(
     return hv.Overlay(list(layers)).opts(**{**defaults, **options})
 
 
-def named(name: str) -> Hook:
+def _label_bar(bar: Any, title: str, ticks: dict[float, str]) -> None:
+    """HoloViews labels a colour bar only once, though its scale may change."""
+    bar.update(title=title, major_label_overrides=ticks)
+    bar.ticker.ticks = list(ticks)
+
+
+def name_renderer(name: str) -> Hook:
     """Name a layer's renderer, so that a page can find it."""
 
     def hook(plot: Any, _: Any) -> None:
@@ -132,14 +175,13 @@ def tooltip(rows: Sequence[tuple[str, str]], formatters: Mapping[str, Any] | Non
 
     def hook(plot: Any, element: Any) -> None:
         fields = " ".join(field for _, field in rows)
-        if not plot.static_source:  # HoloViews sends only the columns that it draws
-            wanted = [column.name for column in element.vdims if f"@{column.name}" in fields]
-            plot.handles["source"].data.update({name: element[name] for name in wanted})
-        if "tooltip" not in plot.handles:
-            tool = HoverTool(renderers=[plot.handles["glyph_renderer"]], visible=False, limit=3)
-            plot.handles["tooltip"] = tool
-            plot.state.add_tools(tool)
-        plot.handles["tooltip"].update(tooltips=list(rows), formatters=dict(formatters or {}))
+        send_columns(plot, element, [d.name for d in element.vdims if f"@{d.name}" in fields])
+        state = hook_state(plot)
+        if "tooltip" not in state:
+            renderers = [plot.handles["glyph_renderer"]]
+            state["tooltip"] = HoverTool(renderers=renderers, visible=False, limit=3)
+            plot.state.add_tools(state["tooltip"])
+        state["tooltip"].update(tooltips=list(rows), formatters=dict(formatters or {}))
 
     return hook
 
@@ -148,8 +190,9 @@ def legend(entries: Sequence[str], side: str = "above") -> Hook:
     """A legend with one entry for each of the first rows of the layer named `LINES`."""
 
     def hook(plot: Any, _: Any) -> None:
-        if "key" not in plot.handles:
-            plot.handles["key"] = Legend(
+        state = hook_state(plot)
+        if "legend" not in state:
+            state["legend"] = Legend(
                 location="top_left",
                 orientation="horizontal" if side == "above" else "vertical",
                 label_text_font_size="11px",
@@ -157,19 +200,18 @@ def legend(entries: Sequence[str], side: str = "above") -> Hook:
                 border_line_alpha=0,
                 glyph_height=12,
                 label_height=12,
-                padding=2,
+                padding=2,  # type: ignore[arg-type]  # the stub lacks a plain number
                 margin=2,
                 spacing=10 if side == "above" else 3,
             )
-            plot.state.add_layout(plot.handles["key"], side)
-            # HoloViews would empty the legend at each update, and the page be laid out anew.
-            plot._process_legend = lambda *_: None
-        items = list(plot.handles["key"].items)
+            plot.state.add_layout(state["legend"], side)
+            keep_legend(plot)
+        items = list(state["legend"].items)
         lines = [renderer for renderer in plot.state.renderers if renderer.name == LINES]
         items += [LegendItem(renderers=lines, index=row) for row in range(len(items), len(entries))]
         for item, entry in zip(items, entries, strict=False):
-            item.label = value(plain(entry))
-        plot.handles["key"].items = items[: len(entries)]
+            item.label = value(escape_math(entry))
+        state["legend"].items = items[: len(entries)]
 
     return hook
 
@@ -178,13 +220,14 @@ def named_ticks(names: Mapping[int, str], axis: str = "x") -> Hook:
     """Named ticks along an axis, or ordinary ones if there are no names."""
 
     def hook(plot: Any, _: Any) -> None:
-        if plot.handles.get("tick names") != names:
-            plot.handles["tick names"] = names
-            plot.handles["ticker"] = FixedTicker(ticks=list(names)) if names else BasicTicker()
-        labels = {at: plain(name) for at, name in names.items()}
-        own = (plot.state.xaxis if axis == "x" else plot.state.yaxis)[0]
-        own.update(ticker=plot.handles["ticker"], major_label_overrides=labels)
-        if axis == "y" and not isinstance(own.major_label_policy, AllLabels):
-            own.major_label_policy = AllLabels()
+        state = hook_state(plot)
+        if state.get("tick names") != names:
+            state["tick names"] = names
+            state["ticker"] = FixedTicker(ticks=list(names)) if names else BasicTicker()
+        labels = {position: escape_math(name) for position, name in names.items()}
+        tick_axis = (plot.state.xaxis if axis == "x" else plot.state.yaxis)[0]
+        tick_axis.update(ticker=state["ticker"], major_label_overrides=labels)
+        if axis == "y" and not isinstance(tick_axis.major_label_policy, AllLabels):
+            tick_axis.major_label_policy = AllLabels()
 
     return hook

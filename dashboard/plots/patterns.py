@@ -6,58 +6,61 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from dashboard.plots.colours import ACCENT, GREY, MARK, distinct
-from dashboard.plots.frame import frame, legend, named, named_ticks, once, tooltip
+from dashboard.plots.colours import ACCENT, GREY, HIGHLIGHT, categorical_colour
+from dashboard.plots.frame import frame, legend, name_renderer, named_ticks, once, tooltip
 from dashboard.plots.lines import bars, error_bars, lines
 from dashboard.plots.maps.site_map import SITES, add_selection_tools
 from dashboard.plots.series.sites import band
 from dashboard.wording import MONTHS, WEEKDAYS
-from engine.data.units import REACH_95
-from engine.explore.patterns import smooth
+from engine.data.units import Z_95
+from engine.explore.patterns import lowess
 from engine.numerics.arrays import Array, Floats
 
 _NAMES = {"month": MONTHS, "weekday": WEEKDAYS}
 _CYCLE_LABELS = {"month": "Month", "weekday": "Day of the week", "hour": "Hour of the day"}
 
 
-class MeansAgainst:
-    """A point for each site. Categories stand side by side, with their points spread a little."""
+class SiteMeansScatter:
+    """A scatter plot of site means against a covariate, with a LOWESS curve.
+
+    Categories stand side by side, each with its mean and with its points jittered.
+    """
 
     def __init__(
-        self, ids: Array, entries: Array, means: Floats, standard_errors: Floats | float = np.nan
+        self, ids: Array, covariate: Array, means: Floats, standard_errors: Floats | float = np.nan
     ) -> None:
         self.ids, self.means, self.ticks = ids, means, {}
-        self.reach = REACH_95 * standard_errors
-        if entries.dtype == object:
-            levels, place = np.unique(entries, return_inverse=True)
-            self.x = place + np.random.default_rng(0).uniform(-0.15, 0.15, len(place))
-            self.ticks = {at: level[:16] or "none" for at, level in enumerate(levels)}
-            centres = pd.Series(means).groupby(place).mean().to_numpy()
-            across = np.arange(len(levels))[:, None] + [-0.3, 0.3, np.nan]
-            self.line = across.ravel(), np.repeat(centres, 3)
+        self.half_width = Z_95 * standard_errors
+        if covariate.dtype == object:
+            levels, codes = np.unique(covariate, return_inverse=True)
+            self.x = codes + np.random.default_rng(0).uniform(-0.15, 0.15, len(codes))
+            self.ticks = {index: level[:16] or "none" for index, level in enumerate(levels)}
+            centres = pd.Series(means).groupby(codes).mean().to_numpy()
+            x_ends = np.arange(len(levels))[:, None] + [-0.3, 0.3, np.nan]
+            self.line = x_ends.ravel(), np.repeat(centres, 3)
         else:
-            self.x, self.line = entries, smooth(entries, means)
+            self.x, self.line = covariate, lowess(covariate, means)
 
     def draw(self, x_label: str, y_label: str, selected: Sequence[int]) -> hv.Overlay:
         """The points and their line, with the `selected` sites ringed."""
         chosen = list(selected)
-        tips = tooltip([("Site", "@site"), (y_label, "@y")])
+        hover = tooltip([("Site", "@site"), (y_label, "@y")])
         points = hv.Points((self.x, self.means, self.ids), ["x", "y"], ["site"]).opts(
             color=ACCENT,
             size=7 if len(self.ids) < 500 else 3,
             alpha=0.7,
             nonselection_alpha=0.7,
             selected=chosen,
-            hooks=[named(SITES), tips],
+            hooks=[name_renderer(SITES), hover],
         )
         rings = hv.Points((self.x[chosen], self.means[chosen])).opts(
-            size=12, fill_alpha=0, line_color=MARK, line_width=2
+            size=12, fill_alpha=0, line_color=HIGHLIGHT, line_width=2
         )
         layers = [
             rings,
             points,
-            lines([(*self.line, distinct(1))], line_width=2.5),
-            error_bars(self.x, self.means, 0, self.reach, ACCENT),
+            lines([(*self.line, categorical_colour(1))], line_width=2.5),
+            error_bars(self.x, self.means, 0, self.half_width, ACCENT),
         ]
         tools = once(lambda plot, _: add_selection_tools(plot.state))
         return frame(
@@ -71,14 +74,14 @@ class MeansAgainst:
 
 def cycles(tables: Mapping[str, pd.DataFrame], label: str) -> hv.Overlay:
     """The means of the network's cycle and of a selection's, with the last one's quartiles."""
-    colours = [GREY, distinct(0)][: len(tables)] if len(tables) > 1 else [ACCENT]
+    colours = [GREY, categorical_colour(0)][: len(tables)] if len(tables) > 1 else [ACCENT]
     last = list(tables.values())[-1]
     by, quartiles = str(last.index.name), last[["lower_quartile", "upper_quartile"]].to_numpy().T
     series = [
         (t.index.to_numpy(), t["mean"].to_numpy(), c)
         for t, c in zip(tables.values(), colours, strict=True)
     ]
-    names = {at: name[:3] for at, name in enumerate(_NAMES.get(by, ()), start=1)}
+    names = {index: name[:3] for index, name in enumerate(_NAMES.get(by, ()), start=1)}
     return frame(
         [
             band(last.index.to_numpy(float), quartiles[0], quartiles[1], colours[-1]),
@@ -90,12 +93,12 @@ def cycles(tables: Mapping[str, pd.DataFrame], label: str) -> hv.Overlay:
     )
 
 
-def shares(values: Floats, marked: int) -> hv.Overlay:
+def scree_plot(values: Floats, marked: int) -> hv.Overlay:
     """The share of variance of each EOF, with one of them marked."""
     modes, label = np.arange(1.0, len(values) + 1), "Variance explained (%)"
     layers = [
-        bars(modes[some] - 0.35, modes[some] + 0.35, 100 * values[some], colour, label)
-        for some, colour in ((slice(None), GREY), (slice(marked, marked + 1), ACCENT))
+        bars(modes[rows] - 0.35, modes[rows] + 0.35, 100 * values[rows], colour, label)
+        for rows, colour in ((slice(None), GREY), (slice(marked, marked + 1), ACCENT))
     ]
     return frame(
         layers,

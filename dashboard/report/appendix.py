@@ -12,19 +12,22 @@ from dashboard.widgets import text
 from dashboard.wording import (
     EXCEEDANCE_LABELS,
     leaderboard_rows,
+    length_text,
     parameter_rows,
     score_rows,
     summary_rows,
 )
 from engine import Comparison, Model, Validation, Verdict, summarise
-from engine.analysis.descriptions import changed_settings, labels_of
+from engine.analysis.descriptions import changed_settings, model_labels
 from engine.analysis.findings import Findings
-from engine.data.fingerprint import fingerprint
+from engine.analysis.words import spaced
+from engine.data.dataset import is_survey
 from engine.data.units import format_number
-from engine.folds.scheme import QUESTIONS, SCHEMES, SETTINGS
+from engine.folds.scheme import QUESTIONS, SCHEMES, SETTINGS, SURVEY_QUESTION
+from engine.study.fingerprint import fingerprint
 from engine.study.study import Study
-from engine.validation.references import REFERENCES
-from engine.validation.scores import MEANINGS, SCORES
+from engine.validation.references import BASELINES
+from engine.validation.scores import SCORE_INFO, SCORES
 
 _PACKAGES = (
     "krigeboard",
@@ -36,7 +39,7 @@ _PACKAGES = (
     "statsmodels",
     "scikit-learn",
 )
-_LONGEST_SETTING, _SCORES_IN_A_TABLE = 400, 4
+_MAX_SETTING_LENGTH, _SCORES_PER_TABLE = 400, 4
 _CREDITS = (
     "Outlines: Natural Earth and the US Census Bureau. Towns: GeoNames (CC BY 4.0). Terrain: "
     "Mapzen's tiles, from USGS, NOAA, Copernicus and national mapping agencies, by way of pvlib."
@@ -46,21 +49,27 @@ _CREDITS = (
 def appendix(findings: Findings) -> Iterator[tuple[str, str]]:
     """Each section's title and markup. Models go by what they do, not by their names."""
     study, comparison = findings.study, findings.comparison
-    remarks = [*study.exclusions, *filter(None, map(_for_readers, study.data.attrs["warnings"]))]
+    remarks = [
+        *study.exclusions,
+        *filter(None, map(_without_option_hints, study.data.attrs["warnings"])),
+    ]
     rows = [("Source", study.source or "–"), *summary_rows(summarise(study.data))]
     yield "Data", text.table(rows) + text.paragraphs(remarks or ["Nothing was excluded."])
     if findings.surface is not None and findings.question == "place":
-        yield "Map", _map(findings.surface)
+        yield "Map", _map_section(findings.surface, study.data)
     models = study.models if study.validation is None else study.validation.models
-    labels = labels_of(models, study.data)
+    labels = model_labels(models, study.data)
     if study.validation is not None and comparison is not None:
         validation = _relabelled(study.validation, labels)
         verdict = Verdict.of(validation, comparison.score)
-        words = " ".join([verdict.headline, verdict.certainty, verdict.intervals])
-        yield "Validation", _scheme(validation) + text.paragraph(words)
-        yield "Scores", _scores(validation, validation.compare(comparison.score), study.story.limit)
+        words = spaced(verdict.headline, verdict.certainty, verdict.persistence, verdict.intervals)
+        yield "Validation", _scheme_section(validation) + text.paragraph(words)
+        yield (
+            "Scores",
+            _scores_section(validation, validation.compare(comparison.score), study.story.limit),
+        )
     for name, model in models.items():
-        yield f"Method: {labels[name]}", _model(study, name, model)
+        yield f"Method: {labels[name]}", _model_section(study, name, model)
     rows = [("python", python_version()), *((name, version(name)) for name in _PACKAGES)]
     yield (
         "Software and fingerprint",
@@ -68,7 +77,7 @@ def appendix(findings: Findings) -> Iterator[tuple[str, str]]:
     )
 
 
-def _for_readers(remark: str) -> str:
+def _without_option_hints(remark: str) -> str:
     """A remark on reading the data, without the sentences that tell the analyst what to set."""
     sentences = re.split(r"(?<=\.) (?=[A-Z])", remark)
     return " ".join(sentence for sentence in sentences if not re.search(r"--[a-z]", sentence))
@@ -82,22 +91,27 @@ def _relabelled(validation: Validation, labels: Mapping[str, str]) -> Validation
     )
 
 
-def _map(surface: xr.Dataset) -> str:
-    size = f" of {surface.attrs['cell_size']:g} km" if "cell_size" in surface.attrs else ""
+def _map_section(surface: xr.Dataset, data: xr.Dataset) -> str:
+    size = f" of {length_text(surface.attrs['cell_size'])}" if "cell_size" in surface.attrs else ""
     rows = [
-        ("Period", surface.attrs["period"]),
+        *([] if is_survey(data) else [("Period", surface.attrs["period"])]),
         ("Cells", f"{surface.sizes['site']:,}{size}"),
         ("Beyond the network", f"{float(surface['extrapolated'].mean()):.0%} of the cells"),
     ]
     return text.table(rows) + text.paragraph(_CREDITS if "lon" in surface.coords else "", "hint")
 
 
-def _scheme(validation: Validation) -> str:
+def _scheme_section(validation: Validation) -> str:
     scheme = validation.setup.scheme
     settings = [(name, getattr(scheme, name)) for name in SETTINGS[scheme.name] if name != "seed"]
     return text.table(
         [
-            ("Question", QUESTIONS[scheme.question][0]),
+            (
+                "Question",
+                SURVEY_QUESTION
+                if is_survey(validation.setup.data)
+                else QUESTIONS[scheme.question][0],
+            ),
             ("Left out", SCHEMES[scheme.name]),
             ("Number of folds", f"{validation.n_folds:,}"),
             ("Refitted in each fold", "yes" if validation.refit else "no"),
@@ -111,14 +125,12 @@ def _scheme(validation: Validation) -> str:
     )
 
 
-def _scores(validation: Validation, comparison: Comparison, limit: float | None) -> str:
-    unit, labels = (
-        validation.setup.data["value"].attrs["units"],
-        {n: m.label for n, m in MEANINGS.items()},
-    )
+def _scores_section(validation: Validation, comparison: Comparison, limit: float | None) -> str:
+    unit = validation.setup.data["value"].attrs["units"]
+    labels = {n: m.label for n, m in SCORE_INFO.items()}
     parts = [
-        list(SCORES[at : at + _SCORES_IN_A_TABLE])
-        for at in range(0, len(SCORES), _SCORES_IN_A_TABLE)
+        list(SCORES[start : start + _SCORES_PER_TABLE])
+        for start in range(0, len(SCORES), _SCORES_PER_TABLE)
     ]
     tables = [_table("", [[row[0], *row[-3:]] for row in leaderboard_rows(validation)])]
     tables += [_table("", score_rows(validation.scores[part], labels, unit)) for part in parts]
@@ -131,13 +143,13 @@ def _scores(validation: Validation, comparison: Comparison, limit: float | None)
         tables.append(_table(title, [["Model", "Excess", "From", "To"], *rows]))
     if validation.compared:
         skill = validation.skill().dropna(axis=1, how="all")
-        tables.append(_table("Skill against simple rules", score_rows(skill, REFERENCES, unit)))
+        tables.append(_table("Skill against simple rules", score_rows(skill, BASELINES, unit)))
     if validation.compared and limit is not None:
         table = validation.exceedance(limit).drop(columns="correct_rejections")
         tables.append(
             _table(f"Exceedance of {limit:g} {unit}", score_rows(table, EXCEEDANCE_LABELS, unit))
         )
-    meanings = (f"{meaning.label}. {meaning.words}" for meaning in MEANINGS.values())
+    meanings = (f"{meaning.label}. {meaning.words}" for meaning in SCORE_INFO.values())
     return "".join(tables) + text.paragraphs(meanings, "hint")
 
 
@@ -148,19 +160,19 @@ def _table(title: str, rows: list[list[str]]) -> str:
     )
 
 
-def _model(study: Study, name: str, model: Model) -> str:
+def _model_section(study: Study, name: str, model: Model) -> str:
     settings = (
-        f"{title}: {entry[:_LONGEST_SETTING]}{'…' if entry[_LONGEST_SETTING:] else ''}."
+        f"{title}: {entry[:_MAX_SETTING_LENGTH]}{'…' if entry[_MAX_SETTING_LENGTH:] else ''}."
         for title, entry in changed_settings(model)
     )
-    top = text.paragraph(f"{model.title}. {model.description}")
+    top = text.paragraph(f"{model.title}. {model.description_for(study.data)}")
     top += text.paragraph(" ".join(settings), "hint")
     if name in study.estimates and study.models.get(name) == model:
-        found = study.estimates[name]
+        estimates = study.estimates[name]
         table = text.table(
-            parameter_rows(found), header=["Fitted to all values", "", ""], numbers=[1]
+            parameter_rows(estimates), header=["Fitted to all values", "", ""], numbers=[1]
         )
-        return top + (table if found.parameters else "")
+        return top + (table if estimates.parameters else "")
     results = [r for r in study.validation.results if r.model == name] if study.validation else []
     rows = {row.name: row for result in results for row in result.parameters}
     if not rows or study.validation is None:
@@ -169,11 +181,11 @@ def _model(study: Study, name: str, model: Model) -> str:
     for key, row in rows.items():
         values = folds[key].dropna()
         is_text = isinstance(row.value, str)
-        usual = str(values.mode().iloc[0]) if is_text else format_number(values.median())
+        typical = str(values.mode().iloc[0]) if is_text else format_number(values.median())
         spread = (
             ""
             if is_text
             else f"{format_number(values.min(), 3)} to {format_number(values.max(), 3)}"
         )
-        lines.append([row.label, usual, spread, row.unit])
+        lines.append([row.label, typical, spread, row.unit])
     return top + text.table(lines, header=["Over the folds", "Median", "Range", ""], numbers=[1, 2])

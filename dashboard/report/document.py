@@ -1,4 +1,4 @@
-"""The report: one HTML file that asks for nothing else."""
+"""The report: one self-contained HTML file."""
 
 from datetime import date
 from pathlib import Path
@@ -13,8 +13,8 @@ from dashboard.report.appendix import appendix
 from dashboard.report.finding import map_caption
 from dashboard.report.slides import ANSWER_TOPICS, Deck
 from dashboard.widgets.text import script, stylesheet
-from engine.analysis.completion import completed
-from engine.io.writing.atomic import replacing
+from engine.analysis.completion import complete_study
+from engine.io.writing.atomic import atomic_write
 from engine.resources import resource
 from engine.study.study import Study
 
@@ -24,28 +24,35 @@ _CHARTED = ("winner", "errors")
 
 
 def write_report(study: Study, path: str | Path) -> list[str]:
-    """Write a study's report, with a map by its recommended model. Returns what it has to lack."""
-    whole, answer = completed(study)
-    with replacing(Path(path)) as draft:
-        draft.write_text(report_html(whole), encoding="utf-8")
-    return [*(check.message for check in (answer.remarks if answer else ())), *omissions(whole)]
+    """Write a study's report, with a map by its recommended model.
+
+    Returns messages for the analyst: remarks on the map, and what the report lacks.
+    """
+    completed, answer = complete_study(study)
+    with atomic_write(Path(path)) as temporary:
+        temporary.write_text(report_html(completed), encoding="utf-8")
+    return [*(check.message for check in (answer.remarks if answer else ())), *omissions(completed)]
 
 
 def omissions(study: Study) -> list[str]:
     """For the analyst: what a completed study's report lacks, and why."""
-    findings, validation, words = Deck(study).findings, study.validation, []
+    findings, validation, messages = Deck(study).findings, study.validation, []
     if validation is None:
-        words.append("No model has been validated, so the report cannot say how far to trust it.")
+        messages.append(
+            "No model has been validated, so the report cannot say how far to trust it."
+        )
     elif findings.comparison is None:
-        words.append("The validation is incomplete, so the report cannot say how far to trust it.")
+        messages.append(
+            "The validation is incomplete, so the report cannot say how far to trust it."
+        )
     if study.why_no_surface:
-        lack = (
+        omission = (
             "shows only the sites, and no map"
             if findings.surface is None
             else "has no counts for this limit"
         )
-        words.append(f"The report {lack}. {study.why_no_surface}")
-    return words
+        messages.append(f"The report {omission}. {study.why_no_surface}")
+    return messages
 
 
 def report_html(study: Study) -> str:

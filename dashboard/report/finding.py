@@ -2,13 +2,14 @@
 
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
+from dashboard.plots.frame import with_unit
+from dashboard.wording import count_warning
 from engine.analysis.findings import Findings
-from engine.analysis.words import steps_in_words
-from engine.data.dataset import step_of
-from engine.data.units import amount, format_number
+from engine.analysis.words import spaced, steps_in_words
+from engine.data.dataset import is_survey, step_of
+from engine.data.units import amount, format_alike, format_number
 from engine.errors import counted
 
 _MAX_PLACES = 5
@@ -43,21 +44,31 @@ def key_figures(findings: Findings) -> list[KeyFigure]:
             f"{'place' if is_map else 'site'}, out of {surface.attrs['period_steps']:,}"
         )
         figures.append(KeyFigure(steps_in_words(data, findings.overall("times_above")), label))
+    elif (share := findings.share_above_limit) is not None:
+        label = f"of the area is expected to be above {findings.limit_words}"
+        figures.append(KeyFigure(_percent(share), label))
     elif not findings.is_flat:
         means = findings.sites["mean"] if surface is None else surface["mean"].to_series()
         span = f"{format_number(means.min(), 3)} to {amount(means.max(), unit)}"
         figures.append(KeyFigure(span, "from the lowest place to the highest"))
     validation = findings.study.validation
     if validation is not None and findings.comparison is not None:
-        what = {
+        situation = {
             "place": "at a place with no monitor",
             "gap": "in a gap",
             "future": "in a forecast",
-        }.get(validation.setup.scheme.question, "in the test")
-        one = steps_in_words(data, 1).replace("1 ", "one ")
-        miss = amount(validation.scores.loc[findings.subject, "mae"], unit, 2)
-        figures.append(KeyFigure(f"± {miss}", f"the typical error for {one} {what}"))
+        }.get(validation.setup.question, "in the test")
+        one_step = steps_in_words(data, 1).replace("1 ", "one ")
+        case = (
+            "at a place that was not sampled" if is_survey(data) else f"for {one_step} {situation}"
+        )
+        mae = amount(validation.scores["mae"][findings.subject], unit, 2)
+        figures.append(KeyFigure(f"± {mae}", f"the typical error {case}"))
     return figures
+
+
+def _percent(share: float) -> str:
+    return "less than 1%" if share < 0.01 else f"{share:.0%}"
 
 
 def filled_sentences(findings: Findings) -> list[str]:
@@ -69,11 +80,21 @@ def filled_sentences(findings: Findings) -> list[str]:
     return [f"Estimates fill {counted(count, 'gap')}, which is {share:.1%} of the record."]
 
 
+def doubt_about_counts(findings: Findings) -> str:
+    """A warning if the map's counts above the limit contradict the sites'."""
+    if findings.surface is None or findings.question != "place" or not findings.counts_exceedances:
+        return ""
+    steps, noun = findings.surface.attrs["period_steps"], steps_in_words(findings.study.data)
+    return count_warning(findings.overall("times_above"), findings.sites, steps, noun)
+
+
 def limit_sentences(findings: Findings) -> list[str]:
     """What the official rule allows, and how the estimates compare with it."""
     standard, surface = findings.standard, findings.surface
     if standard is None or surface is None or findings.question == "forecast":
         return []
+    if is_survey(findings.study.data):
+        return [f"The {standard.name} applies to the {standard.averaging}."]
     if standard.is_yearly:
         rule = f"The {standard.name} is for a whole year's average."
         share: float | None = findings.share(surface["mean"] > standard.limit)
@@ -88,7 +109,7 @@ def limit_sentences(findings: Findings) -> list[str]:
     start = f"Over these {steps_in_words(findings.study.data, steps)}, the" if is_short else "The"
     if not share:
         return [f"{rule} {start} estimate stays within that everywhere on the map."]
-    quantity = "less than 1%" if share < 0.01 else f"{share:.0%}"
+    quantity = _percent(share)
     where = (
         f"in {quantity} of the area"
         if findings.question == "place"
@@ -101,23 +122,30 @@ def map_caption(findings: Findings, variable: str = "mean") -> str:
     """How to read one layer of the map."""
     surface, data = findings.surface, findings.study.data
     if surface is None:
-        return f"The average that each site measured {findings.period}."
+        measured = (
+            "The value measured at each site"
+            if is_survey(data)
+            else "The average that each site measured"
+        )
+        return f"{spaced(measured, findings.period)}."
     values = surface[variable].to_series()
     span = f"{format_number(values.min(), 3)} to {amount(values.max(), findings.unit)}"
     kind = {"place": "estimated", "gaps": "gap-filled", "forecast": "forecast"}[findings.question]
-    words = {
-        "mean": f"The {kind} average {findings.period}"
+    noun = "value" if is_survey(data) else "average"
+    caption = {
+        "mean": spaced(f"The {kind} {noun}", findings.period)
         + ("." if findings.is_flat else f", which runs from {span}."),
-        "standard_error": "How far the true average may well be from the estimate.",
+        "standard_error": f"How far the true {noun} may well be from the estimate.",
+        "exceedance": f"The chance that a sample would be above {findings.limit_words}.",
         "times_above": f"The expected number of {steps_in_words(data)} above "
         f"{findings.limit_words} {findings.period}.",
     }[variable]
     if findings.question != "place":
-        return f"{words} Each dot is a site."
-    words += " Dots are the measuring sites."
+        return f"{caption} Each dot is a site."
+    caption += " Dots are the measuring sites."
     if surface["extrapolated"].any():
-        words += " Hatched parts are beyond what the sites cover, and less certain."
-    return words
+        caption += " Hatched parts are beyond what the sites cover, and less certain."
+    return caption
 
 
 def place_tables(findings: Findings) -> list[PlaceTable]:
@@ -134,19 +162,18 @@ def place_tables(findings: Findings) -> list[PlaceTable]:
 def _table(
     findings: Findings, title: str, noun: str, places: pd.DataFrame, is_measured: bool
 ) -> PlaceTable:
-    header = [noun, f"Average ({findings.unit})" if findings.unit else "Average"]
+    header = [
+        noun,
+        with_unit("Value" if is_survey(findings.study.data) else "Average", findings.unit),
+    ]
     if findings.counts_exceedances:
         steps = steps_in_words(findings.study.data).capitalize()
         header.append(f"{steps} above {findings.study.story.limit:g}")
     top = places[:_MAX_PLACES]
-    decimals = (
-        int(np.clip(2 - np.floor(np.log10(top["mean"].abs().median() or 1)), 0, 12))
-        if len(top)
-        else 0
-    )
+    typical = top["mean"].abs().median() if len(top) else 1.0
     rows = []
     for _, place in top.iterrows():
-        cells = [place["name"], f"{place['mean']:,.{decimals}f}"]
+        cells = [place["name"], format_alike(place["mean"], typical, 3)]
         if findings.counts_exceedances:
             times = f"{place['times_above']:,.0f}"
             cells.append(f"{times} of {place['n']:,}" if is_measured else times)

@@ -8,20 +8,21 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from dashboard.plots.colours import ACCENT, GREY, Scale
+from dashboard.plots.colours import ACCENT, GREY, HIGHLIGHT, UNCERTAINTY, VALUES, ColourScale
 from dashboard.plots.frame import with_unit
 from dashboard.plots.maps.surface import SurfaceMap, scale_for
 from dashboard.plots.series.sites import held_out_series
 from dashboard.plots.series.time_axis import TimeAxis
 from dashboard.plots.validation import comparison
-from dashboard.plots.validation.folds import FoldPicture
+from dashboard.plots.validation.folds import FoldPlots
+from dashboard.plots.validation.held_out import ranked_intervals
 from dashboard.plots.validation.scatter import observed_against_predicted
 from dashboard.report import finding, trust
 from engine import Validation
-from engine.analysis.descriptions import labels_of
+from engine.analysis.descriptions import model_labels
 from engine.analysis.findings import Findings
 from engine.analysis.reliability import reliability_checks
-from engine.data.dataset import values_of
+from engine.data.dataset import is_survey, values_of
 from engine.data.site_names import site_names
 from engine.errors import counted
 from engine.numerics.arrays import Floats, mean_along
@@ -41,12 +42,12 @@ TOPICS = {
 }
 # The topics of the report's first page. The others answer "Can we trust it?".
 ANSWER_TOPICS = ("map", "places")
-_LABELLED = 3
+_LABELLED_PLACES = 3
 
 
 @dataclass(frozen=True)
 class Slide:
-    """The `headline` states the finding, and the `caption` says how to read the picture."""
+    """One slide. Its `headline` states the finding, and its `caption` explains the picture."""
 
     headline: str
     paragraphs: list[str]
@@ -57,9 +58,9 @@ class Slide:
     warning: str = ""
 
     @classmethod
-    def of(cls, words: list[str], caption: str, draw: Callable[[], hv.Overlay]) -> "Slide":
+    def of(cls, texts: list[str], caption: str, draw: Callable[[], hv.Overlay]) -> "Slide":
         """From a headline and the paragraphs after it."""
-        return cls(words[0], words[1:], caption, draw)
+        return cls(texts[0], texts[1:], caption, draw)
 
 
 class Deck:
@@ -79,7 +80,7 @@ class Deck:
         return [topic for topic in TOPICS if topic not in absent]
 
     def slide(self, topic: str) -> Slide:
-        """One of :attr:`topics`."""
+        """One of `topics`."""
         makers = (
             self._map,
             self._places,
@@ -96,7 +97,10 @@ class Deck:
     @property
     def layers(self) -> dict[str, str]:
         """The map's layers that have something to show, each with its label."""
-        surface, layers = self.findings.surface, {"mean": "Average"}
+        surface = self.findings.surface
+        layers = {"mean": "Estimate" if is_survey(self.data) else "Average"}
+        if self.findings.share_above_limit is not None:
+            layers["exceedance"] = f"Chance of more than {self.findings.limit_words}"
         if self.findings.counts_exceedances:
             layers["times_above"] = self._scale("times_above").label
         if surface is not None and surface["standard_error"].notnull().any():
@@ -104,18 +108,18 @@ class Deck:
         return layers
 
     def layer(self, variable: str) -> hv.Overlay:
-        """One of :attr:`layers`. Without a surface, the sites' own averages."""
+        """One of `layers`. Without a surface, the sites' own averages."""
         findings = self.findings
         if findings.surface is None:
             return self._at_sites(mean_along(values_of(self.data), 0), findings.variable)()
-        measured = None
+        observed = None
         if variable == "mean" and findings.question == "place":
-            measured = findings.sites["mean"].reindex(self.data["site"].values).to_numpy(float)
+            observed = findings.sites["mean"].reindex(self.data["site"].values).to_numpy(float)
         return self._surface_map.draw(
-            findings.surface[variable].values, self._scale(variable), measured
+            findings.surface[variable].values, self._scale(variable), observed
         )
 
-    def _scale(self, variable: str) -> Scale:
+    def _scale(self, variable: str) -> ColourScale:
         assert self.findings.surface is not None
         values = self.findings.surface[variable].values
         scale = scale_for(variable, values, self.data, self.study.story.limit)
@@ -130,15 +134,17 @@ class Deck:
     def _surface_map(self) -> SurfaceMap:
         surface, towns = self.findings.surface, self.findings.towns
         assert surface is not None
-        highest = (towns if len(towns) else self.findings.sites)[:_LABELLED]
+        highest = (towns if len(towns) else self.findings.sites)[:_LABELLED_PLACES]
         return SurfaceMap(surface, self.data, surface["extrapolated"].values, labelled=highest)
 
     @cached_property
     def _site_map(self) -> SurfaceMap:
         return SurfaceMap(self.data, self.data, np.zeros(self.data.sizes["site"], bool))
 
-    def _at_sites(self, values: Floats, label: str) -> Callable[[], hv.Overlay]:
-        scale = Scale.spanning(with_unit(label, self.findings.unit), values, 0.02)
+    def _at_sites(
+        self, values: Floats, label: str, palette: tuple[str, ...] = VALUES
+    ) -> Callable[[], hv.Overlay]:
+        scale = ColourScale.spanning(with_unit(label, self.findings.unit), values, 0.02, palette)
         return lambda: self._site_map.draw(values, scale)
 
     @property
@@ -165,12 +171,14 @@ class Deck:
             finding.map_caption(findings),
             partial(self.layer, "mean"),
             figures=finding.key_figures(findings),
-            warning=warning,
+            warning=f"{warning} {finding.doubt_about_counts(findings)}".strip(),
         )
 
     def _places(self) -> Slide:
         findings = self.findings
         variable = "times_above" if findings.counts_exceedances else "mean"
+        if findings.share_above_limit is not None:
+            variable = "exceedance"
         headline = (
             "Where it is most often above the limit"
             if findings.counts_exceedances
@@ -181,38 +189,38 @@ class Deck:
 
     def _test(self) -> Slide:
         folds = self._validation.setup.folds
-        picture = FoldPicture.of(self.data, folds, folds[len(folds) // 2])
+        picture = FoldPlots.of(self.data, folds, folds[len(folds) // 2])
         return Slide.of(
-            trust.tested(self.findings, self._validation),
+            trust.validation_text(self.findings, self._validation),
             "One round of the test. Red: hidden and then predicted. Grey: given to the methods.",
-            picture.on_map if folds[0].scheme.question == "place" else picture.in_time,
+            picture.on_map if self._validation.setup.question == "place" else picture.in_time,
         )
 
     def _winner(self) -> Slide:
-        found, subject = self.findings.comparison, self.findings.subject
-        assert found is not None
-        labels = labels_of(self._validation.models, self.data)
+        ranking, subject = self.findings.comparison, self.findings.subject
+        assert ranking is not None
+        labels = model_labels(self._validation.models, self.data)
         colours = {label: ACCENT if name == subject else GREY for name, label in labels.items()}
-        named = replace(found, table=found.table.rename(index=labels))
-        axis = with_unit("Error", "" if found.score == "log_score" else self.findings.unit)
-        caption = f"The bars show {trust.MEASURES[found.score]}. Blue is the method that was used."
-        if found.resampled and len(found.table) > 1:
+        named = replace(ranking, table=ranking.table.rename(index=labels))
+        axis = with_unit("Error", "" if ranking.score == "log_score" else self.findings.unit)
+        caption = (
+            f"The bars show {trust.SCORE_PHRASES[ranking.score]}. Blue is the method that was used."
+        )
+        if ranking.resampled and len(ranking.table) > 1:
             caption += " Where a dark line reaches the dashed one, the gap may be chance."
-        words = trust.ranked(self.findings, self._validation, found)
-        return Slide.of(words, caption, lambda: comparison.ranking(named, colours, axis))
+        texts = trust.ranking_text(self.findings, self._validation, ranking)
+        return Slide.of(texts, caption, lambda: comparison.ranking(named, colours, axis))
 
     def _errors(self) -> Slide:
-        table, caption = (
-            self._table,
-            "Hidden values against their predictions. A perfect one lies on the dashed line.",
-        )
+        table = self._table
+        caption = "Hidden values against their predictions. A perfect one lies on the dashed line."
         bulk = np.quantile(table["observed"], [0.005, 0.995])
         low, high = bulk + 2 * np.ptp(bulk) * np.array([-1, 1])
         is_shown = table["observed"].between(low, high) & table["mean"].between(low, high)
         if not is_shown.all():
             caption += f" It leaves out {counted(int((~is_shown).sum()), 'extreme value')}."
         return Slide.of(
-            trust.errors(self.findings, self._validation),
+            trust.error_text(self.findings, self._validation),
             caption,
             lambda: observed_against_predicted(
                 table[is_shown], table[:0], ACCENT, self.findings.unit
@@ -220,42 +228,53 @@ class Deck:
         )
 
     def _intervals(self) -> Slide:
-        table, sites = self._table, scores_by(self._table, self._table["site"])
-        full = sites[sites["n"] >= sites["n"].median()].sort_values("rmse")
-        site = full.index[len(full) // 2]
-        own, axis = table[table["site"] == site].sort_values("row"), TimeAxis.of(self.data)
         label = with_unit(self.findings.variable, self.findings.unit)
+        if is_survey(self.data):
+            return Slide.of(
+                trust.interval_text(self.findings, self._table),
+                "The line shows the predictions, any band their ranges, and dots the true values.",
+                lambda: ranked_intervals(self._table, ACCENT, label),
+            )
+        table, sites = self._table, scores_by(self._table, self._table["site"])
+        well_observed = sites[sites["n"] >= sites["n"].median()].sort_values("rmse")
+        site = well_observed.index[len(well_observed) // 2]
+        at_site, axis = table[table["site"] == site].sort_values("row"), TimeAxis.of(self.data)
         return Slide.of(
-            trust.intervals(self.findings, table),
+            trust.interval_text(self.findings, table),
             f"The site {site_names(self.data)[site]}, where the errors are of middling size.",
-            lambda: held_out_series(axis, own, ACCENT, label),
+            lambda: held_out_series(axis, at_site, ACCENT, label),
         )
 
     def _exceedances(self) -> Slide:
         limit = self.study.story.limit
         assert limit is not None
         counts = (self._table["observed"] > limit).groupby(self._table["site"]).sum()
-        values = counts.reindex(self.data["site"].values).to_numpy(float)
+        values = np.asarray(counts.reindex(self.data["site"].values), float)
         scale = scale_for("times_above", values, self.data, limit)
+        caption = "How often each site's hidden values were really above the limit."
+        if is_survey(self.data):
+            scale = ColourScale.of_classes("Measured", {"Not above": GREY, "Above": HIGHLIGHT})
+            caption = "Red: the sites whose hidden value was really above the limit."
         return Slide.of(
-            trust.exceedances(self.findings, self._validation, limit),
-            "How often each site's hidden values were really above the limit.",
+            trust.exceedance_text(self.findings, self._validation, limit),
+            caption,
             lambda: self._site_map.draw(values, scale),
         )
 
     def _weaknesses(self) -> Slide:
         errors = scores_by(self._table, self._table["site"])["mae"]
+        miss = "Miss" if is_survey(self.data) else "Average miss"
         return Slide.of(
-            trust.weaknesses(self.findings, self._validation),
-            "The average miss at each site.",
+            trust.weakness_text(self.findings, self._validation),
+            f"The {miss.lower()} at each site.",
             self._at_sites(
-                errors.reindex(self.data["site"].values).to_numpy(float), "Average miss"
+                errors.reindex(self.data["site"].values).to_numpy(float), miss, UNCERTAINTY
             ),
         )
 
     def _data(self) -> Slide:
         return Slide.of(
-            trust.measured(self.findings),
-            "The average at each site.",
+            trust.data_text(self.findings),
+            f"The {'value' if is_survey(self.data) else 'average'} at each site.",
             self._at_sites(mean_along(values_of(self.data), 0), self.findings.variable),
         )

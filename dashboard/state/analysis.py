@@ -1,54 +1,67 @@
-"""The one path in the dashboard: find the best model, and have it answer the plan's question."""
+"""The analysis in the dashboard: find the best model, then make its map or other answer."""
 
 from functools import partial
 
 from dashboard.state.background import WORKERS
-from dashboard.state.opening import reread, set_edits
-from dashboard.state.run import Plan
+from dashboard.state.opening import add_edit, reread
+from dashboard.state.run import ValidationPlan
 from dashboard.state.store import Store
 from engine import KrigeboardError, Model, Remedy
 from engine.analysis.answer import Answer, make_answer, question_of
-from engine.analysis.brief import Brief
+from engine.analysis.request import AnalysisRequest
 from engine.analysis.search import covariate_grids, models_for
 from engine.analysis.standards import default_standard
 from engine.mapping.predictor import Progress
 from engine.models.ensembles.auto import Auto
 
 # A search for each single site or value would take too long, and other schemes ask no question.
-_KEPT_SCHEMES = ("site-folds", "blocks", "gaps", "times", "forecast")
+_SEARCHABLE_SCHEMES = ("site-folds", "blocks", "gaps", "times", "forecast")
 _FIRST_SCORES_SECONDS = 8
-_DOING = {"place": "Making the map", "gaps": "Filling the gaps", "forecast": "Making the forecast"}
+_ACTIVITIES = {
+    "place": "Making the map",
+    "gaps": "Filling the gaps",
+    "forecast": "Making the forecast",
+}
 
 
-def brief_of(store: Store) -> Brief:
-    """The plan's question, with every file that has covariates for a map."""
+def analysis_request(store: Store) -> AnalysisRequest:
+    """The request for the validation plan's question, with every file of covariates for a map."""
     grids = (*covariate_grids(store.data, store.files.inputs), *store.covariates)
-    return Brief(question_of(store.plan.scheme), covariates=grids)
+    return AnalysisRequest(question_of(store.plan.scheme, store.data), covariates=grids)
 
 
 def find_best_model(store: Store, search: Auto | None = None) -> None:
-    """Validate the search beside the usual baselines, and then make the answer."""
-    brief, scheme = brief_of(store), store.plan.scheme
+    """Validate the automatic search beside the usual baselines, and then make the answer.
+
+    It waits for any change to the data that is under way, which would otherwise cancel it.
+    """
+    store.data_changes.when_idle(partial(_find_best_model, store, search))
+
+
+def _find_best_model(store: Store, search: Auto | None) -> None:
+    request, scheme = analysis_request(store), store.plan.scheme
     try:
-        models = models_for(store.data, brief, search)
+        models = models_for(store.data, request, search)
     except KrigeboardError as error:
-        store.complain(error)
+        store.show_error(error)
         return
-    names = tuple(adopted(store, model) for model in models)
-    plan = Plan(scheme=scheme if scheme.name in _KEPT_SCHEMES else brief.scheme(store.data))
+    names = tuple(ensure_candidate(store, model) for model in models)
+    plan = ValidationPlan(
+        scheme=scheme if scheme.name in _SEARCHABLE_SCHEMES else request.scheme(store.data)
+    )
     standard = default_standard(store.data)
     limit = standard.limit if store.limit is None and standard else store.limit
-    store.param.update(ticked=names, plan=plan, limit=limit, shown="")
+    store.param.update(ticked=names, plan=plan, limit=limit, plotted_model="")
     store.validate(then=partial(request_answer, store))
-    store.go("Leaderboard")
+    store.go_to_page("Leaderboard")
     if store.is_analysing:  # the search is nearly always recommended, so its fit need not wait
         store.request_fit(store.candidates[names[-1]], "search", _FIRST_SCORES_SECONDS)
 
 
-def adopted(store: Store, model: Model) -> str:
+def ensure_candidate(store: Store, model: Model) -> str:
     """The name of the candidate with a model's settings, which is added if there is none.
 
-    A search that differs only in its covariates was made for other data, and gives way.
+    An earlier search that differs only in its covariates was made for other data, and is replaced.
     """
     for name, other in store.candidates.items():
         if other.replace(name=None) == model.replace(name=None):
@@ -57,30 +70,32 @@ def adopted(store: Store, model: Model) -> str:
     if isinstance(earlier, Auto) and isinstance(model, Auto):
         search = model.replace(name=Auto.title)
         if earlier.replace(covariates=search.covariates) == search:
-            store.change(Auto.title, search)
+            store.update_candidate(Auto.title, search)
             return Auto.title
     return store.add(model)
 
 
 def request_answer(store: Store) -> None:
-    """Have the finished run's recommended model make its map, filled record or forecast."""
-    if (run := store.run) is None or run.data is not store.data or store.task.doing:
+    """Start making the map, filled record or forecast of the finished run's recommended model."""
+    if (run := store.run) is None or run.data is not store.data or store.task.activity:
         return
-    brief = Brief(question_of(run.plan.scheme), covariates=brief_of(store).covariates)
+    request = AnalysisRequest(
+        question_of(run.plan.scheme, run.data), covariates=analysis_request(store).covariates
+    )
     score, fit_of = store.score, store.fitter()
 
     def work(report: Progress) -> Answer:
-        return make_answer(run.validation, brief, score, fit_of, report, WORKERS.pool)
+        return make_answer(run.validation, request, score, fit_of, report, WORKERS.pool)
 
-    store.task.start(_DOING[brief.question], work, store.adopt)
+    store.task.start(_ACTIVITIES[request.question], work, store.set_answer)
 
 
 def apply_remedy(store: Store, remedy: Remedy) -> None:
-    """Do what the data check offers. An analysis that is under way starts again on the new data."""
-    again = partial(find_best_model, store) if store.is_analysing else None
+    """Apply a remedy from the data check. An analysis in progress restarts on the new data."""
+    restart = partial(find_best_model, store) if store.is_analysing else None
     if remedy.edit is not None:
-        set_edits(store, (*store.edits, remedy.edit), again)
+        add_edit(store, remedy.edit, restart)
     if remedy.units is not None:
-        reread(store, again, units=remedy.units)
+        reread(store, restart, units=remedy.units)
     if remedy.score is not None:
         store.score = remedy.score

@@ -1,57 +1,63 @@
-"""Keeps one tab's work on the shelf, and brings it back when its address is opened again."""
+"""Saves one tab's work as it changes, and restores it when its address is opened again."""
 
 from dataclasses import replace
 from typing import Any
 
-from dashboard.state.files import Files
-from dashboard.state.saver import Saver, SaveState, hand_over
-from dashboard.state.shelf import Saved, Shelf, is_same, new_key
-from dashboard.state.store import Notice, Store, example, opened
+from dashboard.state.autosave_directory import AutosaveDirectory, SavedStudy, is_same_part, new_key
+from dashboard.state.saver import Saver, SaveState, release_key
+from dashboard.state.store import Notice, Store, fields_for_files, load_example
+from dashboard.state.uploads import Uploads
 from engine.errors import explain
 from engine.study.groups import Part, parts_of
 
 # The store's parameters that a study is made from.
-_WORK = [
-    *("files", "data", "edits", "bins", "working", "candidates", "ticked", "fits"),
-    *("plan", "run", "score", "limit", "surface", "story"),
+_SAVED_FIELDS = [
+    *("files", "data", "edits", "bins", "variogram_model", "candidates", "ticked", "fits"),
+    *("plan", "run", "score", "limit", "surface", "story", "search", "covariates"),
 ]
 _MOVED = (
     "Another tab has changed this study, so this tab's work is now saved under an address of its "
     "own. Neither has lost anything."
 )
-_UNSAVED = "Your latest work is not autosaved. {} To keep it, download it on the Study page."
+_UNSAVED = "Your latest work is not autosaved. {} To keep it, download it from the Study menu."
+_WITHOUT_UPLOADS = (
+    "Your work is autosaved, but not the files that you opened. {} After a reload, open them again "
+    "to change how they are read."
+)
 
 
 class Autosave:
-    """Work gets a key at its first change, and a new one when unrelated data are opened.
+    """The link between one tab's store and the autosave directory.
 
-    Keys are only ever made here, so a link cannot choose where somebody's work goes.
+    Work gets a key at its first change, and a new one when unrelated data are opened. Keys are only
+    ever made here, so a link cannot choose where somebody's work goes.
     """
 
-    def __init__(self, store: Store, shelf: Shelf | None = None) -> None:
-        self.store, self.shelf = store, shelf or Shelf()
+    def __init__(self, store: Store, directory: AutosaveDirectory | None = None) -> None:
+        self.store, self.directory = store, directory or AutosaveDirectory()
         self._saver: Saver | None = None
-        self._lineage, self._shown = store.files.lineage, SaveState()
-        self._untouched: dict[str, Part] = parts_of(store.study())
-        store.param.watch(self._changed, _WORK)
+        self._lineage, self._reported = store.files.lineage, SaveState()
+        self._initial_parts: dict[str, Part] = parts_of(store.study())
+        store.param.watch(self._changed, _SAVED_FIELDS)
 
     def restore(self, key: str) -> None:
         """Replace the tab's work with that under a key, or say that there is none."""
         store = self.store
 
-        def work() -> tuple[dict[str, Any], Saved]:
-            hand_over(key)
-            study, saved = self.shelf.read(key)
-            return opened(Files.of_study(study)), saved
+        def work() -> tuple[dict[str, Any], SavedStudy]:
+            release_key(key)
+            study, saved = self.directory.read(key)
+            changes = fields_for_files(saved.uploads.files(study))
+            return changes | {"covariates": saved.uploads.covariates}, saved
 
-        def done(outcome: tuple[dict[str, Any], Saved]) -> None:
+        def done(outcome: tuple[dict[str, Any], SavedStudy]) -> None:
             changes, saved = outcome
-            store.show(**changes)
+            store.set_data(**changes)
             # The store's own objects stand for the files from here on.
             if (parts := parts_of(store.study())).keys() == saved.parts.keys():
                 saved = replace(saved, parts=parts)
-            self._lineage, self._saver = store.files.lineage, self._new(saved)
-            store.param.update(restoring=False, saved=self._saver.state)
+            self._lineage, self._saver = store.files.lineage, self._new_saver(saved)
+            store.param.update(restoring=False, save_state=self._saver.state)
 
         def failed(error: Exception) -> None:
             store.param.update(restoring=False, notice=Notice(explain(error), "warning"))
@@ -65,37 +71,43 @@ class Autosave:
             return
         study = store.study()
         if files.lineage is not self._lineage:
-            is_bare = files.example and files is example(files.example) and not store.candidates
+            is_plain_example = (
+                files.example and files is load_example(files.example) and not store.candidates
+            )
             self._lineage, self._saver = files.lineage, None
-            self._untouched = parts_of(study) if is_bare else {}
-        if self._saver is None and self._is_untouched(parts_of(study)):
-            store.saved = SaveState()
+            self._initial_parts = parts_of(study) if is_plain_example else {}
+        if self._saver is None and not store.covariates and self._is_unchanged(parts_of(study)):
+            store.save_state = SaveState()
             return
-        self._saver = self._saver or self._new(Saved(new_key()))
-        self._saver.offer(study, store.run)
-        store.saved = self._saver.state
+        self._saver = self._saver or self._new_saver(SavedStudy(new_key()))
+        self._saver.save_soon(study, store.run, Uploads.of(files, store.covariates))
+        store.save_state = self._saver.state
 
-    def _is_untouched(self, parts: dict[str, Part]) -> bool:
-        before = self._untouched
-        return parts.keys() == before.keys() and all(is_same(parts[n], before[n]) for n in parts)
+    def _is_unchanged(self, parts: dict[str, Part]) -> bool:
+        before = self._initial_parts
+        return parts.keys() == before.keys() and all(
+            is_same_part(parts[n], before[n]) for n in parts
+        )
 
-    def _new(self, saved: Saved) -> Saver:
+    def _new_saver(self, saved: SavedStudy) -> Saver:
         background = self.store.background
         saver: Saver = Saver(
-            self.shelf,
+            self.directory,
             saved,
-            lambda: background.post(lambda: self._show(saver)),
+            lambda: background.post(lambda: self._report(saver)),
             lambda: background.tab_is_closed,
         )
-        self._shown = saver.state
+        self._reported = saver.state
         return saver
 
-    def _show(self, saver: Saver) -> None:
+    def _report(self, saver: Saver) -> None:
         if saver is not self._saver:
             return
-        before, self._shown = self._shown, saver.state
-        if self._shown.problem and not before.problem:
-            self.store.notice = Notice(_UNSAVED.format(self._shown.problem), "warning")
-        elif self._shown.key != before.key:
+        before, self._reported = self._reported, saver.state
+        if self._reported.problem and not before.problem:
+            self.store.notice = Notice(_UNSAVED.format(self._reported.problem), "warning")
+        elif (reason := self._reported.why_no_uploads) and not before.why_no_uploads:
+            self.store.notice = Notice(_WITHOUT_UPLOADS.format(reason), "warning")
+        elif self._reported.key != before.key:
             self.store.notice = Notice(_MOVED, "info")
-        self.store.saved = self._shown
+        self.store.save_state = self._reported

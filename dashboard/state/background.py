@@ -1,18 +1,20 @@
 """Long work, kept off the event loop that serves every tab."""
 
 import threading
+from collections import deque
 from collections.abc import Callable, Hashable
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import panel as pn
 from panel.io.state import set_curdoc
 
-from dashboard.state.model_index import frozen, install_index
-from dashboard.state.outbox import mend_outbox
-from dashboard.state.readiness import Readiness
+from dashboard.patches.model_index import frozen, install_index
+from dashboard.patches.outbox import patch_outbox
+from dashboard.patches.readiness import Readiness
+from dashboard.patches.server_session import call_on_next_tick, event_loop, is_connected, is_served
 from engine.parallel.processes import Processes
 from engine.parallel.threads import worker_count
 
@@ -21,7 +23,7 @@ Result = TypeVar("Result")
 
 @dataclass
 class Workers:
-    """Where all tabs' folds, chunks and searches run. Only the command line changes them."""
+    """The executors for all tabs' folds, chunks and searches. Only the command line sets them."""
 
     pool: Executor
     searches: Executor
@@ -33,31 +35,30 @@ _TASKS = ThreadPoolExecutor(2 * worker_count(), "task")
 
 
 class Background:
-    """Runs functions in threads, and brings their results back to one tab."""
+    """One tab's runner of background work, which brings results back to the event loop.
+
+    Outside a server, as in tests, the work and its callbacks run at once in the calling thread.
+    """
 
     def __init__(self) -> None:
         document = pn.state.curdoc
-        # The session that `panel serve --warm` runs at its start has no server and no browser.
-        is_served = document and getattr(document.session_context, "server_context", None)
-        self._document = document if is_served else None
+        self._document = document if document is not None and is_served(document) else None
         self._latest: dict[Hashable, object] = {}
         self._destroyed = threading.Event()
         self._was_connected = False
         if self._document is not None:
-            mend_outbox()
+            patch_outbox()
             install_index(self._document)
             self._readiness = Readiness(self._document)
             self._document.on_session_destroyed(lambda _: self._destroyed.set())
-            server = self._document.session_context.server_context
-            self._on_loop = server.application_context.io_loop.add_callback
+            self._loop = event_loop(self._document)
 
     @property
     def tab_is_closed(self) -> bool:
-        """Known as soon as the connection ends, long before the server discards the session."""
+        """Whether the connection has ended, which is long before the session is discarded."""
         if self._document is None or self._destroyed.is_set():
             return self._destroyed.is_set()
-        session = getattr(self._document.session_context, "session", None)
-        connected = bool(session and session.connection_count)
+        connected = is_connected(self._document)
         self._was_connected |= connected
         return self._was_connected and not connected
 
@@ -72,30 +73,32 @@ class Background:
             with set_curdoc(document), pn.io.hold(document), frozen(document):
                 callback()
 
-        def enqueue() -> None:
-            with suppress(AttributeError):  # the session ended in between
-                document.add_next_tick_callback(in_tab)
-
         # Added from another thread while the document's events are held, a callback can get lost.
         if not self.tab_is_closed:
-            self._on_loop(self._readiness.then, enqueue)
+            schedule = partial(call_on_next_tick, document, in_tab)
+            self._loop.add_callback(self._readiness.then, schedule)
 
     def run(
         self,
         key: Hashable,
         work: Callable[[], Result],
-        done: Callable[[Result], None],
-        failed: Callable[[Exception], None],
+        done: Callable[[Result], object],
+        failed: Callable[[Exception], object],
         delay: float = 0.0,
     ) -> None:
-        """Do `work`, then call `done` or `failed`, unless newer work has the same `key`.
+        """Run `work` in a thread, then call `done` with its result or `failed` with its error.
 
-        A `delay`, in seconds, lets more urgent drawing finish first.
+        Newer work with the same `key` supersedes this. A `delay`, in seconds, lets more urgent
+        drawing finish first.
         """
         self._latest[key] = ticket = object()
 
-        def deliver(callback: Callable[..., None], outcome: object) -> None:
-            self.post(lambda: callback(outcome) if self._latest.get(key) is ticket else None)
+        def deliver(callback: Callable[..., object], outcome: object) -> None:
+            def unless_superseded() -> None:
+                if self._latest.get(key) is ticket:
+                    callback(outcome)
+
+            self.post(unless_superseded)
 
         def task() -> None:
             if self._latest.get(key) is not ticket or self.tab_is_closed:
@@ -117,3 +120,42 @@ class Background:
     def drop(self, key: Hashable) -> None:
         """Ignore the outcome of the work with this key."""
         self._latest.pop(key, None)
+
+
+class WorkQueue:
+    """Background work that is done in turn, so that each piece can start from the last result."""
+
+    def __init__(self, background: Background) -> None:
+        self._background, self._is_busy = background, False
+        self._waiting: deque[Callable[[], None]] = deque()
+
+    def when_idle(self, start: Callable[[], None]) -> None:
+        """Call `start`, which may call `run`, once all earlier work has been delivered."""
+        self._waiting.append(start)
+        self._start_next()
+
+    def run(
+        self,
+        work: Callable[[], Result],
+        done: Callable[[Result], object],
+        failed: Callable[[Exception], object],
+    ) -> None:
+        """As `Background.run`. It supersedes the work that is under way, if any."""
+
+        def finish(callback: Callable[..., object], outcome: object) -> None:
+            self._is_busy = False
+            try:
+                callback(outcome)
+            finally:
+                self._start_next()
+
+        self._is_busy = True
+        self._background.run(self, work, partial(finish, done), partial(finish, failed))
+
+    def clear(self) -> None:
+        """Forget the work that is waiting."""
+        self._waiting.clear()
+
+    def _start_next(self) -> None:
+        while self._waiting and not self._is_busy:
+            self._waiting.popleft()()

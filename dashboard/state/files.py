@@ -1,4 +1,4 @@
-"""The files that a tab has open, and what came of reading them."""
+"""The files that a tab has open, and the result of reading them."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -7,11 +7,11 @@ from typing import Any
 import xarray as xr
 
 from engine import InputError, KrigeboardError, Study, add_holdout, load_holdout, open_study
-from engine.data.dataset import HELD_OUT
+from engine.data.dataset import HELD_OUT, values_of, with_values
 from engine.io.assembly.assemble import variable_names
 from engine.io.examples import EXAMPLES
 from engine.io.inputs import Input
-from engine.io.load import Reading
+from engine.io.load import OpenedInputs
 from engine.io.options import ReadOptions
 from engine.io.preview import Preview, previews
 from engine.io.sources import Source
@@ -19,18 +19,19 @@ from engine.study.files import study_source
 from engine.study.study import Origin
 
 WITHOUT_FILES = (
-    "A study holds its data, but not the files that they came from. To read those another way or "
-    "add to them, open them again; your models stay."
+    "The data are here, but not the files that they came from. To read those another way or add "
+    "to them, open them again; your models stay."
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Files:
-    """Inputs and options. After :meth:`read` there is `data` or an `error`, and all that was seen.
+    """A set of inputs with their reading options, and the result of reading them.
 
-    A browser supplies only bytes and examples' names. Paths come from the command line alone.
-    `study` is where the data came from, if they were not read here. All readings of the same
-    files share their `lineage`.
+    After `read` there is either `data` or an `error`, with the `previews` and `variables` that were
+    found. A browser supplies only bytes and the names of examples; paths come from the command line
+    alone. `study` is where the data came from, if they were not read here. `lineage` is a token
+    that all readings of the same files share.
     """
 
     title: str
@@ -52,7 +53,7 @@ class Files:
         files = cls(study.source or title, options=origin.options)
         named = replace(files, inputs=origin.files)
         if named.example and origin.sites is None and not origin.holdout:
-            files = again if (again := named.read()).error is None else files
+            files = reloaded if (reloaded := named.read()).error is None else files
         return replace(files, data=study.unedited if study.edits else study.data, study=study)
 
     @property
@@ -63,44 +64,52 @@ class Files:
 
     @property
     def origin(self) -> Origin:
-        """How a script would read the same."""
+        """The file names and options with which a script would read the same data."""
         holdout = _names(self.holdout)
         if self.study is not None and not self.inputs:
-            return self.study.origin.replace(holdout=holdout or self.study.origin.holdout)
+            origin = self.study.origin
+            return origin.replace(holdout=holdout or origin.holdout, options=self.options)
         sites = next(iter(_names(() if self.sites is None else (self.sites,))), None)
         return Origin(files=_names(self.inputs), sites=sites, holdout=holdout, options=self.options)
 
     def read(self, **changes: Any) -> "Files":
         """Read the inputs, with some options changed. A study on its own is opened as one."""
         options = self.options.replace(**changes)
-        seen = replace(self, options=options, previews=(), variables=(), data=None, error=None)
+        result = replace(self, options=options, previews=(), variables=(), data=None, error=None)
         try:
             if self.study is not None and not self.inputs:
-                return replace(seen, data=seen._with_holdout(self._stored(self.study, options)))
+                data = _with_holdout(self._stored(self.study, options), result)
+                return replace(self, options=options, data=data, error=None)
             if len(self.inputs) == 1 and (source := study_source(self.inputs[0])):
                 return Files.of_study(open_study(source), self.title)
-            given = options.model_dump(exclude_defaults=True)
-            reading = Reading.of(*self.inputs, sites=self.sites, **given)
-            seen = replace(seen, options=reading.options, previews=tuple(previews(reading)))
-            seen = replace(seen, variables=tuple(variable_names(reading.contents)), study=None)
-            return replace(seen, data=seen._with_holdout(reading.dataset()))
+            arguments = options.model_dump(exclude_defaults=True)
+            reading = OpenedInputs.of(*self.inputs, sites=self.sites, **arguments)
+            result = replace(result, options=reading.options, previews=tuple(previews(reading)))
+            result = replace(result, variables=tuple(variable_names(reading.contents)), study=None)
+            return replace(result, data=_with_holdout(reading.dataset(), result))
         except KrigeboardError as error:
-            return replace(seen, error=error.with_traceback(None))
+            return replace(result, error=error.with_traceback(None))
 
     def _stored(self, study: Study, options: ReadOptions) -> xr.Dataset:
-        if options != self.options or (self.holdout and HELD_OUT in study.unedited.coords):
+        """A study's data. Without their files, only their unit can be changed."""
+        data, stored = study.unedited, study.origin.options
+        has_other_options = options.replace(units=stored.units) != stored
+        if has_other_options or (self.holdout and HELD_OUT in data.coords):
             raise InputError(WITHOUT_FILES)
-        return study.unedited
-
-    def _with_holdout(self, data: xr.Dataset) -> xr.Dataset:
-        if not self.holdout:
+        if options.units in (None, stored.units):
             return data
-        given = self.options.model_dump(exclude_defaults=True)
-        return add_holdout(data, load_holdout(data, *self.holdout, sites=self.sites, **given))
+        return with_values(data, values_of(data), units=options.units)
+
+
+def _with_holdout(data: xr.Dataset, files: Files) -> xr.Dataset:
+    if not files.holdout:
+        return data
+    arguments = files.options.model_dump(exclude_defaults=True)
+    return add_holdout(data, load_holdout(data, *files.holdout, sites=files.sites, **arguments))
 
 
 def _names(inputs: tuple[Input, ...]) -> tuple[str, ...]:
-    """An uploaded folder goes by its own name. Objects in memory have none."""
+    """The inputs' names, with an uploaded folder as one. Empty if any is an object in memory."""
     names = []
     for item in inputs:
         if isinstance(item, Source):

@@ -4,22 +4,27 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from dashboard.state.run import Plan, Run
+import xarray as xr
+
+from dashboard.state.run import Run, ValidationPlan
 from engine import Model, Study, Validation
+from engine.data.dataset import is_survey
 from engine.models.kriging.model import Kriging
-from engine.models.kriging.presets import SumMetricKriging
+from engine.models.kriging.presets import SpatialKriging, SumMetricKriging
 
 
-def restored(study: Study) -> dict[str, Any]:
-    """Values for the store's parameters. Nothing is fitted."""
+def restored_fields(study: Study) -> dict[str, Any]:
+    """The values of the store's fields for a study. Nothing is fitted."""
     (scheme, refit), working = study.plan, study.variogram_model
-    plan, chosen = Plan(scheme=scheme, refit=refit), _named(study.chosen)
+    plan, chosen = ValidationPlan(scheme=scheme, refit=refit), _named(study.chosen)
     candidates = _named(study.models) or chosen
     validation = study.validation or study.stale
     return {
         "edits": study.edits,
         "bins": study.bins,
-        "working": working if isinstance(working, Kriging) else SumMetricKriging(),
+        "variogram_model": working
+        if isinstance(working, Kriging)
+        else default_variogram_model(study.data),
         "candidates": candidates,
         "ticked": tuple(chosen),
         "estimates": {
@@ -29,16 +34,24 @@ def restored(study: Study) -> dict[str, Any]:
         },
         "plan": plan,
         "run": validation and _run(study, validation, chosen, plan),
-        "shown": "",
+        "plotted_model": "",
         "score": study.story.asked_score,
         "limit": study.story.limit,
         "surface": study.surface,
         "story": study.story,
+        "search": study.search,
     }
 
 
-def _run(study: Study, validation: Validation, chosen: Mapping[str, Model], plan: Plan) -> Run:
-    """The run that made a validation. It is stale if the study asks for something else by now."""
+def default_variogram_model(data: xr.Dataset) -> Kriging:
+    """The model that the Variogram pages begin with."""
+    return SpatialKriging() if is_survey(data) else SumMetricKriging()
+
+
+def _run(
+    study: Study, validation: Validation, chosen: Mapping[str, Model], plan: ValidationPlan
+) -> Run:
+    """The run that made a validation. It is stale if the study's settings have changed since."""
     validation = replace(validation, models=_named(validation.models))
     scheme = validation.setup.scheme
     applicable = {name: model for name, model in chosen.items() if name not in validation.excluded}
@@ -48,7 +61,7 @@ def _run(study: Study, validation: Validation, chosen: Mapping[str, Model], plan
     return Run(
         validation.setup.data if study.validation is None else study.data,
         tuple(models.values()),
-        Plan(scheme=scheme, refit=refit),
+        ValidationPlan(scheme=scheme, refit=refit),
         validation,
         running=False,
         is_restored=True,

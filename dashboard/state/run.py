@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import xarray as xr
 from pydantic import Field
 
+from dashboard.control_names import name_controls
 from dashboard.state.background import WORKERS, Background
 from dashboard.wording import duration
 from engine import FoldResult, Model, Validation, plan_validation
@@ -20,20 +21,20 @@ from engine.settings import Settings
 _PAUSE_SECONDS = 0.4
 
 
-class Plan(Settings):
+class ValidationPlan(Settings):
     """How models are to be validated."""
 
     scheme: Scheme = Scheme()
     refit: bool = Field(
         default=True,
         title="Refit in each fold",
-        description="Estimate parameters without the held-out values. Off is faster, but flatters.",
+        description="Estimate parameters without the held-out values. Off is fast but optimistic.",
     )
 
 
 @dataclass(eq=False)
-class Feed:
-    """The results up to this moment. The run's thread calls `listener` after each."""
+class ResultStream:
+    """The fold results so far. The run's thread calls `listener` after each new one."""
 
     results: list[FoldResult] = field(default_factory=list)
     listener: Callable[[], None] = lambda: None
@@ -41,22 +42,22 @@ class Feed:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A snapshot. All snapshots of one run share its `cancel` event and its `feed`.
+    """A snapshot of a validation run.
 
-    `kept` counts the results that were taken over from an earlier run. A run `is_restored` if it
-    came from a study.
+    All snapshots of one run share its `cancel` event and its `stream`. `kept` counts the results
+    that were taken over from an earlier run. `is_restored` says that the run came from a study.
     """
 
     data: xr.Dataset
     models: tuple[Model, ...]
-    plan: Plan
+    plan: ValidationPlan
     validation: Validation
     seconds: float = 0.0
     kept: int = 0
     running: bool = True
     error: str = ""
     cancel: threading.Event = field(default_factory=threading.Event)
-    feed: Feed = field(default_factory=Feed)
+    stream: ResultStream = field(default_factory=ResultStream)
     is_restored: bool = False
 
     @property
@@ -66,7 +67,7 @@ class Run:
 
     @property
     def seconds_left(self) -> float | None:
-        """Extrapolated from the pace so far, once every model has finished a fold."""
+        """The remaining time at the pace so far; None until every model has finished a fold."""
         new, scores = self.validation.results[self.kept :], self.validation.scores
         if len(scores) < len(self.validation.models) or len(new) <= len(self.models):
             return None
@@ -74,15 +75,15 @@ class Run:
         return float(self.seconds * work_left / max(sum(result.seconds for result in new), 1e-9))
 
 
-def start(
+def start_run(
     data: xr.Dataset,
     models: tuple[Model, ...],
-    plan: Plan,
+    plan: ValidationPlan,
     background: Background,
     show: Callable[[Run], None],
     earlier: Run | None = None,
 ) -> Run:
-    """Begin a run, with the folds of an `earlier` one that still hold.
+    """Start a run in a thread, reusing the folds of an `earlier` one that are still valid.
 
     `show` is called on the event loop with each newer snapshot.
     """
@@ -91,48 +92,50 @@ def start(
     folds = resume.setup.folds if resume and resume.setup.scheme == plan.scheme else plan.scheme
     validation = plan_validation(data, models, folds, refit=plan.refit, resume=resume)
     run = Run(data, models, plan, validation, kept=len(validation.results))
-    threading.Thread(target=_Driver(run, background, show).drive, name="run", daemon=True).start()
+    threading.Thread(
+        target=_RunThread(run, background, show).collect_folds, name="run", daemon=True
+    ).start()
     return run
 
 
-class _Driver:
-    """Collects folds, and reports whenever the tab has finished drawing the last report."""
+class _RunThread:
+    """The body of a run's thread. It sends a snapshot whenever the tab has drawn the last one."""
 
     def __init__(self, run: Run, background: Background, show: Callable[[Run], None]) -> None:
         self.run, self.background, self.show = run, background, show
-        self.results = run.feed.results = list(run.validation.results)
-        self.began = self.ready_at = time.monotonic()
+        self.results = run.stream.results = list(run.validation.results)
+        self.started_at = self.next_report_at = time.monotonic()
 
-    def drive(self) -> None:
+    def collect_folds(self) -> None:
         run, error = self.run, ""
         try:
             pools = WORKERS.pool, WORKERS.searches
             for result in stream_searches_last(run.validation, *pools, run.cancel):
                 self.results.append(result)
-                run.feed.listener()
+                run.stream.listener()
                 if self.background.tab_is_closed:
                     run.cancel.set()
-                elif time.monotonic() >= self.ready_at:
+                elif time.monotonic() >= self.next_report_at:
                     self._report(running=True)
         except Exception as failure:
-            error = explain(failure)
+            error = name_controls(explain(failure))
         self._report(running=False, error=error)
 
     def _report(self, running: bool, error: str = "") -> None:
-        began, self.ready_at = time.monotonic(), float("inf")
+        started_at, self.next_report_at = time.monotonic(), float("inf")
         validation = replace(self.run.validation, results=tuple(self.results))
         _ = validation.scores, validation.verdict()  # worked out here, to spare the event loop
         snapshot = replace(
             self.run,
             validation=validation,
-            seconds=began - self.began,
+            seconds=started_at - self.started_at,
             running=running,
             error=error,
         )
 
         def drawn() -> None:
             now = time.monotonic()
-            self.ready_at = now + max(_PAUSE_SECONDS, 1.5 * (now - began))
+            self.next_report_at = now + max(_PAUSE_SECONDS, 1.5 * (now - started_at))
 
         def draw() -> None:
             self.show(snapshot)

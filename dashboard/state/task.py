@@ -7,7 +7,9 @@ from typing import Any
 
 import param
 
+from dashboard.control_names import name_controls
 from dashboard.state.background import Background
+from dashboard.state.typed import typed
 from engine.errors import explain
 from engine.mapping.predictor import Progress
 
@@ -15,48 +17,55 @@ _SECONDS_BETWEEN_REPORTS = 0.3
 
 
 class _CancelledError(Exception):
-    """Ends a task from within its report of progress."""
+    """Raised by the progress callback to end a cancelled task."""
 
 
 class Task(param.Parameterized):
-    """One piece of long work at a time."""
+    """A slot for one piece of long work at a time, with its progress and any error."""
 
-    doing: str = param.String(doc="What is under way, or nothing.")
-    share: float = param.Number(0.0)
-    error: str = param.String(doc="Why the last piece of work failed.")
+    activity: str = typed(param.String(doc="What is under way, or nothing."))
+    progress: float = typed(param.Number(0.0, doc="The fraction that is done."))
+    error: str = typed(param.String(doc="Why the last piece of work failed."))
 
     def __init__(self, background: Background) -> None:
         super().__init__()
         self._background, self._stop = background, threading.Event()
 
     def start(
-        self, doing: str, work: Callable[[Progress], Any], done: Callable[[Any], None]
+        self, activity: str, work: Callable[[Progress], Any], done: Callable[[Any], None]
     ) -> None:
-        """Cancel any earlier work. This `work` ends at its next report, once it is cancelled."""
+        """Cancel any earlier work and start `work`, whose result goes to `done`.
+
+        `work` is given a progress callback. Once cancelled, it ends at its next call of that.
+        """
         self._stop.set()
         stop = self._stop = threading.Event()
-        background, due = self._background, 0.0
+        background, next_report_at = self._background, 0.0
 
-        def report(share: float) -> None:
-            nonlocal due
+        def report(progress: float) -> None:
+            nonlocal next_report_at
             if stop.is_set() or background.tab_is_closed:
                 raise _CancelledError
-            if time.monotonic() > due:
-                due = time.monotonic() + _SECONDS_BETWEEN_REPORTS
-                background.post(lambda: None if stop.is_set() else setattr(self, "share", share))
+            if time.monotonic() > next_report_at:
+                next_report_at = time.monotonic() + _SECONDS_BETWEEN_REPORTS
+                background.post(
+                    lambda: None if stop.is_set() else setattr(self, "progress", progress)
+                )
 
         def finished(result: Any) -> None:
-            self.doing = ""
+            self.activity = ""
             done(result)
 
         def failed(error: Exception) -> None:
-            self.param.update(doing="", error="" if stop.is_set() else explain(error))
+            self.param.update(
+                activity="", error="" if stop.is_set() else name_controls(explain(error))
+            )
 
-        self.param.update(doing=doing, share=0.0, error="")
+        self.param.update(activity=activity, progress=0.0, error="")
         background.run(self, lambda: work(report), finished, failed)
 
     def cancel(self) -> None:
         """Stop, and keep whatever was there before."""
         self._stop.set()
         self._background.drop(self)
-        self.param.update(doing="", error="")
+        self.param.update(activity="", error="")

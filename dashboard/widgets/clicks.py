@@ -1,22 +1,18 @@
 """Hooks that report clicks in a plot to a page."""
 
-import weakref
-from collections import deque
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import holoviews as hv
 import numpy as np
-import panel as pn
 from bokeh.events import SelectionGeometry, Tap
 from bokeh.models import LassoSelectTool
 from matplotlib.path import Path
 
-from dashboard.plots.frame import Hook, once
+from dashboard.patches.weak_hooks import with_weak_hook
+from dashboard.plots.frame import once
 from dashboard.plots.maps.site_map import SITES
 from engine.numerics.arrays import Flags, Floats
-
-_WITHOUT_TAB = deque[Hook](maxlen=50)
 
 
 def on_pick(drawing: hv.Overlay, picked: Callable[[list[int]], None]) -> hv.Overlay:
@@ -26,7 +22,7 @@ def on_pick(drawing: hv.Overlay, picked: Callable[[list[int]], None]) -> hv.Over
         selection = plot.state.select_one({"name": SITES}).data_source.selected
         selection.on_change("indices", lambda attr, old, new: picked(new))
 
-    return _with_hook(drawing, once(hook))
+    return with_weak_hook(drawing, once(hook))
 
 
 def on_tap(drawing: hv.Overlay, tapped: Callable[[float, float], None]) -> hv.Overlay:
@@ -35,13 +31,16 @@ def on_tap(drawing: hv.Overlay, tapped: Callable[[float, float], None]) -> hv.Ov
     def hook(plot: Any, _: Any) -> None:
         plot.state.on_event(Tap, lambda event: tapped(event.x, event.y))
 
-    return _with_hook(drawing, once(hook))
+    return with_weak_hook(drawing, once(hook))
 
 
 def on_lasso(
     drawing: hv.Overlay, picked: Callable[[Callable[[Floats, Floats], Flags]], None]
 ) -> hv.Overlay:
-    """Call `picked` with a test for lying within each lasso. After a plain click, nothing does."""
+    """After each lasso, call `picked` with a function that tells which points lie inside it.
+
+    A plain click counts as a lasso that holds nothing.
+    """
 
     def drawn(event: Any) -> None:
         if event.final and event.geometry["type"] == "poly":
@@ -59,29 +58,4 @@ def on_lasso(
         plot.state.on_event(SelectionGeometry, drawn)
         plot.state.on_event(Tap, lambda _: picked(lambda x, y: np.zeros(len(x), bool)))
 
-    return _with_hook(drawing, once(hook)).opts(active_tools=["wheel_zoom"])
-
-
-def _with_hook(drawing: hv.Overlay, hook: Hook) -> hv.Overlay:
-    """HoloViews keeps hooks in a global table for as long as their plot lives. One that refers to
-    its page, and so to its plot, would never be freed. So the table gets a weak reference, and the
-    tab's document holds the latest hooks, which are needed only until their plot is first made.
-    """
-    reference = weakref.ref(hook)
-    _awaiting().append(hook)
-
-    def weak(plot: Any, element: Any) -> None:
-        if (found := reference()) is not None:
-            found(plot, element)
-
-    return drawing.opts(hooks=[*drawing.opts.get("plot").kwargs["hooks"], weak])
-
-
-def _awaiting() -> deque[Hook]:
-    document = pn.state.curdoc
-    if document is None:
-        return _WITHOUT_TAB
-    if not hasattr(document, "click_hooks"):
-        document.click_hooks = hooks = deque[Hook](maxlen=_WITHOUT_TAB.maxlen)
-        document.on_session_destroyed(lambda _: hooks.clear())
-    return cast(deque[Hook], document.click_hooks)
+    return with_weak_hook(drawing, once(hook)).opts(active_tools=["wheel_zoom"])

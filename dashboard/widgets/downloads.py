@@ -10,7 +10,7 @@ from engine.io.writing.atomic import csv_text
 
 
 def download(label: str, filename: str, content: Callable[[], bytes]) -> pmui.FileDownload:
-    """`content` is called at each click."""
+    """A button that downloads what `content` returns, which is called at each click."""
     return pmui.FileDownload(
         callback=lambda: BytesIO(content()),
         filename=filename,

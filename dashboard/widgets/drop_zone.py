@@ -14,7 +14,10 @@ from engine.io.sources import Source, data_names
 
 
 class DropZone(JSComponent):
-    """Hands the files to `received`, or an error to `refused`. Sizes are checked first."""
+    """A target for uploads, which passes the files to `on_files` or an error to `on_refusal`.
+
+    Sizes are checked before any content is sent.
+    """
 
     label = param.String()
     whole_page = param.Boolean(doc="Take files that are dropped anywhere on the page.")
@@ -24,25 +27,25 @@ class DropZone(JSComponent):
 
     def __init__(
         self,
-        received: Callable[[list[Source]], None],
-        refused: Callable[[Exception], None],
+        on_files: Callable[[list[Source]], None],
+        on_refusal: Callable[[Exception], None],
         **params: Any,
     ) -> None:
         super().__init__(**params)
-        self._received, self._refused = received, refused
+        self._on_files, self._on_refusal = on_files, on_refusal
         self._files: list[tuple[str, int, bytearray]] = []
 
     def _handle_msg(self, message: dict[str, Any]) -> None:
         try:
-            self._take(message)
+            self._receive(message)
         except Exception as error:
             self._files = []
-            self._refused(error)
+            self._on_refusal(error)
             self._send_msg(False)
         else:
             self._send_msg(True)
 
-    def _take(self, message: dict[str, Any]) -> None:
+    def _receive(self, message: dict[str, Any]) -> None:
         if "files" in message:
             self._files = [(str(name), int(size), bytearray()) for name, size in message["files"]]
             for name, size, _ in self._files:
@@ -60,4 +63,4 @@ class DropZone(JSComponent):
             names = list(files)
             if any("/" in name for name in names):
                 names = data_names(names, names[0].partition("/")[0])
-            self._received([Source(name, bytes(files.pop(name))) for name in names])
+            self._on_files([Source(name, bytes(files.pop(name))) for name in names])

@@ -15,7 +15,7 @@ _FILLS = ":host > div { height: 100%; width: 100%; min-height: 0 }"
 
 
 class Island(JSComponent):
-    """Shows `content` at its own full size. It keeps that size while it is not `shown`."""
+    """A box that `content` fills and is laid out in. It keeps its size while it is not `shown`."""
 
     content = Child()
     shown = param.Boolean(default=True)
@@ -24,8 +24,8 @@ class Island(JSComponent):
     _stylesheets: ClassVar[list[str]] = [_FILLS]
 
 
-class Sheet(Island):
-    """One of a pile of islands, each of which fills their positioned parent."""
+class StackedIsland(Island):
+    """One of a stack of islands, each of which fills their positioned parent."""
 
     _stylesheets: ClassVar[list[str]] = [
         _FILLS,

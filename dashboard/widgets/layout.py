@@ -1,13 +1,15 @@
 """Cards, and the rows and columns that share out a screen among them."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import panel as pn
 import panel_material_ui as pmui
+from panel.viewable import Viewable
 
 from dashboard.widgets import text
 from dashboard.widgets.island import Island
 
+_Part = TypeVar("_Part", bound=Viewable)
 _GAP = {"gap": "10px"}
 # A canvas does not let its card shrink, unless the card's size is declared independent of it.
 PLOT_STYLES = {"contain": "size", "min-height": "0", "--bokeh-font-size": "11.5px"}
@@ -48,8 +50,8 @@ def column(*parts: Any, share: float = 1, scroll: bool = False) -> pn.Column:
     return pn.Column(*parts, sizing_mode="stretch_both", styles=styles)
 
 
-def at_least(part: pn.layout.Panel, height: int) -> pn.layout.Panel:
-    """A part that makes its column scroll, rather than shrink below a height in pixels."""
+def with_min_height(part: _Part, height: int) -> _Part:
+    """Give `part` a minimum height in pixels, below which its column scrolls instead."""
     part.styles = {**part.styles, "min-height": f"{height}px"}
     return part
 
@@ -61,8 +63,8 @@ def sidebar(*parts: Any, width: int = 270) -> Island:
     return _island(*parts, inner=inner, **size)
 
 
-def folded(title: str, *parts: Any) -> pmui.Details:
-    """Expert settings, hidden until asked for."""
+def collapsible(title: str, *parts: Any) -> pmui.Details:
+    """A section for expert settings, which is collapsed at first."""
     return pmui.Details(
         *parts,
         title=title,
@@ -82,24 +84,24 @@ def plot(drawing: Any) -> pn.pane.HoloViews:
     )
 
 
-def choice(label: str, options: Any, width: int | None = None, **more: Any) -> pmui.Select:
+def dropdown(label: str, options: Any, width: int | None = None, **params: Any) -> pmui.Select:
     """A compact drop-down list."""
     size = {"width": width} if width else {"sizing_mode": "stretch_width"}
     return pmui.Select(
-        label=label, options=options, size="small", margin=(6, 0, 2, 0), **size, **more
+        label=label, options=options, size="small", margin=(6, 0, 2, 0), **size, **params
     )
 
 
-def entry(label: str, value: str = "", width: int | None = None) -> pmui.TextInput:
+def text_input(label: str, value: str = "", width: int | None = None) -> pmui.TextInput:
     """A compact field for text."""
     size = {"width": width} if width else {"sizing_mode": "stretch_width"}
     return pmui.TextInput(label=label, value=value, size="small", margin=(6, 0, 2, 0), **size)
 
 
-def button(label: str, action: Any, **more: Any) -> pmui.Button:
+def button(label: str, action: Any, **params: Any) -> pmui.Button:
     """A button that calls `action` without arguments."""
     defaults = {"variant": "outlined", "size": "small", "margin": (4, 0)}
-    return pmui.Button(label=label, on_click=lambda _: action(), **{**defaults, **more})
+    return pmui.Button(label=label, on_click=lambda _: action(), **{**defaults, **params})
 
 
 def _island(*parts: Any, inner: dict[str, str] | None = None, **size: Any) -> Island:

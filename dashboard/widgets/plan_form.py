@@ -1,4 +1,4 @@
-"""The form for a plan of validation: first the question, then how it is asked."""
+"""The form for a validation plan: first the question, then the scheme and its settings."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,60 +6,74 @@ from typing import Any
 import panel as pn
 import xarray as xr
 
-from dashboard.state.run import Plan
+from dashboard.state.run import ValidationPlan
 from dashboard.widgets.forms import Form
-from dashboard.widgets.layout import choice
+from dashboard.widgets.layout import dropdown
 from engine import Scheme
-from engine.data.dataset import covariate_names
-from engine.folds.scheme import QUESTIONS, SCHEMES, SETTINGS
+from engine.data.dataset import covariate_names, is_survey
+from engine.folds.scheme import QUESTIONS, SCHEMES, SETTINGS, SURVEY_SCHEMES
 
-_FOLDED = ("seed", "min_separation", "buffer")
+_ADVANCED = ("seed", "min_separation", "buffer")
 
 
 class PlanForm:
-    """Each change is made to the `current` plan.
+    """A form that applies each change to the `current` plan, and passes the result to `on_change`.
 
-    The two lists stay in place, so that a choice made just after another is not lost with its list.
+    Its widgets stay in place, so that an entry made just after another is not lost.
     """
 
     def __init__(
-        self, data: xr.Dataset, changed: Callable[[Plan], None], current: Callable[[], Plan]
+        self,
+        data: xr.Dataset,
+        on_change: Callable[[ValidationPlan], None],
+        current: Callable[[], ValidationPlan],
     ) -> None:
-        self._data, self._changed, self._current = data, changed, current
-        questions = {words: key for key, (words, _) in QUESTIONS.items()}
-        self._question = choice("What should the model predict?", questions)
-        self._way = choice("Leave out", {})
-        self.view = pn.Column(sizing_mode="stretch_width")
+        self._data, self._on_change, self._current = data, on_change, current
+        plan, questions = current(), {label: key for key, (label, _) in QUESTIONS.items()}
+        self._question = dropdown(
+            "What should the model predict?", questions, visible=not is_survey(data)
+        )
+        self._scheme = dropdown("Leave out", {})
+        self._refit = Form(plan, lambda new: self._change(refit=new.refit))
+        self._settings = Form(
+            plan.scheme,
+            lambda new: self._change(scheme=new),
+            data,
+            *_shown_and_omitted(plan.scheme),
+        )
+        self.view = pn.Column(
+            self._question, self._scheme, self._refit, self._settings, sizing_mode="stretch_width"
+        )
         self.show()
-        self._question.param.watch(self._ask, "value")
-        self._way.param.watch(lambda event: self._switch(event.new), "value")
+        self._question.param.watch(self._set_question, "value")
+        self._scheme.param.watch(lambda event: self._set_scheme(event.new), "value")
 
     def show(self) -> None:
         """Bring the form up to the current plan."""
-        plan, changed, current = self._current(), self._changed, self._current
-        scheme, used = plan.scheme, SETTINGS[plan.scheme.name]
-        ways = {SCHEMES[name]: name for name in QUESTIONS[scheme.question][1]}
+        plan = self._current()
+        scheme = plan.scheme
+        names = SURVEY_SCHEMES if is_survey(self._data) else QUESTIONS[scheme.question][1]
+        schemes = {SCHEMES[name]: name for name in (*names, scheme.name)}
         self._question.value = scheme.question
-        self._way.param.update(options=ways, value=scheme.name)
-        settings = Form(
-            scheme,
-            lambda new: changed(current().replace(scheme=new)),
-            self._data,
-            [
-                name
-                for name in used
-                if name not in _FOLDED or (name, scheme.name) == ("buffer", "blocks")
-            ],
-            [name for name in Scheme.model_fields if name not in used],
-        )
-        refit = Form(plan, lambda new: changed(current().replace(refit=new.refit)))
-        self.view.objects = [self._question, self._way, *[refit] * (scheme.name != "loo"), settings]
+        self._scheme.param.update(options=schemes, value=scheme.name)
+        self._refit.update(plan, omitted=["refit"] if scheme.name == "loo" else [])
+        self._settings.update(scheme, *_shown_and_omitted(scheme))
 
-    def _ask(self, event: Any) -> None:
+    def _change(self, **changes: Any) -> None:
+        self._on_change(self._current().replace(**changes))
+
+    def _set_question(self, event: Any) -> None:
         if event.new != self._current().scheme.question:
-            self._switch(QUESTIONS[event.new][1][0])
+            self._set_scheme(QUESTIONS[event.new][1][0])
 
-    def _switch(self, name: Any) -> None:
+    def _set_scheme(self, name: Any) -> None:
         if name != self._current().scheme.name:
             groups = next(iter(covariate_names(self._data)), None) if name == "own" else None
-            self._changed(self._current().replace(scheme=Scheme(name=name, groups=groups)))
+            self._change(scheme=Scheme(name=name, groups=groups))
+            self.show()  # at once, so that the next entry is one for this scheme
+
+
+def _shown_and_omitted(scheme: Scheme) -> tuple[list[str], list[str]]:
+    used = SETTINGS[scheme.name]
+    shown = [n for n in used if n not in _ADVANCED or (n, scheme.name) == ("buffer", "blocks")]
+    return shown, [name for name in Scheme.model_fields if name not in used]

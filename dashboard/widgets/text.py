@@ -7,6 +7,7 @@ from typing import Any
 
 import panel as pn
 
+from dashboard.patches.markup import LocalHtmlPane
 from engine.resources import resource
 
 # The script table_csv gives this its effect.
@@ -14,9 +15,9 @@ _CSV = '<button class="csv" title="Download this table">CSV</button>'
 
 
 @cache
-def stylesheet() -> str:
-    """The rules for the classes used here."""
-    return resource("assets/dashboard.css").read_text(encoding="utf-8")
+def stylesheet(name: str = "dashboard") -> str:
+    """A bundled style sheet; by default, the rules for the classes used here."""
+    return resource(f"assets/{name}.css").read_text(encoding="utf-8")
 
 
 def script(name: str) -> str:
@@ -34,6 +35,18 @@ def paragraphs(texts: Iterable[str], kind: str = "") -> str:
     return "".join(paragraph(text, kind) for text in texts)
 
 
+def progress(activity: str, share: float) -> str:
+    """What is under way, and a bar. The bar has no value until some `share` of the work is done."""
+    value, done = (f' value="{share:.3f}"', f" {share:.0%}") if share else ("", "")
+    bar = f'<progress aria-label="{escape(activity)}"{value}></progress>'
+    return paragraph(f"{activity}…{done}", "hint") + bar
+
+
+def progress_bar(label: str, share: float) -> str:
+    """A bar alone, with a `label` for screen readers."""
+    return f'<progress aria-label="{escape(label)}" value="{share:.3f}"></progress>'
+
+
 def code(source: str) -> str:
     """Lines of a program or a settings file, as they stand."""
     return f"<pre>{escape(source)}</pre>"
@@ -42,7 +55,7 @@ def code(source: str) -> str:
 def disclosure(title: str, texts: Sequence[str]) -> str:
     """Paragraphs that open on a click, or nothing if there are none."""
     summary = f'<summary class="hint">{escape(title)} ({len(texts)})</summary>'
-    return f"<details>{summary}{paragraphs(texts, 'hint')}</details>" if texts else ""
+    return f"<details>{summary}<div>{paragraphs(texts)}</div></details>" if texts else ""
 
 
 def heading(title: str, hint: str = "", colour: str | None = None) -> str:
@@ -56,7 +69,7 @@ def key_figures(figures: Iterable[tuple[str, str]]) -> str:
     return f'<div class="key-figures">{"".join(boxes)}</div>'
 
 
-def key(colours: Mapping[str, str]) -> str:
+def legend(colours: Mapping[str, str]) -> str:
     """A legend in one line."""
     entries = (f'<span class="entry">{_dot(c)}{escape(name)}</span>' for name, c in colours.items())
     return f'<p class="hint">{" ".join(entries)}</p>'
@@ -67,18 +80,22 @@ def table(
     *,
     header: Sequence[str] = (),
     numbers: Collection[int] = (),
-    meanings: Sequence[str] = (),
+    tooltips: Sequence[str] = (),
     colours: Mapping[str, str] | None = None,
 ) -> str:
-    """A table. `meanings` are the header's tooltips; `colours` go by a row's first cell."""
+    """A table. `tooltips` are the header's tooltips; `colours` go by a row's first cell."""
 
-    def cell(tag: str, column: int, text: str, meaning: str = "", colour: str | None = None) -> str:
+    def cell(tag: str, column: int, text: str, tooltip: str = "", colour: str | None = None) -> str:
         attributes = ' class="number"' if column in numbers else ""
-        attributes += f' title="{escape(meaning)}"' if meaning else ""
+        attributes += f' title="{escape(tooltip)}"' if tooltip else ""
         return f"<{tag}{attributes}>{_dot(colour)}{escape(text)}</{tag}>"
 
-    tips = [*meanings, *[""] * len(header)]
-    head = "".join(cell("th", column, text, tips[column]) for column, text in enumerate(header))
+    tips = [*tooltips, *[""] * len(header)]
+    # A screen reader would announce an empty heading with each of its cells.
+    head = "".join(
+        cell("th" if text else "td", column, text, tips[column])
+        for column, text in enumerate(header)
+    )
     body = "".join(
         "<tr>"
         + cell("td", 0, row[0], colour=(colours or {}).get(row[0]))
@@ -90,19 +107,10 @@ def table(
     return f'<div class="table">{_CSV}{table}</div>'
 
 
-class _Markup(pn.pane.HTML):
-    priority = False  # never chosen by Panel for other objects
-
-    def _get_properties(self, doc: Any) -> dict[str, Any]:
-        # Without a document, as for a pane changed just after it is added, Panel would point the
-        # browser to its CDN for the stylesheets.
-        return dict(super()._get_properties(doc or pn.state.curdoc))
-
-
 def pane(markup: str = "", **options: Any) -> pn.pane.HTML:
     """A pane for what the functions above return."""
     defaults = {"sizing_mode": "stretch_width", "margin": 0, "disable_math": True}
-    return _Markup(markup, stylesheets=[stylesheet()], **{**defaults, **options})
+    return LocalHtmlPane(markup, stylesheets=[stylesheet()], **{**defaults, **options})
 
 
 def _dot(colour: str | None) -> str:

@@ -1,7 +1,7 @@
-"""What the recommended model makes: a map, the filled record or a forecast."""
+"""The answer of the recommended model: a map, the filled record or a forecast."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from copy import copy
@@ -11,29 +11,31 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.analysis.brief import Brief, Question
 from engine.analysis.checks import Check
-from engine.analysis.descriptions import describe
+from engine.analysis.descriptions import describe_model
 from engine.analysis.reliability import reliability_checks
+from engine.analysis.request import AnalysisRequest, Question
 from engine.analysis.search import missed_covariates
 from engine.analysis.words import period_in_words
+from engine.data.bounds import plain_bounds
 from engine.data.targets import at_times
 from engine.errors import FitError, InputError, KrigeboardError
 from engine.folds.scheme import Scheme
 from engine.geography.elevation import station_heights
+from engine.mapping.covariates import needed_covariates
 from engine.mapping.fitting import fit_for_targets
-from engine.mapping.gaps import fill_gaps
-from engine.mapping.needs import needed_covariates
-from engine.mapping.predictor import Predictor, Progress
-from engine.mapping.surface import Predictions
+from engine.mapping.gaps import GapChunk, filled_record, predict_gaps, record_times
+from engine.mapping.predictor import Predictor, Progress, check_limit
+from engine.mapping.surface import PredictedSurface
 from engine.models.contract import Fit, Model
-from engine.models.ensembles.blend import Spread
+from engine.models.ensembles.calibration import VarianceModel
 from engine.models.ensembles.stack import StackFit
+from engine.numerics.arrays import Array
 from engine.validation.results import Validation
 
 # A map of which more than this share is blank is no answer.
-_MAX_BLANK = 0.5
-_GRID_HEIGHTS = (
+_MAX_BLANK_SHARE = 0.5
+_GRID_HEIGHTS_CAVEAT = (
     "The test used the sites' exact heights, but the map uses a coarse grid of heights, so its "
     "errors in hills can be larger than in the test."
 )
@@ -41,45 +43,64 @@ _GRID_HEIGHTS = (
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """The work of the model called `name`: `predictions` for a map or a forecast, or the `filled`
-    record. It stands in for the recommended model if that is named in `instead_of`.
+    """The answer to a request, by the model called `name`.
+
+    It has `predictions` for a map or a forecast. For gaps it has the `filled` record, and the
+    `gap_chunks` from which that follows for any limit. If the recommended model could not give the
+    answer, `instead_of` is that model's name.
     """
 
-    brief: Brief
+    brief: AnalysisRequest
     data: xr.Dataset
     name: str
     model: Model
     fit: Fit
-    predictions: Predictions | None = None
+    predictions: PredictedSurface | None = None
     filled: xr.Dataset | None = None
     remarks: tuple[Check, ...] = ()
     instead_of: str = ""
+    gap_chunks: tuple[GapChunk, ...] = ()
 
     @classmethod
-    def of_map(cls, brief: Brief, data: xr.Dataset, model: Model, found: Predictions) -> "Answer":
-        """From a model's predictions at any places."""
-        targets = found.predictor.targets
-        remarks = brief.remarks(data, targets) if brief.question == "place" else []
+    def of_map(
+        cls,
+        request: AnalysisRequest,
+        data: xr.Dataset,
+        model: Model,
+        surface: PredictedSurface,
+        period_remarks: Sequence[Check] | None = None,
+    ) -> "Answer":
+        """The answer from a model's predictions at any places.
+
+        `period_remarks` are the request's remarks on these targets, if the caller has them.
+        """
+        fit, targets = surface.predictor.fit, surface.predictor.targets
+        if period_remarks is None:
+            period_remarks = request.remarks(data, targets) if request.question == "place" else []
+        remarks = list(period_remarks)
         if targets.attrs.get("has_grid_heights"):
-            remarks.append(Check("heights", targets.attrs["warnings"][-1], _GRID_HEIGHTS))
-        return cls(brief, data, found.name, model, found.predictor.fit, found, None, tuple(remarks))
+            remarks.append(Check("heights", targets.attrs["warnings"][-1], _GRID_HEIGHTS_CAVEAT))
+        return cls(request, data, surface.name, model, fit, surface, None, tuple(remarks))
 
     def surface(self, limit: float | None) -> xr.Dataset:
-        """Each place's average over the period, as ``predict`` gives it, with all that a report
-        needs to say of it in the attributes.
+        """Each place's average over the period, as `predict` gives it.
+
+        The attributes hold all that a report needs to say about it.
         """
         if self.predictions is not None:
-            found, predictor = self.predictions.results(limit, True), self.predictions.predictor
-            times, used = predictor.targets["time"].values, predictor.needed
+            averages, predictor = self.predictions.results(limit, True), self.predictions.predictor
+            times, covariates = predictor.targets["time"].values, predictor.needed
         else:
             assert self.filled is not None
-            times, used = self.filled["time"].values, []
-            found = _averaged(fill_gaps(self.fit, self.data, times, limit=limit), limit)
-        return found.assign_attrs(
+            times, covariates = self.filled["time"].values, []
+            check_limit(limit)
+            record = filled_record(self.data, times, self.gap_chunks, limit)
+            averages = _average_of_record(record, limit)
+        return averages.assign_attrs(
             model=self.name,
-            settings=_settings(self.model),
+            settings=_settings_json(self.model),
             instead_of=self.instead_of,
-            method=describe(self.model, self.data, self.fit, used),
+            method=describe_model(self.model, self.data, self.fit, covariates),
             question=self.brief.question,
             start=self.brief.start or "",
             end=self.brief.end or "",
@@ -90,30 +111,30 @@ class Answer:
 
     def with_unit_of(self, data: xr.Dataset) -> "Answer":
         """The same for `data`, which differ from the answer's only in their stated unit."""
-        found = self.predictions
-        if found is not None:
-            predictor = copy(found.predictor)
+        predictions = self.predictions
+        if predictions is not None:
+            predictor = copy(predictions.predictor)
             predictor.data = predictor.data.assign(value=data["value"])
-            found = Predictions(found.name, predictor, found.chunks)
-        return replace(self, data=data, predictions=found)
+            predictions = PredictedSurface(predictions.name, predictor, predictions.chunks)
+        return replace(self, data=data, predictions=predictions)
 
-    def _period(self, times: np.ndarray) -> np.ndarray:
+    def _period(self, times: Array) -> Array:
         return self.brief.times(self.data) if self.brief.question == "place" else times
 
 
-def question_of(scheme: Scheme) -> Question:
-    """What a validation's scheme is a test for. One that says nothing of it is taken for a map."""
+def question_of(scheme: Scheme, data: xr.Dataset) -> Question:
+    """The question that a validation scheme tests. A general scheme counts as testing a map."""
     questions: dict[str, Question] = {"gap": "gaps", "future": "forecast"}
-    return questions.get(scheme.question, "place")
+    return questions.get(scheme.question_for(data), "place")
 
 
 def is_answer_to(surface: xr.Dataset, validation: Validation, score: str | None) -> bool:
     """Whether a surface is by the recommended model, or its stand-in, as it was validated."""
     name = surface.attrs.get("model")
-    questions = ("place", question_of(validation.setup.scheme))
+    questions = ("place", question_of(validation.setup.scheme, validation.setup.data))
     if name not in validation.compared or surface.attrs.get("question", "place") not in questions:
         return False
-    settings = _settings(validation.models[name])
+    settings = _settings_json(validation.models[name])
     return (
         validation.compare(score).recommended in (name, surface.attrs.get("instead_of"))
         and surface.attrs.get("settings", settings) == settings
@@ -122,43 +143,48 @@ def is_answer_to(surface: xr.Dataset, validation: Validation, score: str | None)
 
 def make_answer(
     validation: Validation,
-    brief: Brief,
+    request: AnalysisRequest,
     score: str | None = None,
     fit_of: Callable[[Model], Fit] | None = None,
     progress: Progress | None = None,
     executor: Executor | None = None,
 ) -> Answer:
-    """By the recommended model; or, if that cannot give it, by the best one that can.
+    """Answer a request with the recommended model, or if that fails with the best one that can.
 
-    `fit_of` gives a model's fit to all of the data, for a caller that keeps fits.
+    `fit_of` gives a model's fit to all of the data, for a caller that caches fits.
     """
     data, comparison = validation.setup.data, validation.compare(score)
-    first, reasons = comparison.recommended, []
+    recommended, reasons = comparison.recommended, []
     # A flat map in place of a failed one would tell its reader that all places are alike.
-    others = [n for n in comparison.table.index if n != first and validation.models[n].complexity]
-    targets = _targets(validation, brief)
-    for name in (first, *others):
+    others = [
+        n for n in comparison.table.index if n != recommended and validation.models[n].complexity
+    ]
+    targets, period_remarks = _targets(validation, request)
+    for name in (recommended, *others):
         model = validation.models[name].aimed_at(validation.setup.scheme)
         try:
             fit = fit_of(model) if fit_of else model.fit(data)
-            fit, own_data, own_targets = fit_for_targets(model, data, targets, fit)
+            fit, fitted_data, fitted_targets = fit_for_targets(model, data, targets, fit)
             fit = _with_uncertainty(fit, model, validation.compared[name])
-            if brief.question == "gaps":
-                filled = fill_gaps(fit, data, targets["time"].values, progress=progress)
-                answer = Answer(brief, data, name, model, fit, filled=filled)
+            fit = replace(fit, declared_bounds=fit.declared_bounds.intersection(plain_bounds(data)))
+            if request.question == "gaps":
+                times = record_times(data, targets["time"].values)
+                chunks = tuple(predict_gaps(fit, data, times, progress))
+                filled = filled_record(data, times, chunks, None)
+                answer = Answer(request, data, name, model, fit, filled=filled, gap_chunks=chunks)
             else:
-                found = Predictions.make(
-                    name, Predictor(fit, own_data, own_targets), progress, executor
+                surface = PredictedSurface.make(
+                    name, Predictor(fit, fitted_data, fitted_targets), progress, executor
                 )
-                _check_mostly_filled(found)
-                answer = Answer.of_map(brief, data, model, found)
+                _check_mostly_filled(surface)
+                answer = Answer.of_map(request, data, model, surface, period_remarks)
         except (InputError, FitError) as error:
             reasons.append(f"{name} is recommended, but cannot predict there. {error}")
             continue
-        missed = missed_covariates(validation) if brief.question == "place" else []
+        missed = missed_covariates(validation) if request.question == "place" else []
         remarks = (*reliability_checks(validation, name), *answer.remarks, *missed)
         answer = replace(answer, model=validation.models[name], remarks=remarks)
-        if name == first:
+        if name == recommended:
             return answer
         remark = Check(
             "stand_in",
@@ -166,7 +192,7 @@ def make_answer(
             "A method that did better in the test could not be used here, as it needs information "
             "that is not available.",
         )
-        return replace(answer, instead_of=first, remarks=(remark, *answer.remarks))
+        return replace(answer, instead_of=recommended, remarks=(remark, *answer.remarks))
     raise KrigeboardError(reasons[0])
 
 
@@ -175,31 +201,32 @@ def best_mappable(
 ) -> str | None:
     """The best model that needs no covariate by site but the height of the ground."""
     data = validation.setup.data
-    known = [*station_heights(data), *(n for n in data.data_vars if "site" not in data[n].dims)]
+    available = [*station_heights(data), *(n for n in data.data_vars if "site" not in data[n].dims)]
     for name in validation.compare(score).table.index:
         model = validation.models[name]
         with suppress(KrigeboardError):  # then it cannot be mapped
-            if model.complexity and set(needed_covariates(fit_of(model), data)) <= set(known):
+            if model.complexity and set(needed_covariates(fit_of(model), data)) <= set(available):
                 return str(name)
     return None
 
 
-def _targets(validation: Validation, brief: Brief) -> xr.Dataset:
+def _targets(validation: Validation, request: AnalysisRequest) -> tuple[xr.Dataset, list[Check]]:
+    """The places and times to predict, and the remarks on the period of a map."""
     data = validation.setup.data
-    if brief.question == "place":
-        return brief.grid(data)
+    if request.question == "place":
+        return request.grid_and_remarks(data)
     horizon = validation.setup.values["horizon"].max()
-    return at_times(data, brief.times(data, int(horizon) if horizon > 0 else 1))
+    return at_times(data, request.times(data, int(horizon) if horizon > 0 else 1)), []
 
 
-def _check_mostly_filled(found: Predictions) -> None:
-    results = found.results(None, average=True)
-    if results["mean"].isnull().mean() > _MAX_BLANK:
+def _check_mostly_filled(surface: PredictedSurface) -> None:
+    results = surface.results(None, average=True)
+    if results["mean"].isnull().mean() > _MAX_BLANK_SHARE:
         raise FitError(results.attrs["notes"])
 
 
 def _with_uncertainty(fit: Fit, model: Model, held_out: pd.DataFrame) -> Fit:
-    """A fit that states no uncertainty takes it from the spread of its held-out errors."""
+    """The fit; if it has no predictive variance, with one estimated from its held-out errors."""
     if held_out["variance"].notna().any():
         return fit
     mean, observed = held_out["mean"].to_numpy(float), held_out["observed"].to_numpy(float)
@@ -210,16 +237,19 @@ def _with_uncertainty(fit: Fit, model: Model, held_out: pd.DataFrame) -> Fit:
         models=(model,),
         members=(fit,),
         weights=np.ones(1),
-        spread=Spread.learn(mean, np.ones(len(mean)), observed, fit.observations.values),
+        spread=VarianceModel.learn(mean, np.ones(len(mean)), observed, fit.observations.values),
         usual_variance=1.0,
         leaderboard=pd.DataFrame(),
     )
 
 
-def _averaged(filled: xr.Dataset, limit: float | None) -> xr.Dataset:
-    """The filled values' errors are taken as wholly correlated, which is the worst case."""
+def _average_of_record(filled: xr.Dataset, limit: float | None) -> xr.Dataset:
+    """Each site's average over a filled record.
+
+    The errors of the filled values are taken as perfectly correlated, which is the worst case.
+    """
     count = filled["value"].count("time")
-    found = xr.Dataset(
+    averages = xr.Dataset(
         {
             "mean": filled["value"].mean("time"),
             "standard_error": filled["standard_error"].sum("time") / count,
@@ -229,11 +259,11 @@ def _averaged(filled: xr.Dataset, limit: float | None) -> xr.Dataset:
         attrs={**filled.attrs, "period_steps": filled.sizes["time"]},
     )
     if limit is None:
-        return found
-    return found.assign(times_above=filled["exceedance"].sum("time")).assign_attrs(
+        return averages
+    return averages.assign(times_above=filled["exceedance"].sum("time")).assign_attrs(
         limit=float(limit)
     )
 
 
-def _settings(model: Model) -> str:
+def _settings_json(model: Model) -> str:
     return json.dumps(model.replace(name=None).to_settings(), sort_keys=True)

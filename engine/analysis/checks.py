@@ -6,28 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.spatial import KDTree
 
 from engine.analysis.standards import pollutant_of
 from engine.analysis.words import period_in_words, steps_in_words, time_in_words
-from engine.data.accuracy import is_dominated, worst_share
-from engine.data.dataset import step_of, values_of
+from engine.data.accuracy import largest_errors_share, outliers_dominate
+from engine.data.dataset import is_survey, step_of, values_of
 from engine.data.edits import Edit, Exclude, Subset
-from engine.data.geometry import Sites
 from engine.data.site_names import site_names
-from engine.data.steps import format_times
+from engine.data.time.steps import format_times
 from engine.data.units import amount
-from engine.errors import counted, joined
-from engine.numerics.arrays import Array, Flags, Floats
+from engine.data.wild_values import farthest_first, neighbours_median, outliers, wild_values_note
+from engine.errors import counted
+from engine.numerics.arrays import Array, Flags
 
-# A wild value lies this many times as far from the median as 99% of the values do; or beyond a
-# jump by this factor, as a code for missing values does however often it occurs.
-_WILD_FACTOR, _WILD_JUMP = 8, 5
-# It is real if the sites around it lie at least this share as far out.
-_CONFIRMED = 0.25
 # The network has collapsed at a time with at most this share of its usual sites.
-_COLLAPSED = 0.25
-_NEIGHBOURS, _MAX_NAMED, _MAX_EXCLUDED = 8, 3, 20_000
+_COLLAPSED_SHARE = 0.25
+_MAX_EXCLUDED = 20_000
 _LIKELY_UNITS = {
     r"temp|^t(max|min|avg|mean|as|2m|g|x|n)?$": ("°C", "°F"),
     r"rain|pre?ci?p|^(pr|rr|ppt)$": ("mm", "inches"),
@@ -37,7 +31,30 @@ _LIKELY_UNITS = {
 
 @dataclass(frozen=True)
 class Remedy:
-    """What to do about a finding: apply an `edit`, state the `units`, or rank by a `score`."""
+    """A way to deal with a finding of the data check. One of its last three fields is set.
+
+    Attributes
+    ----------
+    label : str
+        The remedy in a few words, as on a button.
+    edit : Subset or Exclude, optional
+        An edit to apply to the data.
+    units : str, optional
+        A unit to state for the values.
+    score : str, optional
+        A score to rank the models by.
+
+    Examples
+    --------
+    >>> import engine
+    >>> data = engine.load("midwest-ozone").isel(site=slice(20), time=slice(20))
+    >>> data["value"][3, 5] = -999
+    >>> remedy = engine.check_data(data)[0].remedies[0]
+    >>> remedy.label
+    'Leave it out'
+    >>> engine.check_data(remedy.edit.apply(data))
+    []
+    """
 
     label: str
     edit: Edit | None = None
@@ -47,7 +64,29 @@ class Remedy:
 
 @dataclass(frozen=True)
 class Check:
-    """A finding. The `message` is for the analyst, and any `caveat` for the readers of a report."""
+    """A finding about the data, or about the answer of an analysis.
+
+    Attributes
+    ----------
+    kind : str
+        One of the kinds of `check_data`. An analysis may add `"reliability"`, `"period"`,
+        `"heights"`, `"covariates"` and `"stand_in"`.
+    message : str
+        The finding, for the analyst.
+    caveat : str
+        The same for the readers of a report, or empty if they need not know.
+    remedies : tuple of Remedy
+        What can be done about it.
+
+    Examples
+    --------
+    >>> import engine
+    >>> data = engine.load("midwest-ozone").isel(site=slice(20), time=slice(20))
+    >>> data["value"].attrs["units"] = ""
+    >>> check = engine.check_data(data)[0]
+    >>> check.kind, [remedy.units for remedy in check.remedies]
+    ('units', ['µg/m³', 'ppb'])
+    """
 
     kind: str
     message: str
@@ -56,18 +95,45 @@ class Check:
 
 
 def check_data(data: xr.Dataset) -> list[Check]:
-    """The findings of the kinds ``units``, ``wild_values``, ``dominant_values`` and
-    ``network_collapse`` that apply.
+    """Look for features of a data set that would mislead a model or its reader.
+
+    Parameters
+    ----------
+    data : xarray.Dataset
+        Values by time and site, as from `load` or `make_dataset`.
+
+    Returns
+    -------
+    list of Check
+        At most one finding of each of these kinds:
+
+        - `"units"`: the variable has no unit.
+        - `"wild_values"`: outliers lie far from all other values and from the nearby sites.
+        - `"dominant_values"`: 1% of the values make most of the squared differences from the
+          nearby sites, so that the RMSE says little about the rest.
+        - `"network_collapse"`: at some times, at most a quarter of the usual sites have a value.
+
+    Examples
+    --------
+    >>> import engine
+    >>> data = engine.load("midwest-ozone").isel(site=slice(20), time=slice(20))
+    >>> data["value"][3, 5] = -999
+    >>> [check.kind for check in engine.check_data(data)]
+    ['wild_values', 'dominant_values']
     """
-    around = _neighbours_median(data)
-    found = (_units(data), _wild(data, around), _dominant(data, around), _collapse(data))
-    return [check for check in found if check is not None]
+    checks = (
+        _check_units(data),
+        _check_outliers(data),
+        _check_dominant_values(data),
+        _check_network_collapse(data),
+    )
+    return [check for check in checks if check is not None]
 
 
 def collapsed_times(data: xr.Dataset) -> Flags:
     """The times at which only a small part of the network's usual sites have a value."""
     counts = np.isfinite(values_of(data)).sum(axis=1)
-    return np.asarray(counts <= _COLLAPSED * _usual_count(counts))
+    return np.asarray(counts <= _COLLAPSED_SHARE * _usual_count(counts))
 
 
 def _usual_count(counts: Array) -> int:
@@ -75,19 +141,7 @@ def _usual_count(counts: Array) -> int:
     return int(np.quantile(counts, 0.5, weights=counts, method="inverted_cdf"))
 
 
-def _neighbours_median(data: xr.Dataset) -> Floats:
-    """For each cell, the median of the nearest other sites then; else that of all values."""
-    values, positions = values_of(data), Sites.of(data).positions
-    ranks = np.arange(1, min(_NEIGHBOURS + 1, len(positions)) + 1)
-    around = np.empty(values.shape)
-    for site, near in enumerate(KDTree(positions).query(positions, ranks)[1]):
-        others = np.sort(values[:, near[near != site]], axis=1)  # gaps come last
-        count, rows = np.isfinite(others).sum(axis=1), np.arange(len(values))
-        around[:, site] = (others[rows, (count - 1) // 2] + others[rows, count // 2]) / 2
-    return np.where(np.isnan(around), np.nanmedian(values), around)
-
-
-def _units(data: xr.Dataset) -> Check | None:
+def _check_units(data: xr.Dataset) -> Check | None:
     name = data["value"].attrs["long_name"]
     if data["value"].attrs["units"] or re.search("count|number|index|log", name, re.I):
         return None
@@ -102,57 +156,41 @@ def _units(data: xr.Dataset) -> Check | None:
     )
 
 
-def _wild(data: xr.Dataset, around: Floats) -> Check | None:
-    values = values_of(data)
-    median, unit = float(np.nanmedian(values)), data["value"].attrs["units"]
-    distance = np.abs(values - median)
-    is_wild = (distance > _wild_distance(distance[np.isfinite(distance)])) & (
-        np.abs(around - median) < _CONFIRMED * distance
-    )
-    if not (count := int(is_wild.sum())):
+def _check_outliers(data: xr.Dataset) -> Check | None:
+    is_outlier = outliers(data)
+    if not (count := int(is_outlier.sum())):
         return None
-    rows, columns = np.nonzero(is_wild)
-    worst = np.argsort(-distance[rows, columns], kind="stable")[:_MAX_NAMED]
-    names, texts = site_names(data).to_numpy(), _time_texts(data)
-    places = [
-        f"{amount(values[rows[at], columns[at]], unit)} at {names[columns[at]]}" for at in worst
-    ]
-    listed = [f"{place} on {texts[rows[at]]}" for place, at in zip(places, worst, strict=True)]
-    more = [f"{count - len(worst):,} more"] if count > len(worst) else []
-    lie = "One value lies" if count == 1 else f"{count:,} values lie"
+    values, unit = values_of(data), data["value"].attrs["units"]
+    median = float(np.nanmedian(values))
+    row, column = (index[0] for index in farthest_first(data, is_outlier))
+    example = f"{amount(values[row, column], unit)} at {site_names(data).iloc[column]}"
+    if not is_survey(data):
+        example += f" ({time_in_words(data, data['time'].values[row])})"
+    cause = "hot spot" if is_survey(data) else "event"
+    subject = "One value lies" if count == 1 else f"{count:,} values lie"
     return Check(
         "wild_values",
-        f"{lie} far from all others and from the sites nearby, where {amount(median, unit)} is "
-        f"typical: {joined([*listed, *more])}. A fault would distort the models; a real local "
-        "event cannot be predicted from other sites.",
-        f"{lie} far from all others, such as {places[0]} "
-        f"({time_in_words(data, data['time'].values[rows[worst[0]]])}), where "
-        f"{amount(median, unit)} is typical. This may be a fault or a local event, which the "
+        f"{wild_values_note(data, is_outlier)} A fault would distort the models; a real local "
+        f"{cause} cannot be predicted from other sites.",
+        f"{subject} far from all others, such as {example}, where "
+        f"{amount(median, unit)} is typical. This may be a fault or a local {cause}, which the "
         "estimates for other places do not foresee.",
-        _excluding(data, is_wild, "Leave it out" if count == 1 else "Leave these values out"),
+        _exclusion_remedy(
+            data, is_outlier, "Leave it out" if count == 1 else "Leave these values out"
+        ),
     )
 
 
-def _wild_distance(distances: Floats) -> float:
-    """How far from the median a value may lie. Where most values are equal, the others decide."""
-    ordered = np.sort(distances[distances > 0])
-    if len(ordered) < 20:
-        return np.inf
-    top = ordered[int(0.9 * len(ordered)) - 1 :]
-    jumps = np.flatnonzero(top[1:] > _WILD_JUMP * top[:-1])
-    return float(min([_WILD_FACTOR * np.quantile(ordered, 0.99), *top[jumps]]))
-
-
-def _dominant(data: xr.Dataset, around: Floats) -> Check | None:
-    values = values_of(data)
-    if not is_dominated(values, around):
+def _check_dominant_values(data: xr.Dataset) -> Check | None:
+    values, local_median = values_of(data), neighbours_median(data)
+    if not outliers_dominate(values, local_median):
         return None
-    by_site = pd.Series(np.nansum((values - around) ** 2, axis=0), data["site"].values)
+    by_site = pd.Series(np.nansum((values - local_median) ** 2, axis=0), data["site"].values)
     site, remedies = str(by_site.idxmax()), [Remedy("Rank by MAE", score="mae")]
     message = (
         f"The 1% of the values that differ most from the sites nearby make "
-        f"{worst_share(values, around):.0%} of the squared differences, so the RMSE says little "
-        "about the rest."
+        f"{largest_errors_share(values, local_median):.0%} of the squared differences, so the RMSE "
+        "says little about the rest."
     )
     if (share := by_site.max() / by_site.sum()) > 0.5:
         name = site_names(data)[site]
@@ -162,7 +200,7 @@ def _dominant(data: xr.Dataset, around: Floats) -> Check | None:
     return Check("dominant_values", message, caveat, tuple(remedies))
 
 
-def _collapse(data: xr.Dataset) -> Check | None:
+def _check_network_collapse(data: xr.Dataset) -> Check | None:
     values, is_collapsed = values_of(data), collapsed_times(data)
     observed, unit = np.isfinite(values), data["value"].attrs["units"]
     counts, rows = observed.sum(axis=1), np.flatnonzero(is_collapsed & observed.any(axis=1))
@@ -191,7 +229,7 @@ def _collapse(data: xr.Dataset) -> Check | None:
         )
     period = period_in_words(data, data["time"].values[rows])
     kept, label = np.flatnonzero(~is_collapsed), "Leave these times out"
-    remedies = _excluding(data, observed & is_collapsed[:, None], label)
+    remedies = _exclusion_remedy(data, observed & is_collapsed[:, None], label)
     if np.ptp(kept) + 1 == len(kept):
         remedies = (Remedy(label, Subset(start=texts[kept[0]], end=texts[kept[-1]])),)
     return Check(
@@ -202,10 +240,12 @@ def _collapse(data: xr.Dataset) -> Check | None:
     )
 
 
-def _excluding(data: xr.Dataset, cells: Flags, label: str) -> tuple[Remedy, ...]:
+def _exclusion_remedy(data: xr.Dataset, cells: Flags, label: str) -> tuple[Remedy, ...]:
     if cells.sum() > _MAX_EXCLUDED:
         return ()
     rows, columns = np.nonzero(cells)
+    if is_survey(data):
+        return (Remedy(label, Exclude(sites=tuple(data["site"].values[columns]))),)
     pairs = zip(
         data["site"].values[columns], np.array(_time_texts(data))[rows].tolist(), strict=True
     )

@@ -5,8 +5,8 @@ from concurrent.futures import Executor
 from dataclasses import replace
 
 from engine.analysis.answer import Answer, make_answer, question_of
-from engine.analysis.brief import Brief
 from engine.analysis.findings import Findings
+from engine.analysis.request import AnalysisRequest
 from engine.errors import KrigeboardError
 from engine.io.inputs import Input
 from engine.mapping.predictor import Progress
@@ -14,7 +14,7 @@ from engine.models.contract import Fit, Model
 from engine.study.study import Estimates, Study
 
 
-def completed(
+def complete_study(
     study: Study,
     known: Iterable[Answer | None] = (),
     covariates: tuple[Input, ...] = (),
@@ -22,15 +22,16 @@ def completed(
     progress: Progress | None = None,
     executor: Executor | None = None,
 ) -> tuple[Study, Answer | None]:
-    """The study with a surface by its recommended model and for its limit, or with the reason that
-    there is none; and the answer behind that surface, if it is at hand.
+    """Give a study a surface by its recommended model and for its limit.
 
-    One of the `known` answers is used if it will do. A new one keeps the study's region and period.
+    Returns the study, with the surface or with the reason why there is none, and the answer behind
+    that surface if it is at hand. One of the `known` answers is used if it fits. A new answer
+    keeps the study's region and period.
     """
     for answer in filter(None, known):
         if (
             answer.data is study.data
-            and Findings(trial := _with(study, answer)).surface is not None
+            and Findings(trial := _with_answer(study, answer)).surface is not None
         ):
             return trial, answer
     findings, surface, validation = Findings(study), study.surface, study.validation
@@ -39,20 +40,20 @@ def completed(
     )
     if is_current or validation is None or findings.comparison is None:
         return study, None
-    brief = Brief(question_of(validation.setup.scheme))
+    request = AnalysisRequest(question_of(validation.setup.scheme, study.data))
     if surface is not None and (
-        findings.surface is not None or surface.attrs.get("question") == brief.question
+        findings.surface is not None or surface.attrs.get("question") == request.question
     ):
-        brief = Brief.of_surface(surface, study.data)
+        request = AnalysisRequest.of_surface(surface, study.data)
     try:
-        score, brief = findings.comparison.score, replace(brief, covariates=covariates)
-        answer = make_answer(validation, brief, score, fit_of, progress, executor)
+        score, request = findings.comparison.score, replace(request, covariates=covariates)
+        answer = make_answer(validation, request, score, fit_of, progress, executor)
     except KrigeboardError as error:
         return replace(study, surface=findings.surface, why_no_surface=str(error)), None
-    return _with(study, answer), answer
+    return _with_answer(study, answer), answer
 
 
-def _with(study: Study, answer: Answer) -> Study:
+def _with_answer(study: Study, answer: Answer) -> Study:
     estimates = dict(study.estimates)
     if study.models.get(answer.name) == answer.model:
         estimates.setdefault(answer.name, Estimates.of(answer.fit))

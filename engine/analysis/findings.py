@@ -10,8 +10,14 @@ import xarray as xr
 from engine.analysis.answer import is_answer_to
 from engine.analysis.places import measured_sites, place_names, rank_places, towns_on
 from engine.analysis.standards import Standard, standards_for
-from engine.analysis.words import capitalised, period_in_words, steps_in_words, variable_in_words
-from engine.data.dataset import step_of, values_of
+from engine.analysis.words import (
+    capitalised,
+    period_in_words,
+    spaced,
+    steps_in_words,
+    variable_in_words,
+)
+from engine.data.dataset import is_survey, is_timeless, step_of, values_of
 from engine.data.units import amount
 from engine.errors import InputError
 from engine.geography.outlines import named_outlines
@@ -24,13 +30,19 @@ _MIN_TOWNS = 3
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """All is about one model, `subject`. A map by another one is left out."""
+    """The findings of a study, for its report.
+
+    All are about one model, the `subject`. A map by any other model is left out.
+    """
 
     study: Study
 
     @cached_property
     def comparison(self) -> Comparison | None:
-        """By the story's score, or by the usual one if no model has that; None until complete."""
+        """The models' comparison, or None until the validation is complete.
+
+        It is by the story's score, or by the usual one if no model has that.
+        """
         validation = self.study.validation
         for score in (self.study.story.asked_score, None):
             try:
@@ -61,7 +73,7 @@ class Findings:
 
     @property
     def unit(self) -> str:
-        """That of the values."""
+        """The unit of the values."""
         return str(self.study.data["value"].attrs["units"])
 
     @property
@@ -71,8 +83,8 @@ class Findings:
 
     @property
     def period(self) -> str:
-        """A phrase such as "in 2005"."""
-        if self.surface is None:
+        """A phrase such as "in 2005"; empty for a survey without a date."""
+        if self.surface is None or is_timeless(self.study.data):
             return period_in_words(self.study.data, self.study.data["time"].values)
         attrs = self.surface.attrs
         return str(attrs.get("period_words") or f"for {attrs['period']}")
@@ -87,7 +99,7 @@ class Findings:
 
     @cached_property
     def standard(self) -> Standard | None:
-        """The official limit that the story's is, if any."""
+        """The official standard whose limit the story uses, if any."""
         limit = self.study.story.limit
         return next((s for s in standards_for(self.study.data) if s.limit == limit), None)
 
@@ -108,6 +120,20 @@ class Findings:
             and bool(surface["times_above"].notnull().any())
             and not self._is_limit_of_average
         )
+
+    @property
+    def share_above_limit(self) -> float | None:
+        """For the map of a survey: the expected share of its area that lies above the limit.
+
+        It is the mean probability of exceedance. The share of the estimates that exceed the limit
+        would be biased, as estimates vary less than the values do.
+        """
+        surface = self.surface
+        if surface is None or not is_survey(self.study.data) or "exceedance" not in surface:
+            return None
+        share = self.overall("exceedance")
+        is_current = surface.attrs["limit"] == self.study.story.limit
+        return share if is_current and np.isfinite(share) else None
 
     @property
     def _is_limit_of_average(self) -> bool:
@@ -133,7 +159,7 @@ class Findings:
 
     @property
     def average(self) -> float:
-        """Over the surface; without one, that of the measured values."""
+        """The mean over the surface, or without one the mean of the measured values."""
         if self.surface is None:
             return float(np.nanmean(values_of(self.study.data)))
         return self.overall("mean")
@@ -175,32 +201,34 @@ class Findings:
 
     @property
     def own_headline(self) -> str:
-        """The finding in one sentence."""
+        """The finding in one sentence, as written from the results."""
         verb = "is forecast to average" if self.question == "forecast" else "averaged"
-        start = (
-            f"{self.variable} {verb} {amount(self.average, self.unit)} {self._where} {self.period}"
+        start = spaced(
+            self.variable, verb, amount(self.average, self.unit), self._where, self.period
         )
         if self.is_flat:
             return f"{start}, and no difference between places could be predicted"
-        of_towns = len(self.towns) >= _MIN_TOWNS
-        ranked = self.towns if of_towns else self.sites
-        if ranked.empty:
+        if len(self.towns) >= _MIN_TOWNS:
+            return start + self._highest(self.towns, "the larger towns", is_measured=False)
+        if self.sites.empty:
             return start
+        return start + self._highest(self.sites, "the sites", is_measured=self.question == "place")
+
+    def _highest(self, ranked: pd.DataFrame, places: str, is_measured: bool) -> str:
+        """The end of the headline, about the first of the `ranked` places."""
         top, verb = ranked.iloc[0], "will be" if self.question == "forecast" else "was"
-        place = (
-            f"Of the larger towns, {top['name']}" if of_towns else f"Of the sites, {top['name']}"
-        )
+        name = top["name"]
+        if is_measured and is_survey(self.study.data):
+            site = f"site {name}" if name == top.name else name
+            return f". The highest value measured was {amount(top['mean'], self.unit)}, at {site}"
+        opening = f". Of {places}, {name} {verb}"
         if not self.counts_exceedances:
-            return f"{start}. {place} {verb} highest, at {amount(top['mean'], self.unit)}"
+            return f"{opening} highest, at {amount(top['mean'], self.unit)}"
         if top["times_above"] < 0.5:
-            places = "the larger towns" if of_towns else "the sites"
-            return f"{start}, and at {places} it {verb} seldom above {self.limit_words}"
-        is_measured = not of_towns and self.question == "place"
+            return f", and at {places} it {verb} seldom above {self.limit_words}"
         times = steps_in_words(self.study.data, top["times_above"])
-        return (
-            f"{start}. {place} {verb} most often above {self.limit_words}: "
-            f"{times if is_measured else f'about {times}'}"
-        )
+        how_often = times if is_measured else f"about {times}"
+        return f"{opening} most often above {self.limit_words}: {how_often}"
 
     @property
     def _where(self) -> str:

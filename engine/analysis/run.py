@@ -10,9 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from engine.analysis.answer import Answer, make_answer
-from engine.analysis.brief import Brief, Question
 from engine.analysis.checks import Check, check_data
 from engine.analysis.findings import Findings
+from engine.analysis.request import AnalysisRequest, Question
 from engine.analysis.search import models_for, stream_searches_last
 from engine.analysis.standards import default_standard
 from engine.errors import InputError
@@ -22,6 +22,7 @@ from engine.io.writing.filled_series import write_filled
 from engine.io.writing.predictions import check_format, write_chunks
 from engine.mapping.predictor import Progress, check_limit
 from engine.models.contract import Fit, Model
+from engine.study.search_result import SearchResult
 from engine.study.study import Estimates, Story, Study
 from engine.validation.results import Validation
 from engine.validation.runner import plan_validation
@@ -29,9 +30,28 @@ from engine.validation.runner import plan_validation
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """The `validation` of the models, the `checks` of the data and of the answer, and the answer.
+    """The result of `analyse`: the validation of the models, and the recommended model's answer.
 
-    `limit` is the value whose exceedance is counted, if any.
+    Attributes
+    ----------
+    validation : Validation
+        The cross-validation of the candidate models.
+    checks : tuple of Check
+        The findings of the data check, followed by any remarks on the answer.
+    limit : float or None
+        The threshold whose exceedances are counted, in the unit of the data.
+
+    Examples
+    --------
+    >>> import engine
+    >>> from concurrent.futures import ThreadPoolExecutor
+    >>> data = engine.load("midwest-ozone").isel(site=slice(3), time=slice(2))
+    >>> with ThreadPoolExecutor(1) as pool:  # for so few values, processes would be slower
+    ...     analysis = engine.analyse(data, limit=50, executor=pool)
+    >>> list(analysis.map.data_vars)
+    ['mean', 'standard_error', 'exceedance', 'times_above', 'extrapolated']
+    >>> analysis.study.story.limit
+    50.0
     """
 
     validation: Validation
@@ -51,32 +71,34 @@ class Analysis:
 
     @cached_property
     def map(self) -> xr.Dataset:
-        """Each cell's average over the period, as ``predict`` gives it. For gaps and forecasts,
-        each site's.
+        """The average over the period, as `predict` gives it with `average=True`.
+
+        It is by grid cell for the question `"place"`, and by site for gaps and forecasts.
         """
         return self._answer.surface(self.limit)
 
     @property
     def filled(self) -> xr.Dataset | None:
-        """For the question "gaps": the record, as ``fill_gaps`` gives it."""
+        """The record as `fill_gaps` gives it, for the question `"gaps"`; otherwise None."""
         return self._answer.filled
 
     @property
     def forecast(self) -> xr.Dataset | None:
-        """For the question "forecast": each site at each step ahead, as ``predict`` gives it."""
-        found = self._answer.predictions
-        is_forecast = found is not None and self._answer.brief.question == "forecast"
-        return found.results(self.limit, average=False) if found and is_forecast else None
+        """The predictions by time and site, for the question `"forecast"`; otherwise None."""
+        surface = self._answer.predictions
+        is_forecast = surface is not None and self._answer.brief.question == "forecast"
+        return surface.results(self.limit, average=False) if surface and is_forecast else None
 
     @cached_property
     def study(self) -> Study:
-        """All of it, to be saved or reported."""
+        """The whole analysis as a study, for `save_study` or a report."""
         return Study(
             self.validation.setup.data,
             models=self.validation.models,
             estimates={self.model: Estimates.of(self.fit)},
             validation=self.validation,
             surface=self.map,
+            search=SearchResult.of(self.fit),
             story=Story(limit=self.limit),
         )
 
@@ -91,12 +113,25 @@ class Analysis:
         return Findings(self.study).towns.reset_index(drop=True)
 
     def write(self, path: str | Path) -> None:
-        """Write the map or the forecast as .nc, .tif or .csv, or the filled record as .csv."""
+        """Write the answer to a file.
+
+        Parameters
+        ----------
+        path : str or pathlib.Path
+            The file, whose ending gives the format: `.nc`, `.tif` or `.csv` for a map, `.nc` or
+            `.csv` for a forecast, and `.csv` for the filled record.
+        """
         answer, path = self._answer, Path(path)
         if answer.predictions is not None:
-            found, is_map = answer.predictions, answer.brief.question == "place"
+            surface, is_map = answer.predictions, answer.brief.question == "place"
             write_chunks(
-                found.predictor, found.chunks, path, self.limit, is_map, self.model, _ignore
+                surface.predictor,
+                surface.chunks,
+                path,
+                self.limit,
+                is_map,
+                self.model,
+                _ignore_progress,
             )
         else:
             assert answer.filled is not None
@@ -117,48 +152,94 @@ def analyse(
     on_scores: Callable[[Validation], object] | None = None,
     progress: Progress | None = None,
 ) -> Analysis:
-    """Check the data, find the model that predicts them best, and have it answer a `question`.
+    """Check the data, find the model that predicts them best, and answer a question with it.
 
-    The automatic search is validated on outer folds, beside the mean, IDW and plain kriging. The
-    recommended model then makes a map of the period ("place"), the filled record ("gaps"), or a
-    "forecast" at the sites.
+    The automatic search is cross-validated beside the mean, inverse distance weighting and plain
+    kriging. It is repeated in each fold, so its score comes from values that it has not seen. The
+    recommended model is then fitted to all of the data, and makes the answer.
 
-    The `limit` is by default the EU's or the WHO's, if the pollutant is recognised, and the
-    `region` the country or state that the sites cover, or else their surroundings. `covariates`
-    are files with grids of the data's covariates. `on_scores` is called with the validation after
-    each fold, and `progress` with the share of the answer that is made.
+    Parameters
+    ----------
+    data : xarray.Dataset
+        Values by time and site, as from `load` or `make_dataset`.
+    question : {"place", "gaps", "forecast"}, default "place"
+        What to make: a map of the period's average, the record with its gaps filled, or a
+        forecast at the sites. The validation scheme follows from it.
+    limit : float, optional
+        A threshold in the unit of the data, whose exceedances are counted. By default the EU's or
+        the WHO's limit, if the pollutant is recognised.
+    region : str or Region, optional
+        The area of a map, as for `make_grid`. By default the country or state that the sites
+        cover, or else their surroundings.
+    start, end : str, optional
+        The period, such as `"2005-03"` or `"2005-03-31"`. A year, month or day stands for the
+        whole of it. By default the data's own period, or for a forecast up to six steps beyond.
+    covariates : sequence of paths or data sets, default ()
+        Grids of the data's covariates for a map, as for `with_covariates`.
+    executor : concurrent.futures.Executor, optional
+        Where the work runs, such as a `Cluster`. By default the search runs in local processes
+        and the rest in threads.
+    on_scores : callable, optional
+        Called with the partial `Validation` after each fold.
+    progress : callable, optional
+        Called with the share of the answer that is made, from 0 to 1.
+
+    Returns
+    -------
+    Analysis
+        The validation, the findings of the checks and the answer.
+
+    Raises
+    ------
+    InputError
+        If the question, limit, region or period cannot be used. They are checked before the run.
+    KrigeboardError
+        If no suitable model can predict the targets.
+
+    Examples
+    --------
+    >>> import engine
+    >>> from concurrent.futures import ThreadPoolExecutor
+    >>> data = engine.load("midwest-ozone").isel(site=slice(3), time=slice(2))
+    >>> with ThreadPoolExecutor(1) as pool:  # for so few values, processes would be slower
+    ...     analysis = engine.analyse(data, limit=50, executor=pool)
+    >>> list(analysis.validation.models)  # three sites are too few for plain kriging
+    ['mean', 'idw', 'auto']
+    >>> analysis.model == analysis.validation.compare().recommended
+    True
     """
     check_limit(limit)
-    brief, checks = Brief(question, region, start, end, tuple(covariates)), check_data(data)
-    validation, results = plan_analysis(data, brief), []
+    request = AnalysisRequest(question, region, start, end, tuple(covariates))
+    checks = check_data(data)
+    validation, results = plan_analysis(data, request), []
     search = [*validation.models.values()][-1].aimed_at(validation.setup.scheme)
     # The search is nearly always recommended, so its fit to all of the data runs beside the folds.
     with ThreadPoolExecutor(1) as pool:
-        final = None
+        search_fit = None
         for result in stream_searches_last(validation, executor, executor):
             results.append(result)
             if on_scores is not None:
                 on_scores(replace(validation, results=tuple(results)))
             if result.model == search.label:
-                final = final or pool.submit(search.fit, data)
+                search_fit = search_fit or pool.submit(search.fit, data)
 
     def fit_of(model: Model) -> Fit:
-        return final.result() if final and model == search else model.fit(data)
+        return search_fit.result() if search_fit and model == search else model.fit(data)
 
     validation = replace(validation, results=tuple(results))
-    answer = make_answer(validation, brief, None, fit_of, progress, executor)
+    answer = make_answer(validation, request, None, fit_of, progress, executor)
     if limit is None and (standard := default_standard(data)):
         limit = standard.limit
     return Analysis(validation, (*checks, *answer.remarks), limit, answer)
 
 
-def plan_analysis(data: xr.Dataset, brief: Brief) -> Validation:
+def plan_analysis(data: xr.Dataset, request: AnalysisRequest) -> Validation:
     """The validation before its run. A region or a period that cannot be used is refused now."""
-    if brief.region is not None:
-        brief.grid(data)
-    elif brief.start or brief.end:
-        brief.times(data)
-    return plan_validation(data, models_for(data, brief), brief.scheme(data))
+    if request.region is not None:
+        request.grid(data)
+    elif request.start or request.end:
+        request.times(data)
+    return plan_validation(data, models_for(data, request), request.scheme(data))
 
 
 def check_output(path: Path, question: str) -> None:
@@ -169,5 +250,5 @@ def check_output(path: Path, question: str) -> None:
         raise InputError(f"The answer to '{question}' is written as {' or '.join(endings)}.")
 
 
-def _ignore(share: float) -> None:
+def _ignore_progress(share: float) -> None:
     pass

@@ -1,4 +1,4 @@
-"""The models that an analysis compares, and what its search has to do without."""
+"""The models that an analysis compares, and the covariates that its search cannot use."""
 
 import threading
 from collections.abc import Generator, Sequence
@@ -10,51 +10,54 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from engine.analysis.brief import Brief
 from engine.analysis.checks import Check
+from engine.analysis.request import AnalysisRequest
 from engine.data.dataset import values_of
 from engine.errors import KrigeboardError, listing
 from engine.geography.elevation import ELEVATION, station_heights
-from engine.io.inputs import Input
+from engine.io.inputs import Input, geotiffs_in
 from engine.io.sources import Source
 from engine.io.target_files import with_covariates
-from engine.mapping.fitting import restricted
 from engine.mapping.grids import cell_size_for, make_grid
 from engine.models.contract import Model
-from engine.models.ensembles.auto import Auto, usual_covariates
+from engine.models.ensembles.auto import Auto, candidate_covariates, default_covariates
 from engine.models.registry import make_model
 from engine.parallel.processes import Processes
 from engine.validation.results import Validation
 from engine.validation.runner import cross_validate, stream_validation
 from engine.validation.tasks import FoldResult
 
-_TRIAL_CELLS, _MAX_PROBED_VALUES, _CLEAR_GAIN = 200, 30_000, 0.05
+_TRIAL_CELLS, _MAX_PROBED_VALUES, _MIN_GAIN = 200, 30_000, 0.05
 
 
-def models_for(data: xr.Dataset, brief: Brief, search: Auto | None = None) -> list[Model]:
+def models_for(
+    data: xr.Dataset, request: AnalysisRequest, search: Auto | None = None
+) -> list[Model]:
     """The mean, IDW, plain kriging and, last, the search."""
-    kriging = "spatial-kriging" if brief.question == "place" else "sum-metric"
-    return [*map(make_model, ("mean", "idw", kriging)), search_for(data, brief, search or Auto())]
+    kriging = "spatial-kriging" if request.question == "place" else "sum-metric"
+    return [*map(make_model, ("mean", "idw", kriging)), search_for(data, request, search or Auto())]
 
 
-def search_for(data: xr.Dataset, brief: Brief, search: Auto) -> Auto:
+def search_for(data: xr.Dataset, request: AnalysisRequest, search: Auto) -> Auto:
     """For a map, the search keeps to the covariates that exist on the map."""
-    if brief.question != "place":
+    if request.question != "place":
         return search
-    return restricted(search, data, with_covariates(data, _trial_grid(data), *brief.covariates))
+    return search.restricted_to(data, with_covariates(data, _trial_grid(data), *request.covariates))
 
 
 def covariate_grids(data: xr.Dataset, inputs: Sequence[Input]) -> list[Input]:
     """Those of the data's own input files that gave them a covariate as a grid."""
-    if not any(array.attrs.get("source") == "grid" for array in data.data_vars.values()):
-        return []
+    candidates = [raster for item in inputs for raster in geotiffs_in(item)]
+    if any(array.attrs.get("source") == "grid" for array in data.data_vars.values()):
+        for item in inputs:
+            name = item.name if isinstance(item, Source | Path) else item
+            if isinstance(name, str) and name.lower().endswith((".nc", ".nc4", ".cdf", ".zarr")):
+                candidates.append(item)
     grids = []
-    for item in inputs:
-        name = item.name if isinstance(item, Source | Path) else item
-        if isinstance(name, str) and name.lower().endswith((".nc", ".nc4", ".cdf", ".zarr")):
-            with suppress(KrigeboardError):  # then it holds the measurements
-                with_covariates(data, _trial_grid(data), item)
-                grids.append(item)
+    for item in candidates:
+        with suppress(KrigeboardError):  # then it holds the measurements, or none of the covariates
+            with_covariates(data, _trial_grid(data), item)
+            grids.append(item)
     return grids
 
 
@@ -72,7 +75,7 @@ def stream_searches_last(
 
     Searches run in other processes, unless they are given an executor.
     """
-    searches = {name: m for name, m in validation.models.items() if isinstance(m, Auto)}
+    searches = {name: m for name, m in validation.models.items() if m.is_search}
     others = {name: m for name, m in validation.models.items() if name not in searches}
     for models, pool in ((others, executor), (searches, search_executor or Processes())):
         yield from stream_validation(
@@ -84,22 +87,26 @@ def missed_covariates(validation: Validation) -> list[Check]:
     """What the search for a map left out, and how much the stations' own heights would gain."""
     data = validation.setup.data
     tried = [m.covariates for m in validation.models.values() if isinstance(m, Auto)]
-    if not tried or tried[0] is None:
+    if not tried:
         return []
-    left_out = [name for name in usual_covariates(data) if name not in (*tried[0], ELEVATION)]
+    used = default_covariates(data) if tried[0] is None else tried[0]
+    left_out = [name for name in candidate_covariates(data) if name not in (*used, ELEVATION)]
     heights = [name for name in station_heights(data) if name in left_out][:1]
-    found = [check for name in heights if (check := _gain_of_heights(validation, name))]
+    checks = [check for name in heights if (check := _gain_of_heights(validation, name))]
     if others := [name for name in left_out if name not in heights]:
-        words = (
+        message = (
             f"The search did not use {listing(others)}, known only at the sites. To have it tried, "
             "add a NetCDF grid with a variable of the same name."
         )
-        found.append(Check("covariates", words))
-    return found
+        checks.append(Check("covariates", message))
+    return checks
 
 
 def _gain_of_heights(validation: Validation, name: str) -> Check | None:
-    """Judged by spatial kriging, which is quick, at evenly spread times."""
+    """A finding if the stations' own heights predict clearly better than the bundled grid.
+
+    For speed, this is judged by spatial kriging at evenly spaced times.
+    """
     data = validation.setup.data
     stride = int(np.ceil(np.isfinite(values_of(data)).sum() / _MAX_PROBED_VALUES))
     models = [
@@ -112,7 +119,7 @@ def _gain_of_heights(validation: Validation, name: str) -> Check | None:
         )
         scores = probe.compare(validation.usual_score).table["score"]
         gain = 1 - scores.get("own", np.inf) / scores.drop("own", errors="ignore").min()
-        if gain >= _CLEAR_GAIN:
+        if gain >= _MIN_GAIN:
             return Check(
                 "heights",
                 f"With the stations' own heights, {listing([name])}, kriging's error is {gain:.0%} "

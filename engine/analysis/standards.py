@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from engine.data.dataset import step_of
-from engine.data.points import Frame
+from engine.data.dataset import is_survey, step_of
+from engine.data.points import ReferenceFrame
 from engine.geography.regions import countries_of
 
-_NAMES = {
+_POLLUTANT_PATTERNS = {
     "PM10": r"pm[ _]?10",
     "PM2.5": r"pm[ _]?2[.,_ ]?5",
     "NO2": r"no[2₂]|nitrogen dioxide",
@@ -23,8 +23,14 @@ _NAMES = {
 }
 # A variable that is derived from a concentration, or a statistic to which no limit applies.
 _DERIVED = re.compile(r"log|(?<![a-z])ln(?![a-z])|sqrt|anomal|error|residual|ratio(?!n)|aqi|index")
-_MASS_UNITS = {"ug/m3": 1.0, "ugm-3": 1.0, "ugm3": 1.0, "mg/m3": 1e3, "mgm-3": 1e3}
-_PPB_IN = {"ppb": 1.0, "ppbv": 1.0, "partsperbillion": 1.0, "ppm": 1e3, "partspermillion": 1e3}
+_MICROGRAMS_PER_UNIT = {"ug/m3": 1.0, "ugm-3": 1.0, "ugm3": 1.0, "mg/m3": 1e3, "mgm-3": 1e3}
+_PPB_PER_UNIT = {
+    "ppb": 1.0,
+    "ppbv": 1.0,
+    "partsperbillion": 1.0,
+    "ppm": 1e3,
+    "partspermillion": 1e3,
+}
 _GRAMS_PER_MOLE = {"NO2": 46.01, "Ozone": 48.00, "SO2": 64.06, "CO": 28.01}
 _LITRES_PER_MOLE = 24.055  # at 20 °C and 101.3 kPa
 _HOUR, _DAY, _EIGHT_HOURS, _YEAR = (
@@ -43,8 +49,28 @@ _EU = (
 
 @dataclass(frozen=True)
 class Standard:
-    """A `limit` for a pollutant's value over an `averaging` time, which may be exceeded `allowed`
-    times in a year, where the rule says so.
+    """An official air quality limit.
+
+    Attributes
+    ----------
+    name : str
+        `"EU limit"`, `"EU target"` or `"WHO guideline"`.
+    pollutant : str
+        `"PM10"`, `"PM2.5"`, `"NO2"`, `"Ozone"`, `"SO2"` or `"CO"`.
+    averaging : str
+        What the limit applies to: the `"hourly mean"`, `"daily mean"`, `"daily 8-hour maximum"`
+        or `"yearly mean"`.
+    limit : float
+        The concentration. `standards_for` gives it in the unit of the data.
+    allowed : int or None
+        How many exceedances a year are allowed, if the rule says so.
+
+    Examples
+    --------
+    >>> import engine
+    >>> standard = engine.standards_for(engine.load("de-pm10"))[0]
+    >>> standard.name, standard.averaging, standard.limit, standard.allowed
+    ('EU limit', 'daily mean', 50.0, 35)
     """
 
     name: str
@@ -59,7 +85,8 @@ class Standard:
         return self.averaging == _YEAR
 
 
-_IN_MICROGRAMS = (
+# In µg/m³.
+_STANDARDS = (
     Standard("EU limit", "PM10", _DAY, 50, 35),
     Standard("EU limit", "PM10", _YEAR, 40),
     Standard("EU limit", "PM2.5", _YEAR, 25),
@@ -84,44 +111,75 @@ _IN_MICROGRAMS = (
 def pollutant_of(data: xr.Dataset) -> str | None:
     """The pollutant whose concentration the variable's name says that it is."""
     name = data["value"].attrs["long_name"].casefold()
-    found = [
+    matches = [
         pollutant
-        for pollutant, pattern in _NAMES.items()
+        for pollutant, pattern in _POLLUTANT_PATTERNS.items()
         if re.search(rf"(?<![a-z0-9])({pattern})(?![a-z0-9])", name)
     ]
-    return found[0] if len(found) == 1 and not _DERIVED.search(name) else None
+    return matches[0] if len(matches) == 1 and not _DERIVED.search(name) else None
 
 
 def standards_for(data: xr.Dataset) -> list[Standard]:
-    """The EU's and the WHO's limits for the data's pollutant and time step, in the data's unit.
+    """The EU's and the WHO's air quality limits for the data's pollutant and time step.
 
-    Limits for a year's average come last, for data that span most of a year. There are none if the
-    pollutant or its unit is not recognised.
+    Parameters
+    ----------
+    data : xarray.Dataset
+        The data. The pollutant is recognised by the variable's name.
+
+    Returns
+    -------
+    list of Standard
+        The limits in the unit of the data, to three significant digits. Limits for a yearly mean
+        come last, if the data span at least three quarters of a year. The list is empty if the
+        pollutant or its unit is not recognised.
+
+    Notes
+    -----
+    For a gas of molar mass M in g/mol, limits are converted at 20 °C and 101.3 kPa:
+
+        ppb = µg/m³ × 24.055 / M
+
+    References
+    ----------
+    Directive 2008/50/EC, and the WHO's air quality guideline levels of 2021.
+
+    Examples
+    --------
+    >>> import engine
+    >>> [(s.name, s.limit) for s in engine.standards_for(engine.load("midwest-ozone"))]
+    [('EU target', 60.1), ('WHO guideline', 50.1)]
     """
     pollutant = pollutant_of(data)
     if pollutant is None or not (micrograms := _micrograms_per_unit(data, pollutant)):
         return []
     year = step_of(data).per_year
-    spans_a_year = 0 < 0.75 * year <= np.ptp(Frame.of(data).steps(data)) + 1
+    spans_a_year = (
+        not is_survey(data) and 0 < 0.75 * year <= np.ptp(ReferenceFrame.of(data).steps(data)) + 1
+    )
     averagings = [*_averagings(data), *([_YEAR] if spans_a_year else [])]
+    if is_survey(data) and not averagings:  # its values may be averages over any time
+        averagings = [_YEAR, _DAY, _EIGHT_HOURS, _HOUR]
     return [
         replace(standard, limit=float(f"{standard.limit / micrograms:.3g}"))
         for averaging in dict.fromkeys(averagings)
-        for standard in _IN_MICROGRAMS
+        for standard in _STANDARDS
         if (standard.pollutant, standard.averaging) == (pollutant, averaging)
     ]
 
 
 def default_standard(data: xr.Dataset) -> Standard | None:
     """The limit that is sure to apply to each value: the EU's within the EU, and else the WHO's."""
-    own = [s for s in standards_for(data) if s.averaging in _averagings(data)[:1]]
-    is_in_eu = bool(own) and any(name in _EU for name in countries_of(data)[:1])
-    return next((s for s in own if is_in_eu or s.name.startswith("WHO")), None)
+    applicable = [s for s in standards_for(data) if s.averaging in _averagings(data)[:1]]
+    is_in_eu = bool(applicable) and any(name in _EU for name in countries_of(data)[:1])
+    return next((s for s in applicable if is_in_eu or s.name.startswith("WHO")), None)
 
 
 def _averagings(data: xr.Dataset) -> list[str]:
-    """What the values are, and then what else they might be."""
+    """The averaging times that the values may have, the most likely first."""
     step, name = str(step_of(data)), data["value"].attrs["long_name"].casefold()
+    if is_survey(data) and step != "1 year":  # one date does not show a step
+        return []
     if step != "1 day":
         return {"1 hour": [_HOUR], "1 year": [_YEAR]}.get(step, [])
     if re.search(r"8[ _-]?h|mda8", name):
@@ -131,6 +189,6 @@ def _averagings(data: xr.Dataset) -> list[str]:
 
 def _micrograms_per_unit(data: xr.Dataset, pollutant: str) -> float | None:
     unit = data["value"].attrs["units"].lower().translate(str.maketrans("µμ³⁻", "uu3-", " ^.*"))
-    if unit in _PPB_IN and pollutant in _GRAMS_PER_MOLE:
-        return _PPB_IN[unit] * _GRAMS_PER_MOLE[pollutant] / _LITRES_PER_MOLE
-    return _MASS_UNITS.get(unit)
+    if unit in _PPB_PER_UNIT and pollutant in _GRAMS_PER_MOLE:
+        return _PPB_PER_UNIT[unit] * _GRAMS_PER_MOLE[pollutant] / _LITRES_PER_MOLE
+    return _MICROGRAMS_PER_UNIT.get(unit)

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from engine.analysis.standards import pollutant_of
-from engine.data.dataset import step_of, times_within
-from engine.data.steps import format_times, is_numeric
+from engine.data.dataset import is_timeless, step_of, times_within
+from engine.data.time.steps import format_times, is_numeric
 from engine.numerics.arrays import Array
 
 # Column names that agencies commonly use.
@@ -23,6 +23,8 @@ _VARIABLES = {
 def variable_in_words(data: xr.Dataset) -> str:
     """What was measured, with a common abbreviation spelled out."""
     name = str(data["value"].attrs["long_name"])
+    if unit := data["value"].attrs.get("units"):  # as in rain_mm
+        name = re.sub(rf"(?<=\w)[_ ]{re.escape(unit)}$", "", name)
     known = (words for pattern, words in _VARIABLES.items() if re.fullmatch(pattern, name, re.I))
     return pollutant_of(data) or next(known, name.replace("_", " "))
 
@@ -30,6 +32,11 @@ def variable_in_words(data: xr.Dataset) -> str:
 def capitalised(words: str) -> str:
     """For the start of a sentence. A name such as pH keeps its letters."""
     return words if words[1:2].isupper() else words[:1].upper() + words[1:]
+
+
+def spaced(*phrases: str) -> str:
+    """The phrases that are not empty, with spaces between them."""
+    return " ".join(filter(None, phrases))
 
 
 def steps_in_words(data: xr.Dataset, count: float | None = None) -> str:
@@ -58,7 +65,12 @@ def time_in_words(data: xr.Dataset, time: Array) -> str:
 
 
 def period_in_words(data: xr.Dataset, times: Array) -> str:
-    """A phrase such as "in 2005", "in July 1993" or "from 3 June to 31 August 1987"."""
+    """A phrase such as "in 2005", "in July 1993" or "from 3 June to 31 August 1987".
+
+    It is empty for a survey without a date.
+    """
+    if is_timeless(data):
+        return ""
     step = step_of(data)
     if is_numeric(times):
         first, last = format_times(times[[0, -1]], step)

@@ -1,21 +1,26 @@
-"""How close predicted numbers come to observed ones."""
+"""Scores of point predictions, and whether a few outliers decide them."""
 
 import numpy as np
 
 from engine.numerics.arrays import Floats
 
-_DOMINANT_SHARE, _MIN_ERRORS = 0.6, 50
+# Outliers dominate when the largest 1% of the errors make up more than this share of the squares.
+_DOMINANT_SHARE = 0.6
+_MIN_ERRORS = 50
 
 
 def point_scores(observed: Floats, predicted: Floats) -> dict[str, float]:
-    """The ``rmse``, ``mae``, ``bias`` and ``r2``, which is NaN if the observed values are equal."""
+    """The `rmse`, `mae`, `bias` (predicted − observed) and `r2`.
+
+    `r2` is NaN if all observed values are equal.
+    """
     error = predicted - observed
-    squares = np.mean(error**2)
+    mse = np.mean(error**2)
     return {
-        "rmse": float(np.sqrt(squares)),
+        "rmse": float(np.sqrt(mse)),
         "mae": float(np.mean(np.abs(error))),
         "bias": float(np.mean(error)),
-        "r2": float(1 - squares / np.var(observed)) if varies(observed) else np.nan,
+        "r2": float(1 - mse / np.var(observed)) if varies(observed) else np.nan,
     }
 
 
@@ -24,10 +29,11 @@ def varies(values: Floats) -> bool:
     return bool(np.ptp(values) > 1e-12 * np.abs(values).max())
 
 
-def worst_share(observed: Floats, predicted: Floats) -> float:
-    """The share of the squared error that the worst 1% of the misses make; 0 if they are few.
+def largest_errors_share(observed: Floats, predicted: Floats) -> float:
+    """The share of the sum of squared errors that comes from the largest 1% of the errors.
 
-    Values of 0 do not count: beside the easy dry days, any wet day would look like an outlier.
+    It is 0 if there are under 50 errors. Observed values of 0 do not count: beside the easily
+    predicted dry days, any wet day would look like an outlier.
     """
     errors = (predicted - observed)[observed != 0]
     squares = np.sort(errors[np.isfinite(errors)] ** 2)[::-1]
@@ -36,6 +42,9 @@ def worst_share(observed: Floats, predicted: Floats) -> float:
     return float(squares[: max(len(squares) // 100, 1)].sum() / squares.sum())
 
 
-def is_dominated(observed: Floats, predicted: Floats) -> bool:
-    """Whether a few misses decide the RMSE. Of normal errors, the worst 1% make only 8%."""
-    return worst_share(observed, predicted) > _DOMINANT_SHARE
+def outliers_dominate(observed: Floats, predicted: Floats) -> bool:
+    """Whether a few large errors decide the RMSE.
+
+    For comparison, the largest 1% of normal errors make up only 8% of the sum of squares.
+    """
+    return largest_errors_share(observed, predicted) > _DOMINANT_SHARE

@@ -1,4 +1,4 @@
-"""Changes to a data set, as records: each makes a new data set and leaves the old one whole."""
+"""Edits of a data set. Each is an immutable record that makes a new data set from an old one."""
 
 import re
 
@@ -7,42 +7,98 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field
 
-from engine.data.checks import check_usable
-from engine.data.dataset import HELD_OUT, step_of, values_of, with_values
-from engine.data.periods import (
+from engine.data.angles import lowest_degree_of
+from engine.data.bounds import LOWER_BOUND, UPPER_BOUND, stated_bounds
+from engine.data.dataset import HELD_OUT, check_usable, step_of, values_of, with_values
+from engine.data.measurement_errors import (
+    combined_errors,
+    combined_errors_note,
+    error_column,
+    error_variances,
+    with_errors,
+)
+from engine.data.records import without_record
+from engine.data.time.periods import (
     USUAL_COMPLETENESS,
     Statistic,
     parse_step,
     period_starts,
     summarise_periods,
 )
-from engine.data.records import without_record
-from engine.data.steps import Step, format_times, is_numeric
+from engine.data.time.steps import Step, format_times, is_numeric
+from engine.data.units import format_number
+from engine.data.wild_values import with_wild_values_warning
 from engine.errors import InputError, counted, listing
 from engine.numerics.arrays import Array, Flags
 from engine.settings import Settings
 
-_ISO = re.compile(r"\d{4}(-(0[1-9]|1[0-2])(-(0[1-9]|[12]\d|3[01])(T\d\d(:\d\d(:\d\d)?)?)?)?)?")
+_ISO_TIME = re.compile(r"\d{4}(-(0[1-9]|1[0-2])(-(0[1-9]|[12]\d|3[01])(T\d\d(:\d\d(:\d\d)?)?)?)?)?")
 
 
 class Edit(Settings):
-    """One change."""
+    """A change to a data set: the base class of `Subset`, `Exclude` and `Aggregate`.
+
+    An edit is an immutable record of settings, so a study can store it and apply it again.
+    """
 
     def apply(self, data: xr.Dataset) -> xr.Dataset:
-        """The changed data, without the sites and times that are left with no value."""
+        """Apply the edit to a data set, which is left unchanged.
+
+        Parameters
+        ----------
+        data : xarray.Dataset
+            A data set from `load` or `make_dataset`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The edited data, without the sites and times that are left with no value.
+
+        Raises
+        ------
+        InputError
+            If the edit does not fit these data, or leaves under two sites or only one distinct
+            value.
+        """
         changed = self._change(data)
         observed = ~np.isnan(values_of(changed))
-        check_usable(changed := changed.isel(time=observed.any(axis=1), site=observed.any(axis=0)))
-        return changed
+        changed = changed.isel(time=observed.any(axis=1), site=observed.any(axis=0))
+        check_usable(changed)
+        return with_wild_values_warning(changed)
 
     def _change(self, data: xr.Dataset) -> xr.Dataset:
         raise NotImplementedError
 
 
 class Subset(Edit):
-    """Keep a period, some sites, or the sites whose `attribute` is in a range or among `levels`.
+    """An edit that keeps a period, some sites, or the sites with a certain attribute.
 
-    Ends are included, so ``end="2005-02"`` keeps all of February.
+    A value is kept if it meets all the conditions that are given. Call `apply` to get the data.
+
+    Parameters
+    ----------
+    start, end : str or float, optional
+        The first and last time to keep. For dates, give ISO 8601 text of any precision, such as
+        "2005", "2005-02" or "2005-02-28T12". Both ends are included, so `end="2005-02"` keeps all
+        of February. For times that are plain numbers, give numbers.
+    sites : tuple of str, optional
+        The ids of the sites to keep.
+    attribute : str, optional
+        The site covariate or coordinate that `low`, `high` or `levels` apply to.
+    low, high : float, optional
+        The range of a numeric `attribute` to keep, in its own unit. Both ends are included.
+    levels : tuple of str, optional
+        The entries of a text `attribute` to keep.
+
+    Examples
+    --------
+    >>> import engine
+    >>> data = engine.load("midwest-ozone")
+    >>> edit = engine.Subset(start="1987-07", end="1987-07", attribute="lat", low=42)
+    >>> print(edit)
+    Keep from 1987-07 to 1987-07, lat from 42
+    >>> dict(edit.apply(data).sizes)
+    {'time': 31, 'site': 51}
     """
 
     start: str | float | None = None
@@ -54,15 +110,15 @@ class Subset(Edit):
     levels: tuple[str, ...] | None = None
 
     def __str__(self) -> str:
+        condition = ""
+        if self.attribute is not None:
+            condition = f"{self.attribute} {_range_text(self.low, self.high)}"
+        if self.levels:
+            condition += listing(self.levels, 4)
         parts = [
             _range_text(self.start, self.end),
             counted(len(self.sites), "site") if self.sites is not None else "",
-            (
-                f"{self.attribute} {_range_text(self.low, self.high)}"
-                if self.attribute is not None
-                else ""
-            )
-            + (listing(self.levels, 4) if self.levels else ""),
+            condition,
         ]
         return "Keep " + (", ".join(part for part in parts if part) or "everything")
 
@@ -84,9 +140,10 @@ class Subset(Edit):
             )
         entries = data[self.attribute].values
         is_text = entries.dtype == object
-        if (self.low, self.high) != (None, None) if is_text else self.levels is not None:
-            remedy = "holds text, so give levels" if is_text else "holds numbers, so give a range"
-            raise InputError(f"{listing([self.attribute])} {remedy}.")
+        if is_text and (self.low, self.high) != (None, None):
+            raise InputError(f"{listing([self.attribute])} holds text, so give levels.")
+        if not is_text and self.levels is not None:
+            raise InputError(f"{listing([self.attribute])} holds numbers, so give a range.")
         if self.levels is not None:
             keep &= np.isin(entries, self.levels)
         if self.low is not None:
@@ -95,7 +152,24 @@ class Subset(Edit):
 
 
 class Exclude(Edit):
-    """Leave out whole `sites`, and single `values` given as (site, time)."""
+    """An edit that leaves out whole sites or single values. Call `apply` to get the data.
+
+    Parameters
+    ----------
+    sites : tuple of str, default ()
+        The ids of the sites to leave out.
+    values : tuple of (str, str or float), default ()
+        Single values to leave out, each as (site id, time). The time is ISO 8601 text, or a number
+        if the data's times are numbers. It must match exactly one value at that site.
+
+    Examples
+    --------
+    >>> import engine
+    >>> data = engine.load("midwest-ozone")
+    >>> edit = engine.Exclude(values=[("170010006", "1987-06-03")])
+    >>> int(data["value"].count()), int(edit.apply(data)["value"].count())
+    (13122, 13121)
+    """
 
     sites: tuple[str, ...] = ()
     values: tuple[tuple[str, str | float], ...] = ()
@@ -120,10 +194,31 @@ class Exclude(Edit):
 
 
 class Aggregate(Edit):
-    """One value for each site and period, such as ``"month"`` or ``"2 weeks"``.
+    """An edit that summarises each site's values over longer periods.
 
-    A period needs the share `completeness` of the values that its site usually has in that time.
-    Numeric covariates are averaged over the same periods.
+    Periods follow the clock and the calendar, weeks start on Monday, and each period is dated by
+    its start. Numeric covariates are averaged over the same periods, and a text covariate keeps its
+    entry where a whole period shares it. Known errors are combined as if independent. A sum keeps
+    only a lower bound of at least 0, or an upper bound of at most 0. Call `apply` to get the data.
+
+    Parameters
+    ----------
+    step : str
+        The length of a period, such as "6 hours", "2 weeks", "month" or "year". For times that are
+        plain numbers it is a number too, such as "7". It cannot be shorter than the data's step.
+    statistic : {"mean", "median", "min", "max", "sum"}, default "mean"
+        How to summarise a period. A sum is of the values that exist.
+    completeness : float, default 0.75
+        The share, from 0 to 1, of the expected number of values that a period must hold. That
+        number follows from each site's own median spacing, so a monitor that runs one day in six
+        still gets monthly means.
+
+    Examples
+    --------
+    >>> import engine
+    >>> monthly = engine.Aggregate(step="month").apply(engine.load("midwest-ozone"))
+    >>> monthly["value"].mean("site").values.round(1)
+    array([56.6, 51.4, 45.6])
     """
 
     step: str
@@ -131,30 +226,39 @@ class Aggregate(Edit):
     completeness: float = Field(default=USUAL_COMPLETENESS, ge=0, le=1)
 
     def __str__(self) -> str:
-        least = f"at least {self.completeness:.0%} complete"
-        return f"{self.statistic.capitalize()} over {parse_step(self.step)}, {least}"
+        requirement = f"at least {self.completeness:.0%} complete"
+        return f"{self.statistic.capitalize()} over {parse_step(self.step)}, {requirement}"
 
     def _change(self, data: xr.Dataset) -> xr.Dataset:
-        wanted, values, times = parse_step(self.step), values_of(data), data["time"].values
-        step = Step(wanted.count, wanted.unit, step_of(data).calendar)
-        at_end = data.attrs.get("time_stamp") == "end"
-        period = period_starts(times - np.timedelta64(1, "s") if at_end else times, step)
+        requested, values, times = parse_step(self.step), values_of(data), data["time"].values
+        step = Step(requested.count, requested.unit, step_of(data).calendar)
+        stamped_at_end = data.attrs.get("time_stamp") == "end"
+        period = period_starts(times - np.timedelta64(1, "s") if stamped_at_end else times, step)
         if len(np.unique(period)) == len(times) and step.length < step_of(data).length:
             raise InputError(f"The step must be at least the data's own, {step_of(data)}.")
         row, site = np.nonzero(~np.isnan(values))
-        column, starts, result, note = summarise_periods(
-            site, times[row], values[row, site], step, self.statistic, self.completeness, at_end
+        column, starts, result, _, note = summarise_periods(
+            site,
+            times[row],
+            values[row, site],
+            step,
+            self.statistic,
+            self.completeness,
+            stamped_at_end,
+            lowest_degree_of(data),
         )
-        axis, row = np.unique(starts, return_inverse=True)
-        table = np.full((len(axis), values.shape[1]), np.nan)
+        new_times, row = np.unique(starts, return_inverse=True)
+        table = np.full((len(new_times), values.shape[1]), np.nan)
         table[row, column] = result
-        changing = [name for name in data.data_vars if "time" in data[name].dims]
+        time_varying = [name for name in data.data_vars if "time" in data[name].dims]
         covariates = {
-            name: _by_period(data[name], period, axis) for name in changing if name != "value"
+            name: _aggregate_covariate(data[name], period, new_times)
+            for name in time_varying
+            if name not in ("value", error_column(data))
         }
-        return (
-            data.drop_vars([*changing, "time", HELD_OUT], errors="ignore")
-            .assign_coords(time=axis)
+        changed = (
+            data.drop_vars([*time_varying, "time", HELD_OUT], errors="ignore")
+            .assign_coords(time=new_times)
             .assign(value=(("time", "site"), table, data["value"].attrs))
             .assign(covariates)
             .assign_attrs(
@@ -164,6 +268,15 @@ class Aggregate(Edit):
                 warnings=[*data.attrs["warnings"], note],
             )
         )
+        if (name := error_column(data)) is not None:
+            cells = np.nonzero(~np.isnan(values))
+            errors = np.sqrt(error_variances(data)[cells])
+            combined = combined_errors(errors, [cells[1], period[cells[0]]], self.statistic)
+            kept = pd.MultiIndex.from_arrays([column, starts])
+            table = np.full(table.shape, np.nan)
+            table[row, column] = combined.reindex(kept)
+            changed = _noting(with_errors(changed, name, table), combined_errors_note(name))
+        return _with_bounds_of_sums(changed) if self.statistic == "sum" else changed
 
 
 def site_attributes(data: xr.Dataset) -> list[str]:
@@ -172,18 +285,33 @@ def site_attributes(data: xr.Dataset) -> list[str]:
     return [str(name) for name in names if data[name].dims == ("site",) and name != "site"]
 
 
-def _by_period(array: xr.DataArray, period: Array, axis: Array) -> xr.Variable:
-    """The mean of numbers; for text, the entry that a whole period shares."""
+def _with_bounds_of_sums(data: xr.Dataset) -> xr.Dataset:
+    """The data without the stated bounds that a sum of values can pass."""
+    lower, upper = stated_bounds(data)
+    for name, is_passed in ((LOWER_BOUND, lower < 0), (UPPER_BOUND, upper > 0)):
+        if is_passed and name in data.attrs:
+            bound = f"{name.replace('_', ' ')}, {format_number(data.attrs[name], 6)}"
+            data = _noting(data, f"The stated {bound}, does not hold for sums, and was dropped.")
+            del data.attrs[name]
+    return data
+
+
+def _noting(data: xr.Dataset, note: str) -> xr.Dataset:
+    return data.assign_attrs(warnings=list(dict.fromkeys([*data.attrs["warnings"], note])))
+
+
+def _aggregate_covariate(array: xr.DataArray, period: Array, new_times: Array) -> xr.Variable:
+    """A covariate by period: the mean of numbers, or the text that a whole period shares."""
     array = array.transpose("time", ...)
     groups = pd.DataFrame(array.values).groupby(period)
     is_text = array.dtype == object
     table = groups.first().where(groups.nunique() == 1, "") if is_text else groups.mean()
-    entries = table.loc[axis].to_numpy(array.dtype).reshape(len(axis), *array.shape[1:])
+    entries = table.loc[new_times].to_numpy(array.dtype).reshape(len(new_times), *array.shape[1:])
     return xr.Variable(array.dims, entries, without_record(array.attrs))
 
 
 def _site_indices(data: xr.Dataset, ids: tuple[str, ...]) -> Array:
-    index = pd.Index(data["site"].values).get_indexer(list(ids))
+    index = pd.Index(data["site"].values).get_indexer(pd.Index(list(ids)))
     if np.any(index < 0):
         raise InputError(f"There is no site {listing(np.array(ids)[index < 0])}.")
     return np.asarray(index)
@@ -196,24 +324,24 @@ def _in_period(data: xr.Dataset, start: str | float | None, end: str | float | N
         if limit is None:
             continue
         if is_numeric(times):
-            keep &= within(format_times(times, step_of(data)).astype(float), _number(limit))
+            keep &= within(format_times(times, step_of(data)).astype(float), _numeric_limit(limit))
         else:  # ISO texts sort as their times do, in any calendar
-            text = _iso(limit)
+            text = _iso_limit(limit)
             texts = format_times(times, Step(1, "second", step_of(data).calendar))
             keep &= within(texts.astype(f"U{len(text)}"), text)
     return keep
 
 
-def _number(limit: str | float) -> float:
+def _numeric_limit(limit: str | float) -> float:
     try:
         return float(limit)
     except ValueError:
         raise InputError(f"The times are plain numbers, and {listing([limit])} is not.") from None
 
 
-def _iso(limit: str | float) -> str:
+def _iso_limit(limit: str | float) -> str:
     text = limit.strip().replace(" ", "T") if isinstance(limit, str) else f"{limit:g}"
-    if not _ISO.fullmatch(text):
+    if not _ISO_TIME.fullmatch(text):
         raise InputError(f"{listing([limit])} is not a time such as 2005, 2005-02 or 2005-02-28.")
     return text
 

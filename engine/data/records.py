@@ -1,14 +1,14 @@
-"""A covariate by time may reach beyond the data's times, which lagged terms and forecasts need.
+"""Covariates by time whose series reach beyond the data's times, for lagged terms and forecasts.
 
-Its whole record then rides along in two attributes, ``record_times`` and ``record_values``, which
-survive subsets. Dates are held as seconds since 1970.
+The whole series, its record, is stored in the covariate's attributes `record_times` and
+`record_values`, which survive subsetting. Dates are held as seconds since 1970.
 """
 
 import numpy as np
 import xarray as xr
 
-from engine.data.calendars import seconds
-from engine.data.steps import is_numeric
+from engine.data.time.calendars import seconds
+from engine.data.time.steps import is_numeric
 from engine.numerics.arrays import Array, Floats
 
 _TIMES, _VALUES = "record_times", "record_values"
@@ -20,18 +20,20 @@ def record_attributes(times: Array, values: Floats) -> dict[str, Floats]:
 
 
 def without_record(attributes: dict[str, object]) -> dict[str, object]:
-    """For a covariate whose step has changed."""
+    """The attributes without the record, which is invalid once the time step has changed."""
     return {key: value for key, value in attributes.items() if key not in (_TIMES, _VALUES)}
 
 
 def record_of(data: xr.Dataset, name: str) -> xr.DataArray:
     """A covariate at the data's times, and at any others that its record has."""
-    own = data[name].reset_coords(drop=True)
-    if _TIMES not in own.attrs:
-        return own
-    times = np.atleast_1d(own.attrs[_TIMES])
-    if not is_numeric(own["time"].values):
+    covariate = data[name].reset_coords(drop=True)
+    if _TIMES not in covariate.attrs:
+        return covariate
+    times = np.atleast_1d(covariate.attrs[_TIMES])
+    if not is_numeric(covariate["time"].values):
         times = times.astype(np.int64).astype("datetime64[s]")
-    more = ~np.isin(times, own["time"].values)
-    values = np.append(own.values, np.atleast_1d(own.attrs[_VALUES])[more])
-    return xr.DataArray(values, {"time": np.append(own["time"].values, times[more])}, "time")
+    outside = ~np.isin(times, covariate["time"].values)
+    values = np.append(covariate.values, np.atleast_1d(covariate.attrs[_VALUES])[outside])
+    return xr.DataArray(
+        values, {"time": np.append(covariate["time"].values, times[outside])}, "time"
+    )

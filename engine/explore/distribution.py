@@ -1,4 +1,4 @@
-"""The shape of a set of values, beside the normal distribution."""
+"""The empirical distribution of a set of values, for a histogram and a normal QQ plot."""
 
 from dataclasses import dataclass
 
@@ -11,8 +11,12 @@ _MAX_QUANTILES, _MAX_BINS = 600, 80
 
 
 @dataclass(frozen=True)
-class Shape:
-    """A histogram, and the values at standard normal quantiles for a QQ plot."""
+class EmpiricalDistribution:
+    """A histogram, a normal QQ plot and the moments of a set of values.
+
+    `edges` and `counts` are the histogram. `normal` holds standard normal quantiles, and
+    `quantiles` the values at the same probabilities. `deviation` is the standard deviation.
+    """
 
     edges: Floats
     counts: Integers
@@ -23,14 +27,14 @@ class Shape:
     skewness: float
 
     @classmethod
-    def of(cls, values: Floats) -> "Shape":
-        """The shape of the values that exist. The QQ plot keeps its tails whole."""
+    def of(cls, values: Floats) -> "EmpiricalDistribution":
+        """The distribution of the values that are not NaN. The QQ plot is thinned mid-range."""
         ordered = np.sort(values[~np.isnan(values)])
         size, mean, deviation = len(ordered), ordered.mean(), ordered.std()
-        reach = -ndtri(0.5 / size)
-        spread = np.linspace(-reach, reach, _MAX_QUANTILES)
-        ranks = np.arange(size) if size <= _MAX_QUANTILES else _ranks(spread, size)
-        standard = (ordered - mean) / (deviation or 1)
+        max_score = -ndtri(0.5 / size)
+        normal_scores = np.linspace(-max_score, max_score, _MAX_QUANTILES)
+        ranks = np.arange(size) if size <= _MAX_QUANTILES else _ranks(normal_scores, size)
+        standardised = (ordered - mean) / (deviation or 1)
         counts, edges = np.histogram(ordered, _edges(ordered))
         normal = ndtri((ranks + 0.5) / size)
         return cls(
@@ -40,7 +44,7 @@ class Shape:
             ordered[ranks],
             mean,
             deviation,
-            float(np.mean(standard**2 * standard)),
+            float(np.mean(standardised**2 * standardised)),
         )
 
 
@@ -49,7 +53,7 @@ def _ranks(normal: Floats, size: int) -> Integers:
 
 
 def _edges(ordered: Floats) -> Floats:
-    """Whole numbers get bins that are whole numbers wide, so that none is fuller by accident."""
+    """Bin edges. Integers get bins of integer width, so that each covers equally many."""
     bins = int(np.clip(2 * len(ordered) ** (1 / 3), 5, _MAX_BINS))
     low, high = ordered[0], ordered[-1]
     if low == high or np.all(ordered == np.round(ordered)):

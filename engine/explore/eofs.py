@@ -1,9 +1,4 @@
-"""Empirical orthogonal functions: the few maps whose ups and downs explain most of the data.
-
-Gaps are filled from the leading patterns and the patterns found again, until both settle. As in
-regularised iterative PCA, each pattern is shrunk by the noise level while filling, so that short
-records are not fitted exactly.
-"""
+"""Empirical orthogonal functions (EOFs) of data with gaps."""
 
 import numpy as np
 import xarray as xr
@@ -12,15 +7,53 @@ from engine.data.dataset import values_of
 from engine.errors import InputError
 from engine.numerics.arrays import Flags, Floats, mean_along
 
-_MAX_ROUNDS, _TOLERANCE = 300, 1e-4
+_MAX_ITERATIONS = 300
+_TOLERANCE = 1e-4
 
 
 def eofs(data: xr.Dataset, count: int = 4) -> xr.Dataset:
-    """``pattern`` on (mode, site), ``amplitude`` on (mode, time) and each mode's ``share``.
+    """Find the empirical orthogonal functions (EOFs): the spatial patterns of greatest variance.
 
-    Site means are removed first. Amplitudes have unit variance, so patterns are in the data's
-    units, with their sum positive. A share is of the variance of the observed values. All sites
-    weigh the same. ``attrs["converged"]`` says whether the filling of gaps settled.
+    Each site's mean is removed first, and all sites have the same weight.
+
+    Parameters
+    ----------
+    data : xarray.Dataset
+        A data set from `load` or `make_dataset`. It may have gaps.
+    count : int, default 4
+        The number of EOFs. It is reduced if there are too few sites or times.
+
+    Returns
+    -------
+    xarray.Dataset
+        - `pattern` on (mode, site): the EOFs in the data's unit, signed so that each has a positive
+          sum.
+        - `amplitude` on (mode, time): the principal components, with unit variance.
+        - `share` on mode: the share of the observed values' variance that each explains.
+
+        Modes are numbered from 1. `attrs["converged"]` says whether the filling of gaps converged.
+
+    Raises
+    ------
+    InputError
+        If `count` is below 1, or no site's values change over time.
+
+    Notes
+    -----
+    The modes are the leading terms of a singular value decomposition:
+
+        value(t, s) − mean(s) ≈ Σₖ amplitude(k, t) · pattern(k, s)
+
+    Gaps are filled from the leading modes and the modes found again, until both converge. As in
+    regularised iterative PCA, each mode is shrunk by the noise level while filling, so that short
+    records are not fitted exactly.
+
+    Examples
+    --------
+    >>> import engine
+    >>> result = engine.eofs(engine.load("midwest-ozone"), count=3)
+    >>> result["share"].values.round(2)
+    array([0.53, 0.14, 0.07])
     """
     if count < 1:
         raise InputError("The number of EOFs must be at least 1.")
@@ -30,28 +63,28 @@ def eofs(data: xr.Dataset, count: int = 4) -> xr.Dataset:
     if not centred.any():
         raise InputError("No site's values change over time, so there are no EOFs.")
     count = max(1, min(count, len(values) - 1, values.shape[1] - int(gaps.any())))
-    filled, converged = _filled(centred, gaps, count) if gaps.any() else (centred, True)
-    left, singular, right = _leading(filled, count)
+    filled, converged = _impute(centred, gaps, count) if gaps.any() else (centred, True)
+    left, singular, right = _truncated_svd(filled, count)
     sign = np.where(right.sum(axis=1) < 0, -1, 1)[:, None]
     amplitude = sign * left.T * np.sqrt(len(values))
     pattern = sign * right * singular[:, None] / np.sqrt(len(values))
-    rest, squares = centred.copy(), [np.sum(centred**2)]
+    residual, sums_of_squares = centred.copy(), [np.sum(centred**2)]
     for mode in range(count):
-        rest -= np.outer(amplitude[mode], pattern[mode]) * ~gaps
-        squares.append(np.sum(rest**2))
+        residual -= np.outer(amplitude[mode], pattern[mode]) * ~gaps
+        sums_of_squares.append(np.sum(residual**2))
     return xr.Dataset(
         {
             "pattern": (("mode", "site"), pattern),
             "amplitude": (("mode", "time"), amplitude),
-            "share": ("mode", -np.diff(squares) / squares[0]),
+            "share": ("mode", -np.diff(sums_of_squares) / sums_of_squares[0]),
         },
         coords={"mode": np.arange(1, count + 1), "site": data["site"], "time": data["time"]},
         attrs={"converged": converged},
     )
 
 
-def _leading(matrix: Floats, count: int) -> tuple[Floats, Floats, Floats]:
-    """The first terms of the singular value decomposition."""
+def _truncated_svd(matrix: Floats, count: int) -> tuple[Floats, Floats, Floats]:
+    """The first `count` terms of the singular value decomposition, as U, s and Vᵀ."""
     if min(matrix.shape) <= max(200, 2 * count):
         left, singular, right = np.linalg.svd(matrix, full_matrices=False)
     else:
@@ -62,19 +95,20 @@ def _leading(matrix: Floats, count: int) -> tuple[Floats, Floats, Floats]:
     return left[:, order], singular[order], right[order]
 
 
-def _filled(centred: Floats, gaps: Flags, count: int) -> tuple[Floats, bool]:
+def _impute(centred: Floats, gaps: Flags, count: int) -> tuple[Floats, bool]:
+    """The matrix with its gaps filled by regularised iterative PCA, and whether that converged."""
     filled, cells = centred.copy(), np.flatnonzero(gaps)
-    right, total = _leading(filled, count)[2], np.linalg.norm(centred)
-    for _ in range(_MAX_ROUNDS):
+    right, norm = _truncated_svd(filled, count)[2], np.linalg.norm(centred)
+    for _ in range(_MAX_ITERATIONS):
         # One step of subspace iteration keeps up with the slowly changing matrix.
         basis = np.linalg.qr(filled @ right.T)[0]
-        turn, singular, right = np.linalg.svd(basis.T @ filled, full_matrices=False)
+        rotation, singular, right = np.linalg.svd(basis.T @ filled, full_matrices=False)
         unexplained = max(np.vdot(filled, filled) - np.sum(singular**2), 0)
         noise = unexplained / max(min(filled.shape) - count, 1) / (1 - gaps.mean())
-        shrunk = np.maximum(singular - noise / np.maximum(singular, 1e-12 * total), 0)
-        guess = ((basis @ turn * shrunk) @ right).ravel()[cells]
-        change = np.linalg.norm(guess - filled.flat[cells])
-        filled.flat[cells] = guess
-        if change < _TOLERANCE * total:
+        shrunk = np.maximum(singular - noise / np.maximum(singular, 1e-12 * norm), 0)
+        imputed = ((basis @ rotation * shrunk) @ right).ravel()[cells]
+        change = np.linalg.norm(imputed - filled.flat[cells])
+        filled.flat[cells] = imputed
+        if change < _TOLERANCE * norm:
             return filled, True
     return filled, False

@@ -13,35 +13,46 @@ from scipy.special import ndtr
 from engine.numerics.arrays import Floats, mean_along
 
 # Places closer than this share of the longest distance count as that far apart.
-_LEAST_SHARE = 1e-3
+_MIN_RELATIVE_DISTANCE = 1e-3
 
 
 def moran_and_geary(positions: Floats, values: Floats) -> pd.DataFrame:
-    """For each row of (row, place) values with at least four that vary. p-values are two-sided."""
-    inverse = cdist(positions, positions)
-    np.maximum(inverse, _LEAST_SHARE * inverse.max() or 1, out=inverse)
-    np.reciprocal(inverse, out=inverse)
-    np.fill_diagonal(inverse, 0)
+    """Both statistics for each row of `values`, whose columns lie at `positions`.
+
+    A row needs at least four values, not all equal. The p-values are two-sided.
+    """
+    inverse_distance = cdist(positions, positions)
+    np.maximum(
+        inverse_distance, _MIN_RELATIVE_DISTANCE * inverse_distance.max() or 1, out=inverse_distance
+    )
+    np.reciprocal(inverse_distance, out=inverse_distance)
+    np.fill_diagonal(inverse_distance, 0)
     mask, z = np.isfinite(values) * 1.0, np.nan_to_num(values - mean_along(values, 1)[:, None])
     count, squares = mask.sum(axis=1), np.sum(z**2, axis=1)
     usable = (count >= 4) & (squares > 1e-20 * np.nansum(values**2, axis=1))
     n, squares = np.where(usable, count, np.nan), np.where(usable, squares, np.nan)
-    share = mask / np.maximum(mask @ inverse, 1e-100)
-    moran, taken = np.sum(z * share * (z @ inverse), axis=1) / squares, mask * (share @ inverse)
-    geary = (n - 1) / (2 * n) * (1 + np.sum(taken * z**2, axis=1) / squares - 2 * moran)
-    inverse **= 2
-    s1 = np.sum(share * (share * (mask @ inverse) + share @ inverse), axis=1)
-    s2, peak = np.sum((mask + taken) ** 2, axis=1), n * np.sum(z**4, axis=1) / squares**2
-    expected, ways = -1 / (n - 1), (n - 2) * (n - 3) * n**2
+    # A row's weights are wᵢⱼ = row_scaleᵢ × inverse_distanceᵢⱼ, over the places with a value.
+    row_scale = mask / np.maximum(mask @ inverse_distance, 1e-100)
+    column_sums = mask * (row_scale @ inverse_distance)
+    moran = np.sum(z * row_scale * (z @ inverse_distance), axis=1) / squares
+    geary = (n - 1) / (2 * n) * (1 + np.sum(column_sums * z**2, axis=1) / squares - 2 * moran)
+    # Cliff and Ord's sums are S₁ = Σᵢⱼ (wᵢⱼ + wⱼᵢ)² / 2 and S₂ = Σᵢ (Σⱼ wᵢⱼ + Σⱼ wⱼᵢ)².
+    inverse_distance **= 2  # in place, to save memory
+    s1 = np.sum(
+        row_scale * (row_scale * (mask @ inverse_distance) + row_scale @ inverse_distance), axis=1
+    )
+    s2 = np.sum((mask + column_sums) ** 2, axis=1)
+    kurtosis = n * np.sum(z**4, axis=1) / squares**2
+    expected, denominator = -1 / (n - 1), (n - 2) * (n - 3) * n**2
     moran_variance = (
         n * ((n**2 - 3 * n + 3) * s1 - n * s2 + 3 * n**2)
-        - peak * (n * (n - 1) * s1 - 2 * n * s2 + 6 * n**2)
-    ) / ((n - 1) * ways) - expected**2
+        - kurtosis * (n * (n - 1) * s1 - 2 * n * s2 + 6 * n**2)
+    ) / ((n - 1) * denominator) - expected**2
     geary_variance = (
-        (n - 1) * s1 * (n**2 - 3 * n + 3 - (n - 1) * peak)
-        - (n - 1) * s2 * (n**2 + 3 * n - 6 - (n**2 - n + 2) * peak) / 4
-        + n**2 * (n**2 - 3 - (n - 1) ** 2 * peak)
-    ) / (n * ways)
+        (n - 1) * s1 * (n**2 - 3 * n + 3 - (n - 1) * kurtosis)
+        - (n - 1) * s2 * (n**2 + 3 * n - 6 - (n**2 - n + 2) * kurtosis) / 4
+        + n**2 * (n**2 - 3 - (n - 1) ** 2 * kurtosis)
+    ) / (n * denominator)
     moran_sd, geary_sd = (
         np.sqrt(np.where(v > 1e-14, v, np.nan)) for v in (moran_variance, geary_variance)
     )

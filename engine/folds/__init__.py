@@ -1,1 +1,1 @@
-"""Ways to hide values, for validation and for tuning. They know nothing of models."""
+"""Cross-validation schemes and their folds, for validation and tuning. They use no model."""

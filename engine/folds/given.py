@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from engine.data.dataset import HELD_OUT, covariate_names, step_of, values_of
-from engine.data.geometry import Sites, extent, is_projected
-from engine.data.steps import is_numeric
+from engine.data.space.geometry import Sites, extent, is_projected
+from engine.data.time.steps import is_numeric
 from engine.errors import InputError, counted, listing
 from engine.folds.fold import Fold
 from engine.folds.scheme import Scheme
@@ -17,16 +17,17 @@ from engine.folds.times import labelled_folds
 _MAX_GROUPS = 1_000
 
 
-def own_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
-    """A fold for each entry of a covariate."""
+def group_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
+    """A fold for each distinct entry of the covariate `scheme.groups`."""
     name, observed = scheme.groups, ~np.isnan(values_of(data))
     if name not in (names := covariate_names(data)):
-        lack = f"There is no {listing([name])} to group by" if name else "Name the groups' column"
-        raise InputError(f"{lack}; the data have {listing(names)}.")
+        problem = (
+            f"There is no {listing([name])} to group by" if name else "Name the groups' column"
+        )
+        raise InputError(f"{problem}; the data have {listing(names)}.")
     entries = data[name].broadcast_like(data["value"]).transpose("time", "site").values
-    if np.any(
-        missing := observed & (entries == "" if entries.dtype == object else np.isnan(entries))
-    ):
+    missing = observed & (entries == "" if entries.dtype == object else np.isnan(entries))
+    if missing.any():
         sites = data["site"].values[missing.any(axis=0)]
         raise InputError(f"{listing([name])} gives no group for site {listing(sites)}.")
     label = np.zeros(observed.shape, int)
@@ -39,7 +40,7 @@ def own_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
 
 
 def holdout_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
-    """The one fold of the values that came from :func:`add_holdout`."""
+    """The one fold of the values that came from `add_holdout`."""
     if HELD_OUT not in data.coords:
         raise InputError("The scheme 'holdout' needs a hold-out file, and none is given.")
     observed = ~np.isnan(values_of(data))
@@ -49,9 +50,11 @@ def holdout_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
     return [Fold.of_cells(1, cells)]
 
 
-def resembled(data: xr.Dataset, folds: Sequence[Fold]) -> list[Scheme]:
-    """The schemes that given folds amount to, if most of their values lie at hidden sites or at
-    hidden times.
+def equivalent_schemes(data: xr.Dataset, folds: Sequence[Fold]) -> list[Scheme]:
+    """The built-in schemes that the user's own folds amount to.
+
+    They amount to "site-folds" if most held-out values lie at sites with no training value, and to
+    "times" if most lie at times with none.
     """
     if folds[0].scheme.name not in ("holdout", "own"):
         return []
@@ -66,31 +69,66 @@ def resembled(data: xr.Dataset, folds: Sequence[Fold]) -> list[Scheme]:
 
 
 def add_holdout(data: xr.Dataset, holdout: xr.Dataset) -> xr.Dataset:
-    """Both data sets as one, in which the scheme "holdout" predicts the second from the first."""
-    _check_alike(data, holdout)
+    """Join a hold-out set to the data, for validation with the scheme "holdout".
+
+    That scheme has one fold, which predicts the values of `holdout` from those of `data`.
+
+    Parameters
+    ----------
+    data : xarray.Dataset
+        The training data.
+    holdout : xarray.Dataset
+        The values to predict, usually from `load_holdout`. They may lie at other sites, at other
+        times or in gaps of `data`. Covariates that `data` lack are dropped.
+
+    Returns
+    -------
+    xarray.Dataset
+        The values of both on the union of their sites and times, with the attributes of `data`. The
+        coordinate `is_held_out` on (time, site) flags those from `holdout`.
+
+    Raises
+    ------
+    InputError
+        If both have a value at the same site and time, a site id has two positions, or the two
+        differ in unit, calendar or kind of times or coordinates.
+
+    Examples
+    --------
+    >>> import engine
+    >>> data = engine.load("midwest-ozone")
+    >>> both = engine.add_holdout(data.isel(site=slice(10, None)), data.isel(site=slice(10)))
+    >>> [fold.sites.tolist() for fold in engine.make_folds(both, "holdout")]
+    [[0, 1, 2, 3, 4, 5, 6, 7, 8, 9]]
+    """
+    _check_compatible(data, holdout)
     holdout = holdout.drop_vars([n for n in holdout.variables if n not in data.variables])
     joined = xr.align(data.drop_vars(HELD_OUT, errors="ignore"), holdout, join="outer")
-    first, second = (part.reset_coords().sortby(["time", "site"]) for part in joined)
-    if twice := int((first["value"].notnull() & second["value"].notnull()).sum()):
+    merged, extra = (part.reset_coords().sortby(["time", "site"]) for part in joined)
+    if n_twice := int((merged["value"].notnull() & extra["value"].notnull()).sum()):
         raise InputError(
-            f"The hold-out file repeats {counted(twice, 'value')} of the data, at the same site "
+            f"The hold-out file repeats {counted(n_twice, 'value')} of the data, at the same site "
             "and time. Keep each in one of the two."
         )
-    for name, own in first.data_vars.items():
-        filled = own.fillna(second[name]) if name in second else own
-        first[name] = (filled.fillna("") if own.dtype == object else filled).assign_attrs(own.attrs)
-    flags = second["value"].notnull().transpose("time", "site").values
+    for name, array in merged.data_vars.items():
+        filled = array.fillna(extra[name]) if name in extra else array
+        merged[name] = (filled.fillna("") if array.dtype == object else filled).assign_attrs(
+            array.attrs
+        )
+    flags = extra["value"].notnull().transpose("time", "site").values
     return (
-        first.set_coords([name for name in data.coords if name in first.data_vars])
+        merged.set_coords([name for name in data.coords if name in merged.data_vars])
         .assign_coords({HELD_OUT: (("time", "site"), flags)})
         .assign_attrs(data.attrs)
     )
 
 
-def _check_alike(data: xr.Dataset, holdout: xr.Dataset) -> None:
-    ours, theirs = (part["value"].attrs["units"] for part in (data, holdout))
-    if ours and theirs and ours != theirs:
-        raise InputError(f"The data are in {ours}, but the hold-out file is in {theirs}.")
+def _check_compatible(data: xr.Dataset, holdout: xr.Dataset) -> None:
+    data_unit, holdout_unit = (part["value"].attrs["units"] for part in (data, holdout))
+    if data_unit and holdout_unit and data_unit != holdout_unit:
+        raise InputError(
+            f"The data are in {data_unit}, but the hold-out file is in {holdout_unit}."
+        )
     if is_numeric(data["time"].values) != is_numeric(holdout["time"].values):
         raise InputError("The times of the data and the hold-out file are not both dates.")
     if step_of(data).calendar != step_of(holdout).calendar:
@@ -99,10 +137,13 @@ def _check_alike(data: xr.Dataset, holdout: xr.Dataset) -> None:
         pair = "x and y" if lacking[0] == "x" else "longitude and latitude"
         raise InputError(f"The hold-out file needs {pair}, as the data have.")
     shared = np.intersect1d(data["site"].values, holdout["site"].values)
-    here, there = (Sites.of(part.sel(site=shared), is_projected(data)) for part in (data, holdout))
-    if np.any(
-        moved := np.linalg.norm(here.positions - there.positions, axis=1) > extent(data) / 1e4
-    ):
+    data_sites, holdout_sites = (
+        Sites.of(part.sel(site=shared), is_projected(data)) for part in (data, holdout)
+    )
+    moved = (
+        np.linalg.norm(data_sites.positions - holdout_sites.positions, axis=1) > extent(data) / 1e4
+    )
+    if moved.any():
         raise InputError(
             f"Site {listing(shared[moved], 3)} lies elsewhere in the hold-out file. Give different "
             "sites different ids."

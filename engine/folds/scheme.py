@@ -1,9 +1,11 @@
-"""The schemes, and the questions that they answer."""
+"""The cross-validation schemes, and the prediction tasks that they test."""
 
 from typing import Literal
 
+import xarray as xr
 from pydantic import Field
 
+from engine.data.dataset import is_survey
 from engine.settings import CovariateName, Settings
 
 SchemeName = Literal[
@@ -21,13 +23,17 @@ SCHEMES = {
     "holdout": "A hold-out file",
     "own": "Own folds",
 }
-# For each question: its words, and the schemes that answer it.
+# For each prediction task: its label, and the schemes that test it.
 QUESTIONS: dict[str, tuple[str, tuple[SchemeName, ...]]] = {
     "place": ("A place with no monitor", ("site", "site-folds", "blocks")),
     "gap": ("Gaps in a record", ("gaps", "times", "loo")),
     "future": ("The future", ("forecast",)),
     "other": ("Something else", ("random", "holdout", "own")),
 }
+# In a survey, every scheme that applies tests one task, as a site has only one value.
+SURVEY_QUESTION = "A place that was not sampled"
+SURVEY_SCHEMES: tuple[SchemeName, ...] = ("site", "site-folds", "blocks", "loo", "holdout", "own")
+TIME_SCHEMES = ("gaps", "times", "forecast")
 # The settings that each scheme reads.
 SETTINGS = {
     "site": ("min_separation", "buffer"),
@@ -44,7 +50,55 @@ SETTINGS = {
 
 
 class Scheme(Settings):
-    """Which values are hidden together."""
+    """A cross-validation scheme: the rule for which values are held out together.
+
+    Choose the scheme that resembles the predictions you need.
+
+    | `name` | Each fold holds out | Settings |
+    |---|---|---|
+    | "site" | One site | `min_separation`, `buffer` |
+    | "site-folds" | A random group of sites | `folds`, `seed`, `min_separation`, `buffer` |
+    | "blocks" | A region of sites, by k-means | `folds`, `seed`, `min_separation`, `buffer` |
+    | "gaps" | Runs of time at each site | `folds`, `seed`, `gap_length` |
+    | "times" | Random times, at all sites | `folds`, `seed` |
+    | "loo" | Each value of some sites, one at a time | |
+    | "forecast" | The steps after a rolling origin | `folds`, `horizon` |
+    | "random" | Random values | `folds`, `seed` |
+    | "holdout" | The values from `add_holdout` | |
+    | "own" | The values with one entry of a covariate | `groups` |
+
+    Parameters
+    ----------
+    name : str, default "site"
+        One of the names in the table.
+    folds : int, optional
+        The number of folds. By default it is 10, or 20 for "forecast", or fewer if the data allow
+        no more.
+    seed : int, default 0
+        The seed of the random choices.
+    min_separation : float, optional
+        Sites within this many km of one another are held out together. By default it is 0.1 km, or
+        a thousandth of the network's extent if that is less.
+    buffer : float, optional
+        Sites within this many km of a held-out site are removed from training too, and are not
+        predicted in that fold. By default there is no buffer.
+    gap_length : int, optional
+        The length of a gap in steps. By default it is a fiftieth of the period, from 2 to 30.
+    horizon : int, optional
+        The number of steps to forecast after each origin. The origins span the second half of the
+        period. By default it is 6, or fewer for a short record.
+    groups : str, optional
+        The name of a covariate whose entries say which values are held out together.
+
+    Examples
+    --------
+    >>> import engine
+    >>> scheme = engine.Scheme(name="blocks", folds=5, buffer=50)
+    >>> scheme.question
+    'place'
+    >>> len(engine.make_folds(engine.load("midwest-ozone"), scheme))
+    5
+    """
 
     name: SchemeName = "site"
     folds: int | None = Field(
@@ -83,13 +137,37 @@ class Scheme(Settings):
 
     @property
     def question(self) -> str:
-        """The key of the question that the scheme answers."""
+        """The prediction task that the scheme tests: "place", "gap", "future" or "other"."""
         return next(key for key, (_, names) in QUESTIONS.items() if self.name in names)
 
+    def question_for(self, data: xr.Dataset) -> str:
+        """Return the prediction task that the scheme tests on a data set.
+
+        Parameters
+        ----------
+        data : xarray.Dataset
+            The data to validate on.
+
+        Returns
+        -------
+        str
+            "place" for a survey, in which to hold out a value is to hold out its site. Otherwise
+            `question`.
+        """
+        return "place" if is_survey(data) else self.question
+
     def inner(self) -> "Scheme":
-        """A scheme that asks the same of a fold's training data, in a few folds."""
+        """The scheme for an inner cross-validation within one fold's training data.
+
+        It has the default number of folds. "site", "holdout" and "own" become "site-folds".
+        """
         if self.name == "site":
             return self.replace(name="site-folds", folds=None)
         if self.name in ("holdout", "own"):
             return Scheme(name="site-folds")
         return self.replace(folds=None)
+
+
+def instead_of_loo(data: xr.Dataset) -> str:
+    """The advice for a model that cannot leave single values out."""
+    return f"Use {'site-folds' if is_survey(data) else 'gaps'} instead."

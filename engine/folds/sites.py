@@ -1,4 +1,4 @@
-"""Folds that hide whole sites."""
+"""Folds that hold out whole sites."""
 
 import numpy as np
 import xarray as xr
@@ -8,22 +8,24 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from engine.data.dataset import values_of
-from engine.data.geometry import Sites, extent
+from engine.data.space.geometry import Sites, extent
 from engine.errors import InputError, counted
 from engine.folds.fold import Fold
 from engine.folds.scheme import Scheme
 from engine.numerics.arrays import Floats, Integers
 
-DEFAULT_FOLDS, _MAX_WORK = 10, 1.5e9
+DEFAULT_FOLDS = 10
+# The limit on folds × cells when each site is a fold of its own.
+_MAX_CELL_PASSES = 1.5e9
 
 
 def site_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
-    """Single sites, random groups of them, or regions."""
+    """The folds of the schemes "site", "site-folds" and "blocks"."""
     positions = Sites.of(data).positions
-    groups = _close_groups(data, positions, scheme.min_separation)
+    groups = _colocated_groups(data, positions, scheme.min_separation)
     if len(groups) < 2:
         raise InputError("Leaving sites out needs at least two sites at separate locations.")
-    if scheme.name == "site" and len(groups) * data["value"].size > _MAX_WORK:
+    if scheme.name == "site" and len(groups) * data["value"].size > _MAX_CELL_PASSES:
         raise InputError(
             f"Leaving out each of {len(groups):,} sites means {len(groups):,} passes over "
             f"{data['value'].size:,} values, which would take hours. Leave out groups of sites "
@@ -33,7 +35,9 @@ def site_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
         count = fold_count(scheme, len(groups), "separate site")
         random = np.random.default_rng(scheme.seed)
         if scheme.name == "blocks":
-            label = regions(np.array([positions[g].mean(axis=0) for g in groups]), count, random)
+            label = kmeans_regions(
+                np.array([positions[g].mean(axis=0) for g in groups]), count, random
+            )
         else:
             label = np.argsort(random.permutation(len(groups))) % count
         groups = [
@@ -41,13 +45,13 @@ def site_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
             for fold in np.unique(label)
         ]
     return [
-        Fold(number, sites, buffer=_buffer(positions, sites, scheme.buffer))
+        Fold(number, sites, buffer=_buffer_sites(positions, sites, scheme.buffer))
         for number, sites in enumerate(groups, start=1)
     ]
 
 
 def fold_count(scheme: Scheme, available: int, noun: str) -> int:
-    """The number of folds, if so many things can be dealt into them."""
+    """The number of folds, checked against the `available` items, which messages call `noun`."""
     if available < 2:
         raise InputError(f"The scheme '{scheme.name}' needs at least {counted(2, noun)}.")
     count = scheme.folds or min(DEFAULT_FOLDS, available)
@@ -59,8 +63,10 @@ def fold_count(scheme: Scheme, available: int, noun: str) -> int:
     return count
 
 
-def _close_groups(data: xr.Dataset, positions: Floats, separation: float | None) -> list[Integers]:
-    """Sites that hold values, joined in chains of short distances."""
+def _colocated_groups(
+    data: xr.Dataset, positions: Floats, separation: float | None
+) -> list[Integers]:
+    """The sites that hold values, in single-linkage clusters cut at `separation` km."""
     if separation is None:
         separation = min(0.1, extent(data) / 1000)
     used = np.flatnonzero(~np.isnan(values_of(data)).all(axis=0))
@@ -70,8 +76,8 @@ def _close_groups(data: xr.Dataset, positions: Floats, separation: float | None)
     return [used[group == label] for label in range(count)]
 
 
-def regions(positions: Floats, count: int, random: np.random.Generator) -> Integers:
-    """k-means, from centres that are spread out by the rule of k-means++."""
+def kmeans_regions(positions: Floats, count: int, random: np.random.Generator) -> Integers:
+    """The region of each position, by k-means with k-means++ initialisation."""
     centres = positions[[random.integers(len(positions))]]
     while len(centres) < count:
         squares = cdist(positions, centres, "sqeuclidean").min(axis=1) + 1e-300
@@ -83,10 +89,10 @@ def regions(positions: Floats, count: int, random: np.random.Generator) -> Integ
     return np.asarray(label)
 
 
-def _buffer(positions: Floats, sites: Integers, reach: float | None) -> Integers:
-    if not reach:
+def _buffer_sites(positions: Floats, sites: Integers, radius: float | None) -> Integers:
+    if not radius:
         return np.empty(0, int)
-    close = KDTree(positions[sites]).query(positions)[0] <= reach
+    close = np.asarray(KDTree(positions[sites]).query(positions)[0]) <= radius
     if close.all():
-        raise InputError(f"A buffer of {reach:g} km leaves no site to learn from. Shorten it.")
+        raise InputError(f"A buffer of {radius:g} km leaves no site to learn from. Shorten it.")
     return np.setdiff1d(np.flatnonzero(close), sites)

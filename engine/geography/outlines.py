@@ -16,7 +16,7 @@ _MAX_POINTS = 25_000
 
 
 class _Topology(NamedTuple):
-    """Arcs in degrees, and each named shape's polygons as rings of arc numbers."""
+    """A decoded TopoJSON file: arcs in degrees, and each shape's rings as lists of arc numbers."""
 
     arcs: list[Floats]
     shapes: list[tuple[str, list[list[list[int]]]]]
@@ -28,13 +28,16 @@ class _Topology(NamedTuple):
         }
 
     def shared_arcs(self) -> list[Floats]:
-        """Those that part two shapes."""
+        """The arcs that form a border between two shapes."""
         rings = (ring for _, polygons in self.shapes for rings in polygons for ring in rings)
         uses = Counter(max(number, ~number) for ring in rings for number in ring)
         return [arc for number, arc in enumerate(self.arcs) if uses[number] > 1]
 
     def _ring(self, numbers: list[int]) -> Floats:
-        """TopoJSON counts reversed arcs from -1. The rings are drawn on the globe, across 180°."""
+        """Join arcs into a closed ring whose longitudes run on across 180° without a jump.
+
+        TopoJSON numbers reversed arcs from -1 downwards.
+        """
         ring = np.vstack([self.arcs[n] if n >= 0 else self.arcs[~n][::-1] for n in numbers])
         ring[:, 0] = np.unwrap(ring[:, 0], period=360)
         if abs(ring[0, 0] - ring[-1, 0]) > 180:  # around the South Pole
@@ -53,25 +56,26 @@ def named_outlines() -> dict[str, Polygons]:
     """The countries, and the states of the USA."""
     states = _topology("states-10m").polygons()
     return countries() | {
-        f"{name} (USA)" if name in countries() else name: own for name, own in states.items()
+        f"{name} (USA)" if name in countries() else name: polygons
+        for name, polygons in states.items()
     }
 
 
 def borders_near(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
     """The borders around some sites, as longitudes and latitudes with NaN between the pieces."""
     centre = (lon.min() + lon.max()) / 2
-    reach = 1.5 * max(np.ptp(lon), np.ptp(lat), 2.0)
+    radius = 1.5 * max(np.ptp(lon), np.ptp(lat), 2.0)
     pieces = []
     for arc in _borders():
         x = (arc[:, 0] - centre + 180) % 360 - 180
-        near = (np.abs(x) <= 1.5 * reach) & (np.abs(arc[:, 1] - lat.mean()) <= reach)
+        near = (np.abs(x) <= 1.5 * radius) & (np.abs(arc[:, 1] - lat.mean()) <= radius)
         if near.any():
             pieces.append(np.column_stack([x + centre, arc[:, 1]]))
     stride = 1 + sum(map(len, pieces)) // _MAX_POINTS
     gap = np.full((1, 2), np.nan)
     points = np.vstack([gap, *(part for p in pieces for part in (p[:-1:stride], p[-1:], gap))])
-    around_the_back = np.flatnonzero(np.abs(np.diff(points[:, 0])) > 180) + 1
-    points = np.insert(points, around_the_back, np.nan, axis=0)
+    wraps = np.flatnonzero(np.abs(np.diff(points[:, 0])) > 180) + 1
+    points = np.insert(points, wraps, np.nan, axis=0)
     return points[:, 0], points[:, 1]
 
 

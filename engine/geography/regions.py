@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 import shapely
@@ -16,25 +15,38 @@ from engine.numerics.arrays import Flags, Floats
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """Polygons in longitude and latitude; or in x and y, for data that have nothing else."""
+    """An area to predict in, as `read_region` returns it and `make_grid` takes it.
+
+    Attributes
+    ----------
+    name : str
+        The name of the country, state or file.
+    shape : shapely.Geometry
+        The polygons, in longitude and latitude; or in x and y, for data that have no degrees.
+    """
 
     name: str
-    shape: Any
+    shape: shapely.Geometry
 
     @classmethod
     def of(cls, name: str, polygons: list[list[Floats]]) -> "Region":
-        """From polygons that are each an outer ring and its holes. They may overlap."""
+        """The union of polygons, each given as an outer ring and its holes. They may overlap."""
         shapes = [shapely.Polygon(rings[0], rings[1:]) for rings in polygons]
         return cls(name, shapely.union_all(shapely.make_valid(shapes)))
 
     def around(self, meridian: float) -> "Region":
-        """With each part at the longitudes nearest to a meridian, so that 180° splits nothing."""
+        """A copy with each part shifted to within 180° of a meridian, so that 180° splits none."""
         parts = [part for part in shapely.get_parts(self.shape) if not part.is_empty]
         moved = [translate(p, 360 * round((meridian - p.centroid.x) / 360)) for p in parts]
+        # A part that is wider than half the globe may reach past one end, and return at the other.
+        window = shapely.box(meridian - 180, -90, meridian + 180, 90)
+        wide = [part for part in moved if part.bounds[2] - part.bounds[0] > 180]
+        returning = [translate(part, turn) & window for part in wide for turn in (-360, 360)]
+        moved += [part for part in returning if part.area]
         return Region(self.name, shapely.union_all(shapely.make_valid(moved)))
 
     def holds(self, first: Floats, second: Floats) -> Flags:
-        """Which points lie inside."""
+        """Which points lie inside or on the border, given their two coordinates."""
         shapely.prepare(self.shape)
         return np.asarray(shapely.intersects_xy(self.shape, first, second))
 
@@ -51,36 +63,36 @@ def country(name: str) -> Region:
         raise InputError(
             f"There is no outline of {listing([name])}."
             + (f" Similar names are {listing(close, 4)}." if close else "")
-            + " Give a country, a state of the USA, 'sites' or a GeoJSON file."
+            + " Give a country, a state of the USA, 'sites' or a file of polygons."
         )
     return Region.of(found, outlines[found])
 
 
-def land_within(shape: Any) -> Any:
+def land_within(shape: shapely.Geometry) -> shapely.Geometry:
     """The land in a shape, whose longitudes may reach past 180°."""
     parts = [
-        translate(part, turn)
-        for turn in (-360, 0, 360)
-        for part in _land().geometries[_land().query(translate(shape, -turn))]
+        translate(part, offset)
+        for offset in (-360, 0, 360)
+        for part in _land().geometries[_land().query(translate(shape, -offset))]
     ]
     return shapely.union_all(shapely.intersection(parts, shape)).buffer(0)
 
 
 def is_on_land(lon: Floats, lat: Floats) -> Flags:
     """Which points lie within a country's outline."""
-    turns = [shapely.points(lon + turn, lat) for turn in (-360, 0, 360)]
-    found = _land().query(np.concatenate(turns), predicate="intersects")[0]
+    copies = [shapely.points(lon + offset, lat) for offset in (-360, 0, 360)]
+    found = _land().query(np.concatenate(copies), predicate="intersects")[0]
     return np.isin(np.arange(len(lon)), found % max(len(lon), 1))
 
 
 @cache
 def _land() -> shapely.STRtree:
-    polygons = (rings for own in countries().values() for rings in own)
+    polygons = (rings for outline in countries().values() for rings in outline)
     return shapely.STRtree(shapely.make_valid([shapely.Polygon(r[0], r[1:]) for r in polygons]))
 
 
 def countries_of(data: xr.Dataset) -> list[str]:
-    """The countries and states that hold some of the sites, the fullest first."""
+    """The countries and states that hold some of the sites, the one with most sites first."""
     if "lon" not in data.coords:
         return []
     lon, lat, counts = (data["lon"].values + 180) % 360 - 180, data["lat"].values, {}
@@ -88,8 +100,8 @@ def countries_of(data: xr.Dataset) -> list[str]:
         inside = np.zeros(len(lon), bool)
         for ring, *_ in polygons:
             (west, south), (east, north) = ring.min(axis=0), ring.max(axis=0)
-            turned = (lon - west) % 360 + west
-            if np.any((turned <= east) & (lat >= south) & (lat <= north)):
-                inside |= shapely.intersects_xy(shapely.Polygon(ring), turned, lat)
+            shifted_lon = (lon - west) % 360 + west
+            if np.any((shifted_lon <= east) & (lat >= south) & (lat <= north)):
+                inside |= shapely.intersects_xy(shapely.Polygon(ring), shifted_lon, lat)
         counts[name] = int(inside.sum())
     return sorted(filter(counts.get, counts), key=lambda name: -counts[name])

@@ -4,15 +4,15 @@ from functools import cache
 
 import pandas as pd
 
-from engine.data.geometry import near_meridian
+from engine.data.space.geometry import near_meridian
 from engine.resources import resource
 
 
 def towns_within(west: float, south: float, east: float, north: float) -> pd.DataFrame:
-    """The towns in a box, the largest first: ``name``, ``lon``, ``lat``, ``population``, and the
-    codes of the ``country`` and, in the USA, the ``state``.
+    """The towns in a box of degrees, the largest first.
 
-    Longitudes are those of the box, which may reach past 180°.
+    The columns are `name`, `lon`, `lat`, `population`, and the codes of the `country` and, in the
+    USA, the `state`. Longitudes follow those of the box, which may reach past 180°.
 
     >>> towns_within(9, 53, 11, 54)["name"].iloc[0]
     'Hamburg'

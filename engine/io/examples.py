@@ -7,7 +7,7 @@ from engine.io.options import ReadOptions
 
 @dataclass(frozen=True)
 class Example:
-    """A folder under ``data/``, and what its files do not say themselves."""
+    """A bundled data set: its title, and the reading options that its files need."""
 
     title: str
     options: ReadOptions

@@ -1,4 +1,4 @@
-"""The usual names of columns, and the units that a name may carry."""
+"""The known names of columns, and the units that a name may carry."""
 
 import re
 import unicodedata
@@ -6,9 +6,11 @@ from collections.abc import Collection
 
 from engine.io.options import Role
 
+SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 DATA_SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"),
-    *(".nc", ".nc4", ".cdf", ".zip", ".gz"),
+    *(".nc", ".nc4", ".cdf", ".tif", ".tiff", ".geojson", ".gpkg", ".shp"),
+    *(".rds", ".rda", ".rdata", ".zip", ".gz", ".bz2", ".xz"),
 )
 # Within a role, an earlier name wins over a later one.
 _NAMES: dict[Role, str] = {
@@ -19,43 +21,49 @@ _NAMES: dict[Role, str] = {
     "estacion standort name",
     "time": "datetimeutc timestamputc datetime timestamp datelocal date dateutc dategmt "
     "datetimelocal datetimebegin obsdate sampledate messdatum datum fecha validtime start "
-    "startdate starttime time yearmonth period timestep step week t",
+    "startdate starttime time yearmonth "
+    "yyyymmdd yyyymmddhh yyyymm aaaammjj aaaammjjhh jjjjmmtt period timestep step week t",
     "clock": "timelocal timeutc timegmt timeofday uhrzeit zeit hora heure",
-    "year": "year yr yyyy yy jahr ano annee",
+    "year": "year yr yyyy yy jahr ano annee anio",
     "month": "month mon mo monat mes mois",
     "day": "day dy dd da dayofmonth doy dayofyear yday jday julianday tag dia jour",
     "hour": "hour hr hh hourofday stunde",
     "minute": "minute",
     "lon": "longitude lon long lng sitelongitude stationlongitude decimallongitude londd londeg "
-    "longitud lange laenge langengrad geolaenge",
-    "lat": "latitude lat sitelatitude stationlatitude decimallatitude latdd latdeg latitud breite "
-    "breitengrad geobreite",
+    "longtitude longitud lange laenge langengrad geolaenge",
+    "lat": "latitude lat sitelatitude stationlatitude decimallatitude latdd latdeg lattitude "
+    "latitud breite breitengrad geobreite",
     "x": "x xkm xm easting eastingm eastingkm east utmx xutm utmeasting xcoord coordx xcoordinate "
-    "coordsx1 rechtswert",
+    "coordsx1 xloc rechtswert",
     "y": "y ykm ym northing northingm northingkm north utmy yutm utmnorthing ycoord coordy "
-    "ycoordinate coordsx2 hochwert",
+    "ycoordinate coordsx2 yloc hochwert",
     "value": "value values concentration arithmeticmean samplemeasurement measurement observation "
     "obs result reading wert valor",
     "parameter": "parameter parametername variable pollutant airpollutant element species "
     "component param variablename pollutantname parametercode datatype metric analyte "
-    "schadstoff parametro polluant",
+    "schadstoff parametro polluant magnitud characteristic determinand",
     "unit": "unit units unitsofmeasure unitofmeasurement uom einheit",
     "validity": "validity",
 }
-USUAL_NAMES = {role: names.split() for role, names in _NAMES.items()}
-_ALL = {name for names in USUAL_NAMES.values() for name in names}
+KNOWN_NAMES = {role: names.split() for role, names in _NAMES.items()}
+_ALL_KNOWN_NAMES = {name for names in KNOWN_NAMES.values() for name in names}
 # Numbers that describe a record rather than measure anything.
-_BOOKKEEPING = re.compile(
-    r"(^| )(id|code|fips|poc|flags?|status|attributes|verification|qc|qa|aqi|zip)( |$)"
+_METADATA_COLUMN = re.compile(
+    r"(^| )(id|code|fips|poc|flags?|status|attributes|verification|valid|qc|qa|aqi|zip)( |$)"
     r"|(obs|observation) (count|percent)|percent complete|data ?capture"
     r"|^(index|row|objectid|fid|record|n ?obs|unnamed.*)$"
+)
+# Names that can only mean a standard error. "Error", "SD" and "uncertainty" mean other things too.
+_ERROR_NAME = (
+    r"(err|error|noise|measurement)(sd|std|stdev|stddev|sigma)|(sd|std|sigma)(err|error)"
+    r"|standard(error|uncertainty)|(measurement|observation|obs)error(sd)?"
 )
 DAY_OF_YEAR_NAMES = ("doy", "dayofyear", "yday", "jday", "julianday")
 WEEK_NAMES = ("week", "isoweek", "weekofyear", "kw")
 QUARTER_NAMES = ("quarter", "qtr", "quartal")
 _PROJECTED = r"((point|utm|coord|proj|pos|site|station|epsg|etrs|lambert|lv|k?m|[0-9]+n?) ?)+"
 # Two roles, the words for each, and what else their names may hold.
-_PAIRS: list[tuple[Role, Role, str, str, str]] = [
+_COORDINATE_PAIRS: list[tuple[Role, Role, str, str, str]] = [
     ("lon", "lat", "longitude|long?|lng", "latitude|lat", ".*"),
     ("x", "y", "easting", "northing", ".*"),
     ("x", "y", "x|e|east", "y|n|north", _PROJECTED),
@@ -64,7 +72,7 @@ _WITH_UNIT = re.compile(r"(.*\S)\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]")
 
 
 def split_unit(name: str) -> tuple[str, str]:
-    """Part a name from the unit in brackets after it.
+    """Split a name from the unit in brackets after it.
 
     >>> split_unit("PM10 (µg/m³)"), split_unit("ozone")
     (('PM10', 'µg/m³'), ('ozone', ''))
@@ -73,20 +81,56 @@ def split_unit(name: str) -> tuple[str, str]:
     return (match[1], match[2]) if match else (name, "")
 
 
-def plain(name: str) -> str:
+def normalised_name(name: str) -> str:
     """A name without its unit, case, accents, spaces and punctuation."""
     letters = unicodedata.normalize("NFKD", split_unit(name)[0]).casefold()
     return "".join(letter for letter in letters if letter.isalnum())
 
 
-def is_usual(name: str) -> bool:
+def is_known_name(name: str) -> bool:
     """Whether a cell reads like the name of a column with a role."""
-    return plain(name) in _ALL
+    return normalised_name(name) in _ALL_KNOWN_NAMES
 
 
-def is_bookkeeping(name: str) -> bool:
+def is_metadata_column(name: str) -> bool:
     """Whether a column holds codes, flags or counts of records."""
-    return bool(_BOOKKEEPING.search(re.sub(r"[\W_]+", " ", name).casefold().strip()))
+    return bool(_METADATA_COLUMN.search(spaced_name(name)))
+
+
+def is_error_name(name: str, others: Collection[str] = ()) -> bool:
+    """Whether a name plainly means a standard error, in general or of one of the `others`.
+
+    >>> is_error_name("error_sd"), is_error_name("no2_se", ["NO2"]), is_error_name("Se", ["Zn"])
+    (True, True, False)
+    """
+    owner = variable_in(name, others)
+    if owner is None:
+        return bool(re.fullmatch(_ERROR_NAME, normalised_name(name)))
+    rest = normalised_name(name).replace(normalised_name(owner), "", 1)
+    return bool(re.fullmatch(f"se|{_ERROR_NAME}", rest) or is_error_name(name))
+
+
+def errors_for(
+    variable: str, errors: Collection[str], variables: Collection[str], given: Collection[str]
+) -> str | None:
+    """Which of the columns of `errors` belongs to one of several `variables`.
+
+    One that is named after another variable does not. One that was `given` its role comes first,
+    and then one that is named after this variable.
+
+    >>> errors_for("no2", ["o3_se", "error_sd", "no2_se"], ["no2", "o3"], ())
+    'no2_se'
+    """
+    owners = {name: variable_in(name, variables) for name in errors}
+    own = (name for name, owner in owners.items() if owner in (variable, None))
+    return min(own, key=lambda name: (name not in given, owners[name] is None), default=None)
+
+
+def variable_in(name: str, variables: Collection[str]) -> str | None:
+    """The variable whose name, as whole words, makes up the longest part of a column's name."""
+    words = f" {spaced_name(split_unit(name)[0])} "
+    found = (v for v in variables if v != name and f" {spaced_name(split_unit(v)[0])} " in words)
+    return max(found, key=lambda variable: len(split_unit(variable)[0]), default=None)
 
 
 def coordinate_pair(names: Collection[str]) -> dict[str, Role]:
@@ -95,8 +139,8 @@ def coordinate_pair(names: Collection[str]) -> dict[str, Role]:
     >>> coordinate_pair(["dec_lat_va", "dec_long_va", "long_term"])
     {'dec_long_va': 'lon', 'dec_lat_va': 'lat'}
     """
-    spaced = {name: _spaced(split_unit(name)[0]) for name in names}
-    for first, second, *words, allowed in _PAIRS:
+    spaced = {name: spaced_name(split_unit(name)[0]) for name in names}
+    for first, second, *words, allowed in _COORDINATE_PAIRS:
         one, other = (
             {
                 " ".join(re.sub(rf"\b({word})\b", "", text).split()): name
@@ -116,11 +160,12 @@ def site_key(name: str) -> str:
     return re.sub(r"^x?0*(?=\d+$)", "", name.casefold())
 
 
-def _spaced(name: str) -> str:
+def spaced_name(name: str) -> str:
+    """A name as lower-case words with single spaces."""
     return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).casefold().strip()
 
 
-def stem(file_name: str) -> str:
+def file_stem(file_name: str) -> str:
     """A file's name without folders and extension."""
     name = file_name.replace("\\", "/").rpartition("/")[2]
     while name.lower().endswith(DATA_SUFFIXES):

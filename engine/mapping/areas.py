@@ -4,19 +4,21 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from engine.data.geometry import encircled_latitudes, extent, is_projected
+from engine.data.space.geometry import encircled_latitudes, extent, is_projected
 from engine.errors import InputError, listing
 from engine.geography.regions import Region, countries_of, country, land_within
-from engine.mapping.places import complete, meridian
+from engine.mapping.places import central_meridian, complete_coordinates
 from engine.numerics.arrays import Floats
 
 SITES = "sites"
 SURROUNDINGS = "the sites' surroundings"
-# The surroundings reach beyond the sites' hull by this share of the longer side of its box.
+# The surroundings are the sites' convex hull, buffered by this share of its bounding box's longer
+# side.
 _MARGIN = 0.06
-# The outlines are this rough, in degrees, so a site on the coast may seem to lie at sea.
+# The outlines are accurate to about this many degrees, so a coastal site may seem to lie at sea.
 _COAST_TOLERANCE = 0.1
-# A network stands for a country that holds this share of its sites, and of which it covers this.
+# A network represents a country that holds the first share of its sites, if the sites'
+# surroundings cover the second share of the country.
 _MIN_SITES_INSIDE, _MIN_COVERED = 0.95, 0.6
 # Around a smaller network, the outlines are too rough to cut the sea away.
 _MIN_COASTAL_KM = 100
@@ -24,28 +26,29 @@ _MIN_COASTAL_KM = 100
 
 def axes_of(data: xr.Dataset) -> tuple[str, str]:
     """The coordinates in which a grid is regular."""
-    is_flat = is_projected(data) and (data.attrs["crs"] or "lon" not in data.coords)
-    return ("x", "y") if is_flat else ("lon", "lat")
+    is_planar = is_projected(data) and (data.attrs["crs"] or "lon" not in data.coords)
+    return ("x", "y") if is_planar else ("lon", "lat")
 
 
 def default_region(data: xr.Dataset) -> str | Region:
-    """The country or state that the network stands for; or else the sites' surroundings, without
-    the sea if the sites are on land.
+    """The country or state that the network represents, or else the sites' surroundings.
+
+    The surroundings exclude the sea if the sites are on land.
     """
     if "lon" not in data.coords or extent(data) < _MIN_COASTAL_KM:
         return SITES
     sites = shapely.points(data["lon"].values, data["lat"].values)
-    around = _surroundings(data, ("lon", "lat"))
+    surroundings = _surroundings(data, ("lon", "lat"))
 
     def holds_sites(shape: shapely.Geometry) -> bool:
         shapely.prepare(shape)
         return bool(shapely.dwithin(shape, sites, _COAST_TOLERANCE).mean() >= _MIN_SITES_INSIDE)
 
     for name in countries_of(data)[:2]:
-        shape = _placed(name, data).shape
-        if holds_sites(shape) and (shape & around).area >= _MIN_COVERED * shape.area:
+        shape = _at_data_longitudes(name, data).shape
+        if holds_sites(shape) and (shape & surroundings).area >= _MIN_COVERED * shape.area:
             return name
-    land = land_within(around) if encircled_latitudes(data) is None else shapely.Polygon()
+    land = land_within(surroundings) if encircled_latitudes(data) is None else shapely.Polygon()
     return Region(SURROUNDINGS, land) if holds_sites(land) else SITES
 
 
@@ -62,21 +65,21 @@ def area_of(data: xr.Dataset, region: str | Region) -> Region:
             )
         km = data.attrs["km_per_unit"]
         return Region(region.name, shapely.transform(region.shape, lambda points: points * km))
-    area = _placed(region, data)
+    area = _at_data_longitudes(region, data)
     if names[0] == "lon":
         return area
 
     def projected(points: Floats) -> Floats:
-        columns = complete(data, {"lon": points[:, 0], "lat": points[:, 1]})[0]
+        columns = complete_coordinates(data, {"lon": points[:, 0], "lat": points[:, 1]})[0]
         return np.column_stack([columns["x"], columns["y"]])
 
-    flat = shapely.transform(shapely.segmentize(area.shape, 0.1), projected)
-    return Region(area.name, shapely.make_valid(flat))
+    planar = shapely.transform(shapely.segmentize(area.shape, 0.1), projected)
+    return Region(area.name, shapely.make_valid(planar))
 
 
 def _surroundings(data: xr.Dataset, names: tuple[str, str]) -> shapely.Geometry:
     if names[0] == "lon" and (band := encircled_latitudes(data)):
-        margin, middle = 2 * _MARGIN * (band[1] - band[0]) or 1, meridian(data)
+        margin, middle = 2 * _MARGIN * (band[1] - band[0]) or 1, central_meridian(data)
         south, north = max(band[0] - margin, -90), min(band[1] + margin, 90)
         return shapely.box(middle - 180, south, middle + 180, north)
     points = np.column_stack([data[name] for name in names])
@@ -84,18 +87,21 @@ def _surroundings(data: xr.Dataset, names: tuple[str, str]) -> shapely.Geometry:
     return shapely.convex_hull(shapely.multipoints(points)).buffer(margin)
 
 
-def _placed(region: str | Region, data: xr.Dataset) -> Region:
-    """At the data's longitudes. A country loses the overseas parts that lie far from every site."""
+def _at_data_longitudes(region: str | Region, data: xr.Dataset) -> Region:
+    """A region, shifted to the data's range of longitudes.
+
+    A country loses the overseas parts that lie far from every site.
+    """
     area = country(region) if isinstance(region, str) else region
     west, south, east, north = area.shape.bounds
     if max(-south, north) > 90.01 or max(-west, east) > 540:
         raise InputError(
             f"{listing([area.name])} is not in longitude and latitude. Save it in EPSG:4326."
         )
-    area = area.around(meridian(data))
+    area = area.around(central_meridian(data))
     if not isinstance(region, str):
         return area
     sites = shapely.multipoints(np.column_stack([data["lon"], data["lat"]]))
     parts = shapely.get_parts(area.shape)
-    away = shapely.distance(parts, sites)
-    return Region(area.name, shapely.union_all(parts[away <= away.min() + 8]))
+    distance = shapely.distance(parts, sites)
+    return Region(area.name, shapely.union_all(parts[distance <= distance.min() + 8]))

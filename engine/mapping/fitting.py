@@ -1,42 +1,60 @@
-"""Fitting a model to what its targets have, which is seldom all that the stations have."""
+"""Fitting a model to the covariates that are known at its targets."""
 
 import numpy as np
 import xarray as xr
 
 from engine.errors import listing
-from engine.geography.elevation import ELEVATION, elevation_at, station_heights
-from engine.mapping.needs import lacks, needed_covariates
+from engine.geography.elevation import elevation_at, station_heights
+from engine.mapping.covariates import lacks, needed_covariates
 from engine.models.contract import Fit, Model
-from engine.models.ensembles.auto import Auto, usual_covariates
-from engine.trend.inputs import is_missing
 
 # Metres, kilometres and feet.
 _UNITS_PER_METRE = np.array([1.0, 0.001, 1 / 0.3048])
 
 
-def restricted(search: Auto, data: xr.Dataset, targets: xr.Dataset) -> Auto:
-    """The search, without the covariates that most of the targets lack."""
-    wanted = list(usual_covariates(data) if search.covariates is None else search.covariates)
-    kept = [
-        name
-        for name in wanted
-        if name == ELEVATION or (name in targets and is_missing(targets[name].values).mean() < 0.5)
-    ]
-    return search if kept == wanted else search.replace(covariates=kept)
-
-
 def fit_for_targets(
     model: Model, data: xr.Dataset, targets: xr.Dataset, fit: Fit | None = None
 ) -> tuple[Fit, xr.Dataset, xr.Dataset]:
-    """A fit, its data and its targets, as ``predict`` takes them. `fit` spares a first fit.
+    """Fit a model so that it can predict at targets that lack some of the stations' covariates.
 
-    If the model uses the stations' altitude and the targets have none, both take the heights of
-    the bundled grid, and the model is fitted to those. A slope that was learned from exact heights
-    would be wrong for the grid's smoothed ones. The notes of the predictions say what was done.
-    A search that has yet to be fitted tries only the covariates that the targets have.
+    If the model uses the stations' altitude and the targets have none, both take their heights
+    from the bundled elevation grid, and the model is fitted to those. A slope that was estimated
+    from exact heights would be wrong for the grid's smoothed ones. The notes of the predictions
+    say when this was done. An automatic search that has yet to be fitted tries only the
+    covariates that the targets have.
+
+    Parameters
+    ----------
+    model : Model
+        The model to fit.
+    data : xarray.Dataset
+        Values by time and site.
+    targets : xarray.Dataset
+        Places and times from `make_grid` or `make_targets`.
+    fit : Fit, optional
+        An existing fit of `model` to `data`. It is returned if it suits the targets.
+
+    Returns
+    -------
+    fit : Fit
+        The fitted model.
+    data : xarray.Dataset
+        The data that it was fitted to.
+    targets : xarray.Dataset
+        The targets, with any heights added. The three are the first arguments of `predict`.
+
+    Examples
+    --------
+    >>> import engine
+    >>> data = engine.load("de-pm10").isel(time=slice(3))
+    >>> model = engine.make_model("regression", terms=["altitude"])
+    >>> grid = engine.make_grid(data, 100)
+    >>> fit, data, targets = engine.fit_for_targets(model, data, grid)
+    >>> "altitude" in grid, "altitude" in targets
+    (False, True)
     """
-    if fit is None and isinstance(model, Auto) and model.covariates is None:
-        model = restricted(model, data, targets)
+    if fit is None:
+        model = model.for_targets(data, targets)
     fit = fit or model.fit(data)
     lacking = [name for name in station_heights(data) if lacks(targets, name)]
     names = [name for name in needed_covariates(fit, data) if name in lacking] if lacking else []

@@ -9,21 +9,25 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from engine.data.dataset import as_times
-from engine.data.geometry import KM_PER_DEGREE, near_meridian
+from engine.data.space.geometry import KM_PER_DEGREE, near_meridian
 from engine.errors import InputError, listing
 from engine.geography.regions import Region
 from engine.mapping.areas import SITES, area_of, axes_of
-from engine.mapping.places import make_targets, meridian
+from engine.mapping.places import central_meridian, make_targets
 from engine.numerics.arrays import Floats, Integers
 
 MAX_CELLS = 4_000_000
-# What a grid's targets say of themselves. The outline is the region's, on the grid's axes, as WKT.
+# The attributes that describe a grid. The outline is the region's, on the grid's axes, as WKT.
 GRID_ATTRIBUTES = ("grid_axes", "cell_width", "cell_height", "cell_size", "region", "outline")
 
 
 @dataclass(frozen=True)
-class Layout:
-    """A grid's two coordinates, by name and in ascending order; and each cell's place on them."""
+class GridLayout:
+    """The raster that the cells of a grid lie on.
+
+    `across` and `up` are the ascending cell centres on the two axes in `names`, `spacing` apart.
+    `column` and `row` index them for each cell.
+    """
 
     names: tuple[str, str]
     spacing: Floats
@@ -33,8 +37,8 @@ class Layout:
     row: Integers
 
     @classmethod
-    def of(cls, targets: xr.Dataset) -> "Layout | None":
-        """That of targets from :func:`make_grid`; None for other places."""
+    def of(cls, targets: xr.Dataset) -> "GridLayout | None":
+        """The layout of targets from `make_grid`, or None for other places."""
         if "grid_axes" not in targets.attrs:
             return None
         first, second = targets.attrs["grid_axes"].split()
@@ -53,15 +57,47 @@ def make_grid(
     *,
     region: str | Region = SITES,
 ) -> xr.Dataset:
-    """Targets at the centres of the cells, `cell_size` km wide, that lie in a region.
+    """Make a regular grid of prediction targets that covers a region.
 
-    `region` is "sites" for the sites' surroundings, the name of a country or of a state of the
-    USA, or what ``read_region`` gives. `times` are by default the data's own.
+    The grid is regular in the data's projected coordinates if they have them, and otherwise in
+    longitude and latitude, with cells that are square at the region's middle latitude.
+
+    Parameters
+    ----------
+    data : xarray.Dataset
+        The data, which give the coordinate system and the covariates that vary by time alone.
+    cell_size : float
+        The width of a cell, in km.
+    times : array_like, optional
+        The times to predict at. By default, those of the data.
+    region : str or Region, default "sites"
+        `"sites"` for the sites' convex hull with a margin, the name of a country or of a state of
+        the USA, or a region from `read_region`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Targets by (`time`, `site`), with a site for each cell whose centre lies in the region.
+        The attributes `grid_axes`, `cell_width`, `cell_height`, `cell_size`, `region` and
+        `outline` describe the grid.
+
+    Raises
+    ------
+    InputError
+        If the region is unknown or holds no cell, or its bounding box has over 4 million cells.
+
+    Examples
+    --------
+    >>> import engine
+    >>> data = engine.load("midwest-ozone")
+    >>> grid = engine.make_grid(data, 50, "1987-07-01", region="Illinois")
+    >>> grid.sizes["site"], grid.sizes["time"], grid.attrs["grid_axes"]
+    (57, 1, 'lon lat')
     """
     if not 0 < cell_size < np.inf:
         raise InputError(f"The cell size must be a number of km above 0, not {cell_size:g}.")
     area = area_of(data, region)
-    centres, spacing = _cells(data, area, cell_size)
+    centres, spacing = _cell_centres(data, area, cell_size)
     if centres.empty:
         raise InputError(
             f"No cell of {cell_size:g} km has its centre in {listing([area.name])}. Choose smaller "
@@ -84,10 +120,10 @@ def make_grid(
     )
 
 
-def _cells(data: xr.Dataset, area: Region, cell_size: float) -> tuple[pd.DataFrame, Floats]:
+def _cell_centres(data: xr.Dataset, area: Region, cell_size: float) -> tuple[pd.DataFrame, Floats]:
     """The centres that lie in an area, and their spacing."""
     names = axes_of(data)
-    spacing, bounds = cell_size * _per_km(data, area), np.reshape(area.shape.bounds, (2, 2))
+    spacing, bounds = cell_size * _units_per_km(data, area), np.reshape(area.shape.bounds, (2, 2))
     with np.errstate(over="ignore", invalid="ignore"):
         low, high = np.floor(bounds[0] / spacing), np.ceil(bounds[1] / spacing)
         count = np.prod(high - low)
@@ -100,7 +136,7 @@ def _cells(data: xr.Dataset, area: Region, cell_size: float) -> tuple[pd.DataFra
     first, second = (array.ravel() for array in np.meshgrid(*centres))
     inside = area.holds(first, second)
     if names[0] == "lon":
-        inside &= (np.abs(second) <= 90) & (np.abs(first - meridian(data)) < 180)
+        inside &= (np.abs(second) <= 90) & (np.abs(first - central_meridian(data)) < 180)
         first = np.where((first < -180) | (first > 360), near_meridian(first, 0), first)
     return pd.DataFrame(dict(zip(names, (first[inside], second[inside]), strict=True))), spacing
 
@@ -108,7 +144,7 @@ def _cells(data: xr.Dataset, area: Region, cell_size: float) -> tuple[pd.DataFra
 def cell_size_for(data: xr.Dataset, cells: float, region: str | Region = SITES) -> float:
     """A round size in km that gives at most about so many cells."""
     area = area_of(data, region)
-    size = np.sqrt(area.shape.area / _per_km(data, area).prod() / cells)
+    size = np.sqrt(area.shape.area / _units_per_km(data, area).prod() / cells)
     power = 10 ** np.floor(np.log10(size))
     steps = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
     return float(f"{next(step for step in steps if step * power >= 0.97 * size) * power:.3g}")
@@ -117,16 +153,16 @@ def cell_size_for(data: xr.Dataset, cells: float, region: str | Region = SITES) 
 def cell_size_for_at_least(data: xr.Dataset, cells: int, region: str | Region = SITES) -> float:
     """The largest size in km, to two digits, that gives at least so many cells."""
     area = area_of(data, region)
-    size = float(np.sqrt(area.shape.area / _per_km(data, area).prod() / cells))
+    size = float(np.sqrt(area.shape.area / _units_per_km(data, area).prod() / cells))
     while True:
-        grain = 10 ** (np.floor(np.log10(size)) - 1)
-        size = float(f"{np.floor(size / grain) * grain:.2g}")
-        if len(_cells(data, area, size)[0]) >= cells:
+        precision = 10 ** (np.floor(np.log10(size)) - 1)
+        size = float(f"{np.floor(size / precision) * precision:.2g}")
+        if len(_cell_centres(data, area, size)[0]) >= cells:
             return size
         size *= 0.999
 
 
-def _per_km(data: xr.Dataset, area: Region) -> Floats:
+def _units_per_km(data: xr.Dataset, area: Region) -> Floats:
     """The length of a km along each axis; in degrees, at the region's middle latitude."""
     if axes_of(data)[0] == "x":
         return np.ones(2)

@@ -9,7 +9,7 @@ from engine.mapping.predictor import Chunk, Predictor, Progress
 
 
 @dataclass(frozen=True, eq=False)
-class Predictions:
+class PredictedSurface:
     """The distributions at each place and time, and of each place's average."""
 
     name: str
@@ -24,16 +24,18 @@ class Predictions:
         predictor: Predictor,
         progress: Progress | None = None,
         executor: Executor | None = None,
-    ) -> "Predictions":
-        """The slow part. `name` is the model's."""
+    ) -> "PredictedSurface":
+        """Predict all targets, which is the slow part. `name` is the model's."""
         chunks = list(predictor.chunks(True, progress, executor))
         predictor.check_some_succeeded()
         return cls(name, predictor, chunks)
 
     def results(self, limit: float | None, average: bool) -> xr.Dataset:
-        """As ``engine.predict`` gives them."""
+        """The results as `engine.predict` gives them. The latest of each kind is cached."""
         latest = self._latest.get(average)
         if latest is None or latest[0] != limit:
-            found = self.predictor.gather(self.chunks, limit, average).assign_attrs(model=self.name)
-            latest = self._latest[average] = limit, found
+            dataset = self.predictor.gather(self.chunks, limit, average).assign_attrs(
+                model=self.name
+            )
+            latest = self._latest[average] = limit, dataset
         return latest[1]

@@ -12,11 +12,11 @@ from engine.errors import FitError
 from engine.numerics.arrays import Floats
 from engine.settings import Settings
 
-_NAMES = {"log": "log ", "sqrt": "√", "box-cox": "Box-Cox "}
+_PREFIXES = {"log": "log ", "sqrt": "√", "box-cox": "Box-Cox "}
 
 
-class Scaling(Settings):
-    """The scale on which the values are Gaussian."""
+class TransformSettings(Settings):
+    """The settings that choose the scale on which the values are Gaussian."""
 
     transform: Literal["none", "log", "sqrt", "box-cox"] = Field(
         default="none",
@@ -36,9 +36,9 @@ class Scaling(Settings):
     )
 
     def transform_for(self, values: Floats) -> Transform:
-        """The transform, with its power."""
+        """The transform for these values, with the Box-Cox power estimated if it is not given."""
         power = self.box_cox_power if self.transform == "box-cox" else None
-        shift = self.shift * (self.transform != "none")
+        shift = 0.0 if self.transform == "none" else self.shift
         transform = Transform(kind=self.transform, shift=shift, power=power).fit(values)
         if transform.power is not None:  # below 0, predictions would have no mean
             transform = transform.replace(power=max(transform.power, 0.0))
@@ -53,11 +53,11 @@ class Scaling(Settings):
 
 def transformed_units(units: Units, transform: Transform) -> Units:
     """The name and unit of transformed values."""
-    prefix = _NAMES.get(transform.kind, "")
+    prefix = _PREFIXES.get(transform.kind, "")
     return replace(units, variable=prefix + units.variable, value=prefix + units.value)
 
 
 def power_rows(transform: Transform) -> list[Parameter]:
-    """The row of the Box-Cox power, if there is one."""
+    """The parameter table's row for the Box-Cox power, if there is one."""
     power = transform.power
     return [] if power is None else [Parameter("box_cox_power", "Box-Cox power", power)]

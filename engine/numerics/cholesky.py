@@ -6,7 +6,7 @@ from engine.numerics.arrays import Floats
 from engine.numerics.compiling import jit
 
 # A pivot below this share of the variance means that a value adds nothing to those before it.
-LEAST_PIVOT = 1e-14
+MIN_PIVOT = 1e-14
 
 
 @jit(fastmath={"reassoc", "contract"}, inline="always")
@@ -20,10 +20,14 @@ def dot(a: Floats, b: Floats, length: int) -> float:
 
 @jit(fastmath={"reassoc", "contract"})
 def factor_in_place(matrix: Floats, size: int, inverse_pivots: Floats) -> int:
-    """Cholesky, in the lower triangle. Returns the row at which it broke down, or -1."""
+    """Factor the leading `size` × `size` block of `matrix` as L Lᵀ.
+
+    The entries of L below the diagonal overwrite those of `matrix`, and 1 / Lⱼⱼ goes to
+    `inverse_pivots`. Returns the row at which the factorisation broke down, or -1 on success.
+    """
     for j in range(size):
         pivot = matrix[j, j] - dot(matrix[j], matrix[j], j)
-        if not pivot > LEAST_PIVOT * matrix[j, j]:
+        if not pivot > MIN_PIVOT * matrix[j, j]:
             return j
         inverse_pivots[j] = 1 / np.sqrt(pivot)
         for i in range(j + 1, size):

@@ -1,4 +1,4 @@
-"""Numba's compiler, as every loop here uses it."""
+"""The decorator that compiles numerical loops with Numba."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -9,9 +9,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def jit(**options: Any) -> Callable[[Function], Function]:
-    """Compile a function so that it releases the GIL, and keep the result on disk if possible.
+    """Compile a function so that it releases the GIL, and cache the machine code if possible.
 
-    Type checkers still see the function's own signature.
+    `options` go to `numba.njit`. Type checkers still see the function's own signature.
     """
 
     def decorate(function: Function) -> Function:

@@ -1,4 +1,4 @@
-"""What the Hessian of a log-likelihood says about the point where a search ended."""
+"""Standard errors and a convergence check from the Hessian of a log-likelihood at its maximum."""
 
 from dataclasses import dataclass
 
@@ -6,14 +6,20 @@ import numpy as np
 
 from engine.numerics.arrays import Flags, Floats
 
-# A coordinate whose standard error is beyond 1 / √(this) is not determined at all.
-_LEAST_CURVATURE = 0.01
+# A parameter whose standard error exceeds 1 / √(this) counts as not determined by the data.
+_MIN_CURVATURE = 0.01
 
 
 @dataclass(frozen=True)
-class Peak:
-    """`covariance` inverts the negative Hessian over the `determined` coordinates, and is zero
-    elsewhere. `gain` is the rise that one more Newton step promises; infinite at a saddle.
+class HessianSummary:
+    """What the curvature of a log-likelihood says about the point where an optimiser stopped.
+
+    With H the negative Hessian and g the gradient, both over the `determined` parameters,
+
+        covariance = H⁻¹        gain = gᵀ H⁻¹ g / 2
+
+    `covariance` is zero for the other parameters. `gain` is the rise in log-likelihood that one
+    more Newton step would bring, and is infinite at a saddle point.
     """
 
     covariance: Floats
@@ -21,8 +27,8 @@ class Peak:
     gain: float
 
     @classmethod
-    def of(cls, gradient: Floats, hessian: Floats, candidates: Flags) -> "Peak":
-        """Examine the `candidates`, given the negative Hessian."""
+    def of(cls, gradient: Floats, hessian: Floats, candidates: Flags) -> "HessianSummary":
+        """Summarise the negative Hessian `hessian` over the parameters flagged in `candidates`."""
         determined = _determined(hessian, candidates)
         block, covariance = np.ix_(determined, determined), np.zeros_like(hessian)
         if not np.all(np.linalg.eigvalsh(hessian[block]) > 0):
@@ -32,12 +38,12 @@ class Peak:
 
 
 def _determined(hessian: Floats, candidates: Flags) -> Flags:
-    """Drop, one by one, the coordinate that leads each direction in which the surface is flat."""
+    """The candidates that remain after dropping the main parameter of each flat direction."""
     kept = candidates.copy()
     while kept.any():
         curvatures, directions = np.linalg.eigh(hessian[np.ix_(kept, kept)])
         flattest = np.argmin(np.abs(curvatures))
-        if abs(curvatures[flattest]) > _LEAST_CURVATURE:
+        if abs(curvatures[flattest]) > _MIN_CURVATURE:
             break
         kept[np.flatnonzero(kept)[np.argmax(np.abs(directions[:, flattest]))]] = False
     return kept

@@ -10,9 +10,10 @@ _IDLE_SECONDS = 60
 
 
 class Processes(Executor):
-    """All instances share one process for each core. They start on demand and end when idle.
+    """An executor whose instances all share one pool, with a process for each core.
 
-    Unlike those of ``multiprocessing``, loky's processes do not run the user's script again.
+    The processes start on demand and end when idle. Unlike those of `multiprocessing`, loky's
+    processes do not run the user's script again.
     """
 
     def submit(

@@ -1,4 +1,4 @@
-"""The local worker pool's size, and its share of the processor."""
+"""The size of the local worker pool, and the limit on BLAS threads while it runs."""
 
 import os
 import threading
@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 _lock = threading.Lock()
 _limits = ExitStack()
-_runs = 0
+_active_runs = 0
 
 
 def worker_count() -> int:
@@ -20,7 +20,7 @@ def worker_count() -> int:
 
 
 def capacity(pool: Executor | None) -> int:
-    """How many tasks a pool runs at once: what it says, or else as many as there are cores."""
+    """How many tasks a pool runs at once: its `capacity` if it has one, else `worker_count()`."""
     return int(getattr(pool, "capacity", None) or worker_count())
 
 
@@ -30,15 +30,15 @@ def one_blas_thread() -> Iterator[None]:
 
     The limit belongs to the process, so it is lifted only when the last of overlapping runs ends.
     """
-    global _runs
+    global _active_runs
     with _lock:
-        if _runs == 0:
+        if _active_runs == 0:
             _limits.enter_context(threadpool_limits(1, user_api="blas"))
-        _runs += 1
+        _active_runs += 1
     try:
         yield
     finally:
         with _lock:
-            _runs -= 1
-            if _runs == 0:
+            _active_runs -= 1
+            if _active_runs == 0:
                 _limits.close()

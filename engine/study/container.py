@@ -37,9 +37,9 @@ class Group:
     dimensions: dict[str, tuple[str, ...]] = field(default_factory=dict)
     labels: dict[str, dict[str, str]] = field(default_factory=dict)
 
-    def add(self, wanted: str, array: Array, dimensions: tuple[str, ...], **labels: str) -> str:
-        """Store an array, under another name if that wanted is taken or will not do in NetCDF."""
-        name, number = wanted, len(self.arrays)
+    def add(self, preferred: str, array: Array, dimensions: tuple[str, ...], **labels: str) -> str:
+        """Store an array and return its name: `preferred`, unless that is taken or invalid."""
+        name, number = preferred, len(self.arrays)
         while name in self.arrays or name.startswith(_RECORD) or not is_plain(name):
             name, number = f"array_{number}", number + 1
         self.arrays[name] = array.astype(array.dtype.newbyteorder("<"), copy=False)
@@ -76,7 +76,7 @@ def write_groups(groups: Mapping[str, Group]) -> bytes:
         file.attrs["title"] = np.bytes_("Krigeboard study")
         for name, group in groups.items():
             target = file.create_group(name)
-            text = json.dumps(_finite(group.record), allow_nan=False, separators=(",", ":"))
+            text = json.dumps(_encode_numbers(group.record), allow_nan=False, separators=(",", ":"))
             _check_size("The study's text", len(text), _MAX_RECORD_BYTES)
             _write(target, _RECORD, np.frombuffer(text.encode("ascii"), "S1"), ("record_byte",), {})
             for key, array in group.arrays.items():
@@ -90,33 +90,40 @@ def read_groups(source: Source) -> dict[str, Group]:
     import h5py
 
     name = listing([source.name])
-    foreign = InputError(f"{name} is not a Krigeboard study. If it holds data, open it as data.")
+    not_a_study = InputError(
+        f"{name} is not a Krigeboard study. If it holds data, open it as data."
+    )
     if not source.content.startswith(HDF5):
-        raise foreign
+        raise not_a_study
     with decoding(source.name, "a study"), h5py.File(io.BytesIO(source.content)) as file:
         if STUDY_MARK not in file.attrs:
-            raise foreign
+            raise not_a_study
         if (version := _integer(file, STUDY_MARK)) > VERSION:
             raise InputError(
                 f"{name} is a study of format version {version}, from a newer Krigeboard. This one "
                 f"reads up to version {VERSION}. Upgrade Krigeboard to open it."
             )
         require(version >= 1, "there is no such format version")
-        found = {key: _variables(group) for key, group in _members(file).items()}
-        _check_size(name, sum(_room(item) for items in found.values() for item in items.values()))
+        variables = {key: _variables(group) for key, group in _members(file).items()}
+        _check_size(
+            name,
+            sum(_bytes_needed(item) for items in variables.values() for item in items.values()),
+        )
         groups = {}
-        for key, items in found.items():
+        for key, items in variables.items():
             _check_size(f"The text in {name}", items[_RECORD].size, _MAX_RECORD_BYTES)
             arrays = {label: _read(item) for label, item in items.items()}
-            groups[key] = Group(json.loads(arrays.pop(_RECORD).tobytes(), object_hook=_number))
+            groups[key] = Group(
+                json.loads(arrays.pop(_RECORD).tobytes(), object_hook=_decode_number)
+            )
             groups[key].arrays = arrays
         return groups
 
 
-def require(holds: object, otherwise: str) -> None:
-    """Give up on a file that contradicts the format."""
-    if not holds:
-        raise ValueError(otherwise)
+def require(condition: object, message: str) -> None:
+    """Raise a ValueError if a file contradicts the format."""
+    if not condition:
+        raise ValueError(message)
 
 
 def _write(
@@ -125,9 +132,9 @@ def _write(
     for dimension, size in zip(dimensions, array.shape, strict=True):
         if dimension not in group.dimensions:
             group.dimensions[dimension] = size
-    packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+    compression = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
     variable = group.create_variable(
-        name, dimensions, array.dtype, data=array, **(packing if array.size > 500 else {})
+        name, dimensions, array.dtype, data=array, **(compression if array.size > 500 else {})
     )
     variable.attrs["crc32"] = np.uint32(zlib.crc32(array.tobytes()))
     for key, text in labels.items():
@@ -144,18 +151,18 @@ def _members(group: Any) -> dict[str, Any]:
 
 
 def _variables(group: Any) -> dict[str, Any]:
-    """Without the placeholders that NetCDF keeps for dimensions."""
+    """A group's arrays, without the placeholders that NetCDF keeps for dimensions."""
     items = {name: item for name, item in _members(group).items() if "crc32" in item.attrs}
     for item in items.values():
         require(not item.is_virtual and not item.external, "it links elsewhere")
         layout = item.id.get_create_plist()
-        filters = {layout.get_filter(at)[0] for at in range(layout.get_nfilters())}
+        filters = {layout.get_filter(index)[0] for index in range(layout.get_nfilters())}
         require(filters <= _FILTERS, "its compression is unknown")
         require(item.dtype.kind in "fiu" or item.dtype == "S1", "an array has an unknown type")
     return items
 
 
-def _room(item: Any) -> int:
+def _bytes_needed(item: Any) -> int:
     return int(max(math.prod(item.shape), math.prod(item.chunks or ())) * item.dtype.itemsize)
 
 
@@ -170,25 +177,25 @@ def _integer(item: Any, attribute: str) -> int:
     return int(np.asarray(item.attrs[attribute]).item())
 
 
-def _check_size(what: str, size: int, most: int | None = None) -> None:
-    if size > (most := most or limits.MAX_UNPACKED_BYTES):
+def _check_size(what: str, size: int, max_size: int | None = None) -> None:
+    if size > (max_size := max_size or limits.MAX_UNPACKED_BYTES):
         raise InputError(
-            f"{what} takes {size / 1e9:,.1f} GB, and the limit is {most / 1e9:g} GB. A study needs "
-            "fewer values, fewer validated models or a smaller map."
+            f"{what} takes {size / 1e9:,.1f} GB, and the limit is {max_size / 1e9:g} GB. "
+            "A study needs fewer values, fewer validated models or a smaller map."
         )
 
 
-def _finite(value: Any) -> Any:
+def _encode_numbers(value: Any) -> Any:
     """Plain values for strict JSON, which has no NaN and no infinity."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, Mapping):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: _encode_numbers(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [_encode_numbers(item) for item in value]
     return {_NUMBER: str(value)} if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _number(entry: Record) -> Any:
+def _decode_number(entry: Record) -> Any:
     is_number = len(entry) == 1 and entry.get(_NUMBER) in ("nan", "inf", "-inf")
     return float(entry[_NUMBER]) if is_number else entry

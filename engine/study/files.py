@@ -4,12 +4,12 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from engine.data.checks import check_usable
+from engine.data.dataset import check_usable
 from engine.errors import InputError
 from engine.io.examples import EXAMPLES
 from engine.io.formats.netcdf_zarr import HDF5
 from engine.io.sources import Source, read_path
-from engine.io.writing.atomic import replacing
+from engine.io.writing.atomic import atomic_write
 from engine.study.container import is_study, read_groups, write_groups
 from engine.study.groups import pack, parts_of, study_of
 from engine.study.study import Study
@@ -22,9 +22,38 @@ def study_bytes(study: Study) -> bytes:
 
 
 def save_study(study: Study, path: str | Path) -> None:
-    """Write a study as NetCDF. An earlier file stays whole until the new one is complete."""
+    """Save a study as one NetCDF file.
+
+    An earlier file of that name stays intact until the new one is complete. Of a user's own model,
+    the settings and results are saved, but no code.
+
+    Parameters
+    ----------
+    study : Study
+        The study, such as `Analysis.study`.
+    path : str or pathlib.Path
+        The file to write, usually ending in `.nc`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written, the study is too large to open again, its validation is of
+        other data, or it has edits but no original data.
+
+    Examples
+    --------
+    >>> import engine
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> data = engine.load("midwest-ozone").isel(site=slice(5), time=slice(3))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "study.nc")
+    ...     engine.save_study(engine.Study(data), path)
+    ...     engine.open_study(path).data.identical(data)
+    True
+    """
     content = study_bytes(study)
-    with replacing(Path(path)) as draft, draft.open("wb") as file:
+    with atomic_write(Path(path)) as draft, draft.open("wb") as file:
         file.write(content)
         file.flush()
         if draft.is_file():
@@ -32,7 +61,37 @@ def save_study(study: Study, path: str | Path) -> None:
 
 
 def open_study(source: str | Path | bytes | Source) -> Study:
-    """Read a study from a path or from a file's content. Nothing is fitted, and nothing is run."""
+    """Open a saved study. Nothing is fitted, and no code from the file is run.
+
+    Parameters
+    ----------
+    source : str, pathlib.Path or bytes
+        The path of a file from `save_study` or the dashboard, or that file's content.
+
+    Returns
+    -------
+    Study
+        The study as it was saved. The results of a user's own model can always be read. To fit
+        that model again, add its class to `MODELS` before opening the study.
+
+    Raises
+    ------
+    InputError
+        If the file is not a study, is damaged or too large, or has a newer format.
+
+    Examples
+    --------
+    >>> import engine
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> data = engine.load("midwest-ozone").isel(site=slice(5), time=slice(3))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "study.nc")
+    ...     engine.save_study(engine.Study(data, source="Five sites"), path)
+    ...     study = engine.open_study(path)
+    >>> study.source, study.data.sizes["site"]
+    ('Five sites', 5)
+    """
     if isinstance(source, bytes):
         source = Source("the file", source)
     elif not isinstance(source, Source):

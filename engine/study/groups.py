@@ -9,7 +9,7 @@ import xarray as xr
 
 from engine.errors import InputError
 from engine.io.sources import decoding
-from engine.study import vocabulary as words
+from engine.study import vocabulary
 from engine.study.container import Group, Record, require
 from engine.study.datasets import pack_dataset, unpack_dataset, unpack_measurements
 from engine.study.study import Origin, Study
@@ -21,9 +21,12 @@ Part: TypeAlias = xr.Dataset | Validation | Record
 
 
 def parts_of(study: Study) -> dict[str, Part]:
-    """What each group holds. Large parts are the study's own objects, so sameness is cheap."""
+    """What each group of the file holds.
+
+    Large parts are the study's own objects, so a caller can detect changes by their identity.
+    """
     validation, stale = study.validation, study.stale
-    if validation is not None and not _same(validation.setup.data, study.data):
+    if validation is not None and not _are_identical(validation.setup.data, study.data):
         raise InputError("The validation is of other data than the study's.")
     if study.edits and study.original is None:
         raise InputError("A study with edits needs the original data as well.")
@@ -37,11 +40,11 @@ def parts_of(study: Study) -> dict[str, Part]:
         "surface": study.surface,
     }
     present = {name: part for name, part in parts.items() if part is not None}
-    return {"study": {**_record(study), "groups": list(present)}, **present}
+    return {"study": {**_pack_record(study), "groups": list(present)}, **present}
 
 
 def pack(part: Part) -> Group:
-    """One of :func:`parts_of` as a group."""
+    """One of `parts_of` as a group."""
     if isinstance(part, xr.Dataset):
         return pack_dataset(part)
     return pack_validation(part) if isinstance(part, Validation) else Group(part)
@@ -51,37 +54,42 @@ def study_of(groups: Mapping[str, Group], name: str) -> Study:
     """The study in some groups. `name` is the file's, for messages."""
     with decoding(name, "a study"):
         try:
-            return _study(groups)
+            return _unpack_study(groups)
         except KeyError as error:
             raise ValueError(f"{error} is missing or unknown") from None
 
 
-def _record(study: Study) -> Record:
+def _pack_record(study: Study) -> Record:
     origin = study.origin
     return {
-        "written_by": _release(),
+        "written_by": _program_version(),
         "source": study.source,
         "origin": {
             "files": origin.files,
             "sites": origin.sites,
             "holdout": origin.holdout,
-            "options": words.READ_OPTIONS.pack(origin.options),
+            "options": vocabulary.READ_OPTIONS.pack(origin.options),
         },
-        "edits": [words.pack_edit(edit) for edit in study.edits],
+        "edits": [vocabulary.pack_edit(edit) for edit in study.edits],
         "exclusions": study.exclusions,
-        "models": {name: words.pack_settings(model) for name, model in study.models.items()},
-        "estimates": {name: words.pack_estimates(found) for name, found in study.estimates.items()},
-        "ticked": study.ticked,
-        "plan": study.scheme and {"scheme": words.SCHEME.pack(study.scheme), "refit": study.refit},
-        "variogram": {
-            "bins": words.BINS.pack(study.bins),
-            "model": words.pack_settings(study.variogram_model),
+        "models": {name: vocabulary.pack_settings(model) for name, model in study.models.items()},
+        "estimates": {
+            name: vocabulary.pack_estimates(estimates)
+            for name, estimates in study.estimates.items()
         },
-        "story": words.STORY.pack(study.story),
+        "ticked": study.ticked,
+        "plan": study.scheme
+        and {"scheme": vocabulary.SCHEME.pack(study.scheme), "refit": study.refit},
+        "variogram": {
+            "bins": vocabulary.BINS.pack(study.bins),
+            "model": vocabulary.pack_settings(study.variogram_model),
+        },
+        "story": vocabulary.STORY.pack(study.story),
+        **({} if study.search is None else {"search": vocabulary.pack_search(study.search)}),
     }
 
 
-def _study(groups: Mapping[str, Group]) -> Study:
+def _unpack_study(groups: Mapping[str, Group]) -> Study:
     record = groups["study"].record
     listed = {name: groups[name] for name in record["groups"]}
     data = unpack_measurements(listed["data"])
@@ -90,43 +98,46 @@ def _study(groups: Mapping[str, Group]) -> Study:
     if "validation" in listed:
         validation = unpack_validation(listed["validation"], data)
     if "stale_validation" in listed:
-        earlier = data if original is None else original
-        earlier = unpack_measurements(listed["stale_data"]) if "stale_data" in listed else earlier
-        stale = unpack_validation(listed["stale_validation"], earlier)
+        stale_data = data if original is None else original
+        stale_data = (
+            unpack_measurements(listed["stale_data"]) if "stale_data" in listed else stale_data
+        )
+        stale = unpack_validation(listed["stale_validation"], stale_data)
     origin, plan, variogram = record["origin"], record["plan"], record["variogram"]
     require(record["story"]["score"] in RANKING, "its score is unknown")
     return Study(
         data=data,
         source=str(record["source"]),
-        exclusions=words.texts(record["exclusions"]),
-        models={name: words.unpack_model(entry) for name, entry in record["models"].items()},
-        estimates={name: words.unpack_estimates(e) for name, e in record["estimates"].items()},
+        exclusions=vocabulary.texts(record["exclusions"]),
+        models={name: vocabulary.unpack_model(entry) for name, entry in record["models"].items()},
+        estimates={name: vocabulary.unpack_estimates(e) for name, e in record["estimates"].items()},
         validation=validation,
         surface=unpack_dataset(listed["surface"]) if "surface" in listed else None,
-        story=words.STORY.unpack(record["story"]),
+        story=vocabulary.STORY.unpack(record["story"]),
         original=original,
-        edits=tuple(map(words.unpack_edit, record["edits"])),
+        edits=tuple(map(vocabulary.unpack_edit, record["edits"])),
         origin=Origin(
             files=origin["files"],
             sites=origin["sites"],
             holdout=origin["holdout"],
-            options=words.READ_OPTIONS.unpack(origin["options"]),
+            options=vocabulary.READ_OPTIONS.unpack(origin["options"]),
         ),
-        ticked=None if record["ticked"] is None else words.texts(record["ticked"]),
-        scheme=plan and words.SCHEME.unpack(plan["scheme"]),
+        ticked=None if record["ticked"] is None else vocabulary.texts(record["ticked"]),
+        scheme=plan and vocabulary.SCHEME.unpack(plan["scheme"]),
         refit=bool(plan["refit"]) if plan else True,
-        bins=words.BINS.unpack(variogram["bins"]),
-        variogram_model=variogram["model"] and words.unpack_model(variogram["model"]),
+        bins=vocabulary.BINS.unpack(variogram["bins"]),
+        variogram_model=variogram["model"] and vocabulary.unpack_model(variogram["model"]),
         stale=stale,
+        search=vocabulary.unpack_search(record["search"]) if "search" in record else None,
     )
 
 
-def _same(first: xr.Dataset, second: xr.Dataset) -> bool:
+def _are_identical(first: xr.Dataset, second: xr.Dataset) -> bool:
     return first is second or first.identical(second)
 
 
 @cache
-def _release() -> str:
+def _program_version() -> str:
     try:
         return f"Krigeboard {version('krigeboard')}"
     except PackageNotFoundError:

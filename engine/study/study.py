@@ -13,13 +13,25 @@ from engine.folds.scheme import Scheme
 from engine.io.options import ReadOptions
 from engine.models.contract import Fit, Model
 from engine.settings import Settings
+from engine.study.search_result import SearchResult
 from engine.validation.results import Validation
 
 
 class Story(Settings):
-    """The analyst's own words, and what the presentation ranks by and leaves out.
+    """How a study is presented: the analyst's own words, the ranking score and the limit.
 
-    The RMSE is only the default `score`, and gives way to a robust one, unless `keeps_rmse`.
+    Attributes
+    ----------
+    title, headline, notes : str, default ""
+        The analyst's texts. Without a headline, one is written from the results.
+    hidden_slides : tuple of str, default ()
+        The slides that the presentation leaves out.
+    score : str, default "rmse"
+        The score that ranks the models.
+    keeps_rmse : bool, default False
+        Whether the RMSE was chosen explicitly. If not, the MAE replaces it where outliers dominate.
+    limit : float, optional
+        The threshold whose exceedances are counted, in the unit of the data.
     """
 
     title: str = Field(default="", max_length=200)
@@ -41,7 +53,19 @@ class Story(Settings):
 
 
 class Origin(Settings):
-    """The arguments that the data were read with. These names are shown, and never opened."""
+    """The arguments that a study's data were read with. The files are named, but never opened.
+
+    Attributes
+    ----------
+    files : tuple of str
+        The names of the data files.
+    sites : str, optional
+        The name of a separate file of sites.
+    holdout : tuple of str
+        The names of the hold-out files.
+    options : ReadOptions
+        The options of `load`.
+    """
 
     files: tuple[str, ...] = ()
     sites: str | None = None
@@ -51,7 +75,23 @@ class Origin(Settings):
 
 @dataclass(frozen=True)
 class Estimates:
-    """What a fit to all of the data found, without the means to predict."""
+    """The estimates of a fit to all of the data. They can be saved, but cannot predict.
+
+    Attributes
+    ----------
+    parameters : tuple of Parameter
+        The estimated parameters.
+    objective : float, optional
+        The value of the fitting criterion, such as a weighted MSE or a log-likelihood.
+    objective_name : str, optional
+        The name of that criterion.
+    criteria : dict of str to float
+        Information criteria, such as `aic`.
+    converged : bool
+        Whether the optimiser converged.
+    notes : tuple of str
+        The fit's notes.
+    """
 
     parameters: tuple[Parameter, ...] = ()
     objective: float | None = None
@@ -62,7 +102,7 @@ class Estimates:
 
     @classmethod
     def of(cls, fit: Fit) -> "Estimates":
-        """Those of a fit."""
+        """The estimates of a fit."""
         return cls(
             fit.parameters,
             fit.objective,
@@ -75,12 +115,56 @@ class Estimates:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """`data` is what was analysed: the `source` after its edits, which `exclusions` puts in words.
+    """A whole analysis, as it is saved, opened again and reported. Only `data` is required.
 
-    `models` and `estimates` go by name. `surface` is a map of predictions, over its cells as sites.
-    `edits` turn `original` into `data`. `ticked`, `scheme` and `refit` say what to validate next;
-    None means all models, and as in `validation`. `stale` is a validation from before the latest
-    change to the data.
+    Attributes
+    ----------
+    data : xarray.Dataset
+        The data that were analysed, after any edits.
+    source : str
+        What the data are called, such as their file's name.
+    exclusions : tuple of str
+        The edits in words.
+    models : mapping of str to Model
+        The candidate models, by name.
+    estimates : mapping of str to Estimates
+        What the fits to all of the data estimated, by the models' names.
+    validation : Validation, optional
+        The validation of `data`, which may be partial.
+    surface : xarray.Dataset, optional
+        A map of predictions, with its cells as sites.
+    story : Story
+        The analyst's texts, the ranking score and the limit.
+    why_no_surface : str
+        Why no map could be made. It is set when a report is made, and is never saved.
+    original : xarray.Dataset, optional
+        The data before the edits. A study with edits needs it.
+    edits : tuple of Subset, Exclude or Aggregate
+        The edits that turn `original` into `data`, in order.
+    origin : Origin
+        The files and options that the data were read with.
+    ticked : tuple of str, optional
+        The names of the models to validate next. None means all.
+    scheme : Scheme, optional
+        The scheme of the next validation. None means that of `validation`.
+    refit : bool, default True
+        Whether the next validation estimates the parameters again in each fold.
+    bins : Bins
+        The bins of the sample variogram.
+    variogram_model : Model, optional
+        The model that is being edited on the dashboard's variogram page.
+    stale : Validation, optional
+        A validation from before the latest change to the data.
+    search : SearchResult, optional
+        The models that the latest automatic search on `data` tried, and those that it chose.
+
+    Examples
+    --------
+    >>> import engine
+    >>> models = {name: engine.make_model(name) for name in ("mean", "idw")}
+    >>> study = engine.Study(engine.load("midwest-ozone"), models=models, ticked=("idw",))
+    >>> list(study.chosen), study.plan[0].name
+    (['idw'], 'site')
     """
 
     data: xr.Dataset
@@ -91,7 +175,7 @@ class Study:
     validation: Validation | None = None
     surface: xr.Dataset | None = None
     story: Story = field(default_factory=Story)
-    why_no_surface: str = ""  # found out when a report is made, and never saved
+    why_no_surface: str = ""
     original: xr.Dataset | None = None
     edits: tuple[Edit, ...] = ()
     origin: Origin = field(default_factory=Origin)
@@ -101,6 +185,7 @@ class Study:
     bins: Bins = field(default_factory=Bins)
     variogram_model: Model | None = None
     stale: Validation | None = None
+    search: SearchResult | None = None
 
     @property
     def unedited(self) -> xr.Dataset:

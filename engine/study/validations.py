@@ -5,9 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from engine.data.bounds import Bounds
 from engine.data.dataset import values_of
 from engine.folds.fold import Fold
 from engine.folds.scheme import Scheme
+from engine.models.distributions import censored, uncensored
+from engine.models.distributions.tabulated import PROBABILITIES, Tabulated
 from engine.numerics.arrays import Array, Integers
 from engine.study.container import Group, Record, require
 from engine.study.vocabulary import (
@@ -21,14 +24,14 @@ from engine.study.vocabulary import (
     unpack_parameters,
 )
 from engine.validation.results import Validation
-from engine.validation.setup import Setup
+from engine.validation.setup import ValidationSetup
 from engine.validation.tasks import FoldResult
 
 _COLUMNS = ("mean", "variance", "lower95", "upper95", "crps", "log_score", "pit")
 
 
-class _Runs:
-    """Many short arrays laid end to end. A run is given as [start, stop]."""
+class _RaggedArrays:
+    """Many short arrays, concatenated by name. Each is found by its span, [start, stop]."""
 
     def __init__(self) -> None:
         self._parts: dict[str, list[Array]] = {}
@@ -49,28 +52,28 @@ class _Runs:
 
 def pack_validation(validation: Validation) -> Group:
     """All of a validation but its data."""
-    runs = _Runs()
+    ragged = _RaggedArrays()
     group = Group(
         {
             "scheme": SCHEME.pack(validation.setup.scheme),
             "refit": validation.refit,
             "models": {name: pack_settings(model) for name, model in validation.models.items()},
             "excluded": validation.excluded,
-            "folds": [_pack_fold(fold, runs) for fold in validation.setup.folds],
-            "results": [_pack_result(result, runs) for result in validation.results],
+            "folds": [_pack_fold(fold, ragged) for fold in validation.setup.folds],
+            "results": [_pack_result(result, ragged) for result in validation.results],
         }
     )
-    runs.store(group)
+    ragged.store(group)
     return group
 
 
 def unpack_validation(group: Group, data: xr.Dataset) -> Validation:
-    """The inverse of :func:`pack_validation`, checked against the data."""
+    """The inverse of `pack_validation`, checked against the data."""
     record, observed = group.record, ~np.isnan(values_of(data))
-    scheme, at_site = SCHEME.unpack(record["scheme"]), observed.sum(axis=0)
+    scheme, site_counts = SCHEME.unpack(record["scheme"]), observed.sum(axis=0)
     folds = [_unpack_fold(entry, group, observed.shape, scheme) for entry in record["folds"]]
     sizes = {
-        fold.number: int(at_site[fold.sites].sum()) if fold.cells is None else len(fold.cells)
+        fold.number: int(site_counts[fold.sites].sum()) if fold.cells is None else len(fold.cells)
         for fold in folds
     }
     require(folds and len(sizes) == len(folds), "its folds repeat")
@@ -78,19 +81,21 @@ def unpack_validation(group: Group, data: xr.Dataset) -> Validation:
     results = tuple(_unpack_result(entry, group, sizes) for entry in record["results"])
     done = {(result.model, result.fold) for result in results if result.model in models}
     require(len(done) == len(results), "its results do not match its models")
-    excluded = {name: str(why) for name, why in record["excluded"].items()}
-    return Validation(Setup(data, folds), models, bool(record["refit"]), results, excluded)
+    excluded = {name: str(reason) for name, reason in record["excluded"].items()}
+    return Validation(
+        ValidationSetup(data, folds), models, bool(record["refit"]), results, excluded
+    )
 
 
-def _pack_fold(fold: Fold, runs: _Runs) -> Record:
-    def run(name: str, indices: Integers) -> list[int]:
-        return runs.add(name, np.asarray(indices, np.int64))
+def _pack_fold(fold: Fold, ragged: _RaggedArrays) -> Record:
+    def span(name: str, indices: Integers) -> list[int]:
+        return ragged.add(name, np.asarray(indices, np.int64))
 
     return {
         "number": fold.number,
-        "sites": run("fold_sites", fold.sites),
-        "cells": None if fold.cells is None else run("fold_cells", fold.cells),
-        "buffer": run("fold_buffer", fold.buffer),
+        "sites": span("fold_sites", fold.sites),
+        "cells": None if fold.cells is None else span("fold_cells", fold.cells),
+        "buffer": span("fold_buffer", fold.buffer),
         "origin": fold.origin,
     }
 
@@ -99,9 +104,9 @@ def _unpack_fold(entry: Record, group: Group, shape: tuple[int, ...], scheme: Sc
     times, sites = shape
 
     def indices(name: str, count: int) -> Integers:
-        found = _run(group, f"fold_{name}", entry[name]).astype(int)
-        require(np.all((found >= 0) & (found < count)), "a fold lies outside the data")
-        return found
+        array = _read_span(group, f"fold_{name}", entry[name]).astype(int)
+        require(np.all((array >= 0) & (array < count)), "a fold lies outside the data")
+        return array
 
     origin = entry["origin"]
     require(origin is None or origin in range(times), "a fold lies outside the data")
@@ -115,13 +120,17 @@ def _unpack_fold(entry: Record, group: Group, shape: tuple[int, ...], scheme: Sc
     )
 
 
-def _pack_result(result: FoldResult, runs: _Runs) -> Record:
-    family = name_in(DISTRIBUTIONS, result.distribution)
-    rows = [runs.add(name, np.asarray(result.columns[name], float)) for name in _COLUMNS]
+def _pack_result(result: FoldResult, ragged: _RaggedArrays) -> Record:
+    distribution, bounds = uncensored(result.distribution)
+    if all(type(distribution) is not schema.kind for schema in DISTRIBUTIONS.values()):
+        distribution = Tabulated.of(distribution)
+    family = name_in(DISTRIBUTIONS, distribution)
+    rows = [ragged.add(name, np.asarray(result.columns[name], float)) for name in _COLUMNS]
     arguments = {
-        name: runs.add(name, np.asarray(value, float)) if np.ndim(value) else float(value)
-        for name, value in DISTRIBUTIONS[family].pack(result.distribution).items()
+        name: ragged.add(name, np.asarray(value, float).ravel()) if np.ndim(value) else float(value)
+        for name, value in DISTRIBUTIONS[family].pack(distribution).items()
     }
+    arguments |= {side: bound for side, bound in bounds._asdict().items() if np.isfinite(bound)}
     return {
         "model": result.model,
         "fold": result.fold,
@@ -135,21 +144,24 @@ def _pack_result(result: FoldResult, runs: _Runs) -> Record:
 
 
 def _unpack_result(entry: Record, group: Group, sizes: dict[int, int]) -> FoldResult:
-    def column(name: str, run: Sequence[int]) -> Array:
-        found = _run(group, name, run).astype(float, copy=False)
-        require(len(found) == sizes[entry["fold"]], "predictions do not match their fold")
-        return found
+    def column(name: str, span: Sequence[int]) -> Array:
+        array = _read_span(group, name, span).astype(float, copy=False)
+        shape = (sizes[entry["fold"]], *([len(PROBABILITIES)] if name == "quantiles" else []))
+        require(len(array) == np.prod(shape), "predictions do not match their fold")
+        return array.reshape(shape)
 
-    given = entry["distribution"]
-    form = DISTRIBUTIONS[given["family"]]
+    stored = entry["distribution"]
+    schema = DISTRIBUTIONS[stored["family"]]
     arguments = {
-        name: column(name, given[name]) if isinstance(given[name], list) else float(given[name])
-        for name in form.fields
+        name: column(name, stored[name]) if isinstance(stored[name], list) else float(stored[name])
+        for name in schema.fields
     }
+    bounds = Bounds(**{side: float(stored[side]) for side in Bounds._fields if side in stored})
+    require(bounds.lower <= bounds.upper, "the bounds of a distribution are out of order")
     return FoldResult(
         model=entry["model"],
         fold=entry["fold"],
-        distribution=form.unpack(arguments),
+        distribution=censored(schema.unpack(arguments), bounds),
         columns={name: column(name, entry["rows"]) for name in _COLUMNS},
         seconds=float(entry["seconds"]),
         problems=texts(entry["problems"]),
@@ -158,8 +170,8 @@ def _unpack_result(entry: Record, group: Group, sizes: dict[int, int]) -> FoldRe
     )
 
 
-def _run(group: Group, name: str, run: Sequence[int]) -> Array:
-    start, stop = run
+def _read_span(group: Group, name: str, span: Sequence[int]) -> Array:
+    start, stop = span
     array = group.arrays.get(name, np.empty(0))
     require(array.ndim == 1 and 0 <= start <= stop <= len(array), f"{name} is cut short")
     return array[start:stop]

@@ -1,4 +1,4 @@
-"""Estimated coefficients, and what can be said of their precision."""
+"""The estimated coefficients of a trend, with their standard errors and tests."""
 
 from dataclasses import dataclass
 
@@ -14,9 +14,18 @@ from engine.trend.design import Design
 
 @dataclass(frozen=True)
 class Coefficients:
-    """`values` and their `covariance` are for the design's standardised columns.
+    """The estimated coefficients β of a design, with their covariance matrix.
 
-    Tests are Student's with these degrees of `freedom`, or else Gaussian.
+    Attributes
+    ----------
+    design : Design
+        The design that the coefficients belong to.
+    values : ndarray
+        The estimates, for the intercept and the design's standardised columns.
+    covariance : ndarray or None
+        Their covariance matrix, if it is known.
+    freedom : float or None
+        The degrees of freedom of Student's t for tests and intervals. With None they are Gaussian.
     """
 
     design: Design
@@ -26,30 +35,32 @@ class Coefficients:
 
     def parameters(self, units: Units) -> list[Parameter]:
         """Rows for a parameter table."""
-        reach = ndtri(0.975) if self.freedom is None else stdtrit(self.freedom, 0.975)
-        return self.design.parameters(self.values, units, self.covariance, float(reach))
+        quantile = ndtri(0.975) if self.freedom is None else stdtrit(self.freedom, 0.975)
+        return self.design.parameters(self.values, units, self.covariance, float(quantile))
 
     def table(self) -> pd.DataFrame:
-        """``estimate``, ``standard_error``, ``p_value`` and the variance inflation ``vif``."""
+        """Each column's `estimate`, `standard_error`, `p_value` and variance inflation `vif`."""
         estimate = self.design.to_own_scale @ self.values
-        error = np.sqrt(np.diag(self._own_covariance))
+        error = np.sqrt(np.diag(self._unscaled_covariance))
         z = -np.abs(estimate) / np.where(error > 0, error, np.nan)
-        slopes, inflation = self.correlation().to_numpy()[1:, 1:], np.full(len(estimate), np.nan)
-        if np.isfinite(slopes).all():
-            inflation[1:] = np.diag(np.linalg.inv(slopes))
+        correlations = self.correlation().to_numpy()[1:, 1:]
+        vif = np.full(len(estimate), np.nan)
+        if np.isfinite(correlations).all():
+            vif[1:] = np.diag(np.linalg.inv(correlations))
         columns = {
             "estimate": estimate,
             "standard_error": error,
             "p_value": 2 * (ndtr(z) if self.freedom is None else stdtr(self.freedom, z)),
-            "vif": inflation,
+            "vif": vif,
         }
         return pd.DataFrame(columns, pd.Index(self.design.labels, name="term"))
 
     def linear_predictor(self, targets: xr.Dataset) -> xr.Dataset:
-        """The ``mean`` xᵀβ and its ``standard_error`` at each (time, site) cell of `targets`."""
+        """The `mean` xᵀβ and its `standard_error` at each (time, site) cell of `targets`."""
         shape = targets.sizes["time"], targets.sizes["site"]
         points = self.design.memory.frame.points(targets, np.ones(shape, bool))
-        x, (mean, error) = self.design.matrix(targets, points), np.full((2, *shape), np.nan)
+        x = self.design.matrix(targets, points)
+        mean, error = np.full((2, *shape), np.nan)
         mean[points.row, points.site] = x @ self.values
         if self.covariance is not None:
             error[points.row, points.site] = np.sqrt(np.sum(x @ self.covariance * x, axis=1))
@@ -58,11 +69,12 @@ class Coefficients:
 
     def correlation(self) -> pd.DataFrame:
         """The correlations between the estimates."""
-        error, labels = np.sqrt(np.diag(self._own_covariance)), self.design.labels
+        error = np.sqrt(np.diag(self._unscaled_covariance))
+        labels = self.design.labels
         error = np.where(error > 0, error, np.nan)
-        return pd.DataFrame(self._own_covariance / np.outer(error, error), labels, labels)
+        return pd.DataFrame(self._unscaled_covariance / np.outer(error, error), labels, labels)
 
     @property
-    def _own_covariance(self) -> Floats:
+    def _unscaled_covariance(self) -> Floats:
         scale = self.design.to_own_scale
         return scale * np.nan if self.covariance is None else scale @ self.covariance @ scale.T

@@ -10,16 +10,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.numerics.arrays import Flags, Floats
-from engine.trend.design import triangle_of
+from engine.trend.design import augmented_r_factor
 
-_PENALTIES = 50
-# The lasso's path reports each column that it skips for repeating others, which needs no remedy.
+_PENALTY_COUNT = 50
+# The lasso's path reports each column that it skips as collinear, which needs no remedy.
 warnings.filterwarnings("ignore", module=r"sklearn\.linear_model\._least_angle")
 
 
 @dataclass(frozen=True)
-class Path:
-    """For each of the `penalties`: the `coefficients`, and the `mse` on held-out values."""
+class RegularisationPath:
+    """The ridge or lasso coefficients along a sequence of penalties.
+
+    Attributes
+    ----------
+    penalties : ndarray
+        The penalties λ, in descending order.
+    coefficients : ndarray
+        The coefficients by (penalty, column), beginning with the intercept.
+    mse : ndarray
+        The mean squared error of each penalty on held-out values.
+    chosen : int
+        The index of the penalty in use.
+    """
 
     penalties: Floats
     coefficients: Floats
@@ -33,41 +45,59 @@ def shrink(
     kind: str,
     splits: Sequence[tuple[Flags, Flags]],
     penalty: float | None = None,
-) -> Path:
-    """`matrix` begins with a column of ones. Each split flags rows to learn from and to test on."""
+) -> RegularisationPath:
+    """Compute the path of `kind` "ridge" or "lasso", and cross-validate it.
+
+    `matrix` begins with a column of ones. Each split flags the training rows and the held-out ones.
+    The chosen penalty is the given `penalty`, or else that with the lowest MSE.
+    """
     centred = matrix[:, 1:] - matrix[:, 1:].mean(axis=0)
-    pull = np.abs(values @ centred / centred.std(axis=0)).max(initial=0) / len(values)
+    # From this penalty on, the lasso sets every coefficient to 0.
+    max_penalty = np.abs(values @ centred / centred.std(axis=0)).max(initial=0) / len(values)
     penalties = (
-        (pull or 1) * np.geomspace(1, 1e-5, _PENALTIES)
+        (max_penalty or 1) * np.geomspace(1, 1e-5, _PENALTY_COUNT)
         if kind == "lasso"
-        else np.geomspace(1e3, 1e-7, _PENALTIES)
+        else np.geomspace(1e3, 1e-7, _PENALTY_COUNT)
     )
     if penalty is not None:
         penalties = np.unique([*penalties, penalty])[::-1]
-    squares, count = np.zeros(len(penalties)), 0
-    for seen, held_out in splits:
-        coefficients = _path(matrix[seen], values[seen], kind, penalties)
-        triangle = triangle_of(matrix[held_out], values[held_out])
-        squares += np.sum((triangle[:, :-1] @ coefficients.T - triangle[:, -1:]) ** 2, axis=0)
+    squared_errors, count = np.zeros(len(penalties)), 0
+    for training, held_out in splits:
+        coefficients = _coefficient_path(matrix[training], values[training], kind, penalties)
+        r = augmented_r_factor(matrix[held_out], values[held_out])
+        squared_errors += np.sum((r[:, :-1] @ coefficients.T - r[:, -1:]) ** 2, axis=0)
         count += int(held_out.sum())
-    chosen = np.argmin(squares if penalty is None else np.abs(penalties - penalty))
-    return Path(penalties, _path(matrix, values, kind, penalties), squares / count, int(chosen))
+    chosen = np.argmin(squared_errors if penalty is None else np.abs(penalties - penalty))
+    return RegularisationPath(
+        penalties,
+        _coefficient_path(matrix, values, kind, penalties),
+        squared_errors / count,
+        int(chosen),
+    )
 
 
-def _path(matrix: Floats, values: Floats, kind: str, penalties: Floats) -> Floats:
+def _coefficient_path(matrix: Floats, values: Floats, kind: str, penalties: Floats) -> Floats:
+    """The coefficients at each penalty: by eigendecomposition for ridge, and LARS for the lasso."""
     from sklearn.linear_model import lars_path_gram
 
-    centre, scale = matrix[:, 1:].mean(axis=0), matrix[:, 1:].std(axis=0)
+    centre = matrix[:, 1:].mean(axis=0)
+    scale = matrix[:, 1:].std(axis=0)
     scale[scale < 1e-12] = np.inf
-    x, spread = (matrix[:, 1:] - centre) / scale, values.std() or 1.0
-    gram, pull = x.T @ x / len(x), x.T @ (values - values.mean()) / len(x)
+    x = (matrix[:, 1:] - centre) / scale
+    y_scale = values.std() or 1.0
+    gram = x.T @ x / len(x)
+    xy = x.T @ (values - values.mean()) / len(x)
     if kind == "ridge" or not len(gram):
-        strengths, axes = np.linalg.eigh(gram)
-        slopes = (axes.T @ pull / (np.maximum(strengths, 0) + penalties[:, None])) @ axes.T
+        eigenvalues, eigenvectors = np.linalg.eigh(gram)
+        slopes = (
+            eigenvectors.T @ xy / (np.maximum(eigenvalues, 0) + penalties[:, None])
+        ) @ eigenvectors.T
     else:
-        knots, _, corners = lars_path_gram(
-            pull / spread, gram, n_samples=1, method="lasso", max_iter=50 * len(gram)
+        knots, _, knot_slopes = lars_path_gram(
+            xy / y_scale, gram, n_samples=1, method="lasso", max_iter=50 * len(gram)
         )
-        slopes = spread * np.transpose([np.interp(-penalties / spread, -knots, c) for c in corners])
+        slopes = y_scale * np.transpose(
+            [np.interp(-penalties / y_scale, -knots, c) for c in knot_slopes]
+        )
     slopes = slopes / scale
     return np.column_stack([values.mean() - slopes @ centre, slopes])

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from engine.data.points import Frame
+from engine.data.points import ReferenceFrame
 from engine.errors import InputError
 from engine.numerics.arrays import Floats
-from engine.trend.smooth_basis import Records
+from engine.trend.smooth_basis import SiteSeries
 from engine.trend.splines import Smoother
 
 _MAX_LEFT_OUT = 40
@@ -17,7 +17,11 @@ _MAX_LEFT_OUT = 40
 
 @dataclass(frozen=True)
 class SiteRegressions:
-    """Least squares for each site. NaN where a site's values do not determine the fit."""
+    """An ordinary least-squares regression for each site.
+
+    `coefficients` and `standard_errors` are by (site, function), and `squares` is each site's
+    residual sum of squares. All are NaN where a site's values do not determine the fit.
+    """
 
     coefficients: Floats
     standard_errors: Floats
@@ -28,50 +32,95 @@ class SiteRegressions:
         """Regress each column of (time, site) `values` on (time, function) `functions`."""
         count = functions.shape[1]
         coefficients, errors = np.full((2, values.shape[1], count), np.nan)
-        squares = np.full(values.shape[1], np.nan)
-        for site, record in enumerate(values.T):
-            x, y = functions[~np.isnan(record)], record[~np.isnan(record)]
+        rss = np.full(values.shape[1], np.nan)
+        for site, series in enumerate(values.T):
+            x = functions[~np.isnan(series)]
+            y = series[~np.isnan(series)]
             if len(y) <= count:
                 continue
             left, singular, right = np.linalg.svd(x, full_matrices=False)
             if singular[-1] > 1e-8 * singular[0]:
                 coefficients[site] = right.T @ (left.T @ y / singular)
-                squares[site] = np.sum((y - x @ coefficients[site]) ** 2)
+                rss[site] = np.sum((y - x @ coefficients[site]) ** 2)
                 variances = np.sum((right.T / singular) ** 2, axis=1)
-                errors[site] = np.sqrt(variances * squares[site] / (len(y) - count))
-        return cls(coefficients, errors, squares)
+                errors[site] = np.sqrt(variances * rss[site] / (len(y) - count))
+        return cls(coefficients, errors, rss)
 
 
 def compare_basis_sizes(
     data: xr.Dataset, most: int = 4, sites: Sequence[str] | None = None
 ) -> xr.Dataset:
-    """How well 0 to `most` smooth functions, learned without a site, explain that site.
+    """Cross-validate the number of smooth temporal basis functions for the `basis` model.
 
-    ``mse``, ``r2``, ``aic`` and ``bic`` are means over the sites, weighted by their numbers of
-    values; ``site_bic`` is each site's own. ``functions`` holds the curves on (count, left_out,
-    time, function). Of more than 40 sites, an evenly spaced 40 are left out. `sites` restricts
-    which define the basis.
+    Each site is left out in turn. The functions are learned from the other sites, and the series
+    of the left-out site is regressed on them. Of more than 40 sites, an evenly spaced 40 are left
+    out. Sites with fewer than ten values, or with constant ones, are not used.
+
+    Parameters
+    ----------
+    data : xarray.Dataset
+        Values by time and site, as from `load` or `make_dataset`.
+    most : int, default 4
+        The largest number of functions to try, besides the constant. It is lowered if the data
+        cannot define so many.
+    sites : sequence of str, optional
+        The sites that define the basis. By default all do.
+
+    Returns
+    -------
+    xarray.Dataset
+        `mse`, `r2`, `aic` and `bic` by `count`, from 0 to `most`, are means over the left-out
+        sites, weighted by their numbers of values. `site_bic` by (`count`, `left_out`) is each
+        site's own BIC. `functions` holds the curves by (`count`, `left_out`, `time`, `function`).
+
+    Raises
+    ------
+    InputError
+        If `most` is negative, or fewer than two sites can be used.
+
+    Notes
+    -----
+    For a site with n values and the residual sum of squares RSSₘ on m functions and a constant,
+
+        MSE = RSSₘ / n                           R² = 1 − RSSₘ / RSS₀
+        AIC = n log(RSSₘ / n) + 2 (m + 1)        BIC = n log(RSSₘ / n) + (m + 1) log n
+
+    References
+    ----------
+    Lindström, Szpiro, Sampson, Bergen and Sheppard's paper on the R package SpatioTemporal,
+    section 2.1, after Fuentes, Guttorp and Sampson (2006).
+
+    Examples
+    --------
+    >>> import engine
+    >>> data = engine.load("midwest-ozone").isel(site=slice(6))
+    >>> engine.compare_basis_sizes(data, most=2)["r2"].values.round(2).tolist()
+    [0.0, 0.6, 0.62]
     """
-    records, steps = Records.of(data, sites), Frame.of(data).steps(data)
+    series = SiteSeries.of(data, sites)
+    steps = ReferenceFrame.of(data).steps(data)
     if most < 0:
         raise InputError(f"The most functions cannot be {most}: give 0 or more.")
-    if len(records.ids) < 2:
+    if len(series.ids) < 2:
         raise InputError("Comparing bases needs two sites with ten values or more.")
-    chosen = np.unique(np.linspace(0, len(records.ids) - 1, _MAX_LEFT_OUT).round().astype(int))
-    most = min(most, *(records.without(site).most_functions for site in chosen))
-    squares = np.empty((most + 1, len(chosen)))
-    curves = np.full((most + 1, len(chosen), len(steps), most), np.nan)
-    usual = Smoother.at(records.steps)
-    for at, site in enumerate(chosen):
-        others = records.without(site)
-        smoother = usual if len(others.steps) == len(records.steps) else Smoother.at(others.steps)
+    left_out = np.unique(np.linspace(0, len(series.ids) - 1, _MAX_LEFT_OUT).round().astype(int))
+    most = min(most, *(series.without(site).max_functions for site in left_out))
+    rss = np.empty((most + 1, len(left_out)))
+    curves = np.full((most + 1, len(left_out), len(steps), most), np.nan)
+    full_smoother = Smoother.at(series.steps)
+    for index, site in enumerate(left_out):
+        others = series.without(site)
+        smoother = (
+            full_smoother if len(others.steps) == len(series.steps) else Smoother.at(others.steps)
+        )
         for count in range(most + 1):
             basis = others.basis(count, smoother)
-            curves[count, at, :, :count] = basis(steps)
-            functions = np.column_stack([np.ones(len(records.steps)), basis(records.steps)])
-            squares[count, at] = SiteRegressions.of(functions, records.values[:, [site]]).squares[0]
-    sizes = np.isfinite(records.values[:, chosen]).sum(axis=0)
-    by_site, usable = _criteria(squares, sizes), np.all(squares > 0, axis=0)
+            curves[count, index, :, :count] = basis(steps)
+            functions = np.column_stack([np.ones(len(series.steps)), basis(series.steps)])
+            rss[count, index] = SiteRegressions.of(functions, series.values[:, [site]]).squares[0]
+    sizes = np.isfinite(series.values[:, left_out]).sum(axis=0)
+    by_site = _criteria(rss, sizes)
+    usable = np.all(rss > 0, axis=0)
     weights = sizes[usable] / sizes[usable].sum()
     result = xr.Dataset(
         {name: ("count", array[:, usable] @ weights) for name, array in by_site.items()},
@@ -79,15 +128,16 @@ def compare_basis_sizes(
     )
     result["site_bic"] = ("count", "left_out"), np.where(usable, by_site["bic"], np.nan)
     result["functions"] = ("count", "left_out", "time", "function"), curves
-    return result.assign_coords(left_out=records.ids[chosen], time=data["time"].values)
+    return result.assign_coords(left_out=series.ids[left_out], time=data["time"].values)
 
 
 @np.errstate(divide="ignore", invalid="ignore")  # a site that is fitted exactly is left out
-def _criteria(squares: Floats, sizes: np.ndarray) -> dict[str, Floats]:
-    deviance, terms = sizes * np.log(squares / sizes), 1 + np.arange(len(squares))[:, None]
+def _criteria(rss: Floats, sizes: np.ndarray) -> dict[str, Floats]:
+    deviance = sizes * np.log(rss / sizes)
+    terms = 1 + np.arange(len(rss))[:, None]
     return {
-        "mse": squares / sizes,
-        "r2": 1 - squares / squares[0],
+        "mse": rss / sizes,
+        "r2": 1 - rss / rss[0],
         "aic": deviance + 2 * terms,
         "bic": deviance + np.log(sizes) * terms,
     }

@@ -11,15 +11,19 @@ from engine.errors import FitError
 from engine.numerics.arrays import Floats
 
 _WIDTHS = {"gaussian": 0.875, "bisquare": 1.5}
-_FIRST_ROWS, _MAX_ELONGATED = 3, 4
+_FIRST_ROWS, _MAX_ASPECT_RATIO = 3, 4
 
 
-def lay_out(places: Floats, shape: str, resolutions: int) -> Floats:
-    """Centres and widths, row by row from the south-west. Those far from any place are left out."""
-    low, sides = places.min(axis=0), np.ptp(places, axis=0)
+def grid_centres(locations: Floats, shape: str, resolutions: int) -> Floats:
+    """The coordinates and width of each function, row by row from the south-west.
+
+    Centres that are far from all `locations` are left out.
+    """
+    low, sides = locations.min(axis=0), np.ptp(locations, axis=0)
     if not sides.any():
         raise FitError("All sites lie at one location, so there is no room for a spatial basis.")
-    grids, unit = [], max(sides.min(), sides.max() / _MAX_ELONGATED)
+    grids = []
+    unit = max(sides.min(), sides.max() / _MAX_ASPECT_RATIO)
     for resolution in range(resolutions):
         counts = np.maximum(np.round(_FIRST_ROWS * 2**resolution * sides / unit), 1).astype(int)
         axes = [
@@ -28,12 +32,12 @@ def lay_out(places: Floats, shape: str, resolutions: int) -> Floats:
         ]
         spacing = np.min(sides[counts > 1] / (counts[counts > 1] - 1))
         centres = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-        used = cdist(centres, places).min(axis=1) < 1.4 * spacing
+        used = cdist(centres, locations).min(axis=1) < 1.4 * spacing
         grids.append(np.column_stack([centres, np.full(len(used), _WIDTHS[shape] * spacing)])[used])
     return np.vstack(grids)
 
 
-def evaluate(places: Floats, centres: Floats, shape: str) -> Floats:
-    """Each function at each place."""
-    squares = cdist(places, centres[:, :2], "sqeuclidean") / centres[:, 2] ** 2
-    return np.exp(-squares / 2) if shape == "gaussian" else np.maximum(1 - squares, 0) ** 2
+def evaluate(locations: Floats, centres: Floats, shape: str) -> Floats:
+    """The basis functions, by (location, function)."""
+    r_squared = cdist(locations, centres[:, :2], "sqeuclidean") / centres[:, 2] ** 2
+    return np.exp(-r_squared / 2) if shape == "gaussian" else np.maximum(1 - r_squared, 0) ** 2

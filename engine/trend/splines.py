@@ -27,12 +27,16 @@ def curvature_penalty(knots: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Smoother:
-    """Smooths series that share their times, of which there must be at least four."""
+    """A cubic smoothing spline for series that share four or more times.
+
+    With B the B-splines at those times and S the scaled curvature penalty, `eigenvectors` U and
+    `eigenvalues` d satisfy Uᵀ BᵀB U = diag(d) and Uᵀ S U = diag(1 − d). `design` is B U.
+    """
 
     knots: Floats
     design: Floats
-    rotation: Floats
-    fit_share: Floats
+    eigenvectors: Floats
+    eigenvalues: Floats
 
     @classmethod
     def at(cls, times: Floats) -> "Smoother":
@@ -40,19 +44,24 @@ class Smoother:
         count = round(
             np.interp(np.log(len(times)), np.log([4, 50, 200, 800, 3200]), [4, 50, 100, 140, 200])
         )
-        inner = times[np.linspace(0, len(times) - 1, min(count, len(times))).round().astype(int)]
-        knots = np.pad(inner, 3, mode="edge")
-        design = BSpline(knots, np.eye(len(inner) + 2), 3)(times)
-        gram, penalty = design.T @ design, curvature_penalty(inner)
-        share, rotation = eigh(gram, gram + penalty * np.trace(gram) / np.trace(penalty))
-        return cls(knots, design @ rotation, rotation, np.clip(share, 0, 1))
+        distinct_knots = times[
+            np.linspace(0, len(times) - 1, min(count, len(times))).round().astype(int)
+        ]
+        knots = np.pad(distinct_knots, 3, mode="edge")
+        design = BSpline(knots, np.eye(len(distinct_knots) + 2), 3)(times)
+        gram = design.T @ design
+        penalty = curvature_penalty(distinct_knots)
+        eigenvalues, eigenvectors = eigh(gram, gram + penalty * np.trace(gram) / np.trace(penalty))
+        return cls(knots, design @ eigenvectors, eigenvectors, np.clip(eigenvalues, 0, 1))
 
     def smooth(self, series: Floats) -> BSpline:
         """The spline through each column of `series`, with a λ of its own."""
         size, projected = len(series), self.design.T @ series
-        gain = 1 / (self.fit_share + _PENALTIES[:, None] * (1 - self.fit_share))
-        explained = (2 * gain - gain**2 * self.fit_share) @ projected**2
-        squares = np.maximum(np.sum(series**2, axis=0) - explained, 0)
-        freedom = (size - gain @ self.fit_share)[:, None]
-        score = np.where(freedom > 1, squares / np.maximum(freedom, 1) ** 2, np.inf)
-        return BSpline(self.knots, self.rotation @ (gain[score.argmin(axis=0)].T * projected), 3)
+        shrinkage = 1 / (self.eigenvalues + _PENALTIES[:, None] * (1 - self.eigenvalues))
+        explained = (2 * shrinkage - shrinkage**2 * self.eigenvalues) @ projected**2
+        rss = np.maximum(np.sum(series**2, axis=0) - explained, 0)
+        residual_df = (size - shrinkage @ self.eigenvalues)[:, None]
+        gcv = np.where(residual_df > 1, rss / np.maximum(residual_df, 1) ** 2, np.inf)
+        return BSpline(
+            self.knots, self.eigenvectors @ (shrinkage[gcv.argmin(axis=0)].T * projected), 3
+        )

@@ -1,12 +1,12 @@
 """The terms of a trend, as plain records. Nothing in them is ever evaluated as code.
 
-A term first `settled` its open settings on the data, such as knots or categories, and then gives
-its `columns` at any points. A bare name stands for :class:`Linear`.
+A term's `fit` learns its open settings from the data, such as knots or categories. The fitted term
+then gives its `columns` at any points. A bare name stands for `Linear`.
 """
 
 from abc import abstractmethod
 from itertools import product
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -20,14 +20,14 @@ from engine.trend.inputs import Inputs, is_missing
 from engine.trend.splines import curvature_penalty
 
 _MAX_LEVELS, _MAX_COLUMNS = 50, 1_000
-_POWERS = str.maketrans("123456789", " ²³⁴⁵⁶⁷⁸⁹")
+_SUPERSCRIPTS = str.maketrans("123456789", " ²³⁴⁵⁶⁷⁸⁹")
 Columns = dict[str, Floats]
 # Forms offer the coordinates, time and the covariates for a field of this type.
 InputName = Annotated[str, "input", Field(title="Of")]
 
 
 class Term(Settings):
-    """One or more columns of a design."""
+    """A term of a trend, which gives one or more columns of the design matrix."""
 
     title: ClassVar[str]
 
@@ -45,19 +45,25 @@ class Term(Settings):
         """The inputs that are read, each with its lag."""
         return ()
 
-    def settled(self, inputs: Inputs) -> "Term":
-        """The term with all that it learns from the data filled in."""
+    def fit(self, inputs: Inputs) -> "Term":
+        """A copy of the term, with the settings that it learns from the data filled in."""
         return self
 
     def penalty(self) -> Floats | None:
-        """For a settled term that can be smoothed: its roughness, as a quadratic form."""
+        """The matrix S of the roughness penalty βᵀ S β, if the fitted term can be smoothed."""
         return None
 
 
-class _OfInput(Term):
+class _SingleInputTerm(Term):
+    """A term in one input: a covariate, a coordinate, time or a part of the date."""
+
     of: InputName
     lag: int = Field(
-        default=0, ge=0, title="Lag (steps)", description="Use the value this much earlier."
+        default=0,
+        ge=0,
+        title="Lag (steps)",
+        json_schema_extra={"needs_time": True},
+        description="Use the value this much earlier.",
     )
 
     @property
@@ -69,8 +75,16 @@ class _OfInput(Term):
         return ((self.of, self.lag),)
 
 
-class Linear(_OfInput):
-    """A number as it is. Text becomes a :class:`Category`."""
+class Linear(_SingleInputTerm):
+    """A linear term in one input. If the input is text, it becomes a `Category`.
+
+    Attributes
+    ----------
+    of : str
+        The input: a covariate, a coordinate, "time", "month", "weekday" or "hour".
+    lag : int, default 0
+        Use the input's value this many steps earlier.
+    """
 
     title = "Covariate, perhaps lagged"
     kind: Literal["linear"] = "linear"
@@ -79,16 +93,26 @@ class Linear(_OfInput):
     def label(self) -> str:
         return self.input_label
 
-    def settled(self, inputs: Inputs) -> Term:
+    def fit(self, inputs: Inputs) -> Term:
         is_text = inputs(self.of, self.lag).dtype == object
-        return Category(of=self.of, lag=self.lag).settled(inputs) if is_text else self
+        return Category(of=self.of, lag=self.lag).fit(inputs) if is_text else self
 
     def columns(self, inputs: Inputs) -> Columns:
         return {self.label: inputs.numbers(self.of, self.lag)}
 
 
-class Category(_OfInput):
-    """An indicator for each level but the first."""
+class Category(_SingleInputTerm):
+    """A categorical term: an indicator for each level but the first.
+
+    Attributes
+    ----------
+    of : str
+        The input: a covariate, a coordinate, "time", "month", "weekday" or "hour".
+    lag : int, default 0
+        Use the input's value this many steps earlier.
+    levels : tuple of str, optional
+        The levels. By default they are those in the data, of which there may be at most 50.
+    """
 
     title = "Categories"
     kind: Literal["category"] = "category"
@@ -98,7 +122,7 @@ class Category(_OfInput):
     def label(self) -> str:
         return self.input_label
 
-    def settled(self, inputs: Inputs) -> Self:
+    def fit(self, inputs: Inputs) -> Self:
         if self.levels is not None:
             return self
         levels = np.unique(inputs(self.of, self.lag))
@@ -107,21 +131,32 @@ class Category(_OfInput):
                 f"The covariate {listing([self.of])} has {len(levels):,} categories; at most "
                 f"{_MAX_LEVELS} can be used."
             )
-        return self.replace(levels=_texts(levels).tolist())
+        return self.replace(levels=_level_names(levels).tolist())
 
     def columns(self, inputs: Inputs) -> Columns:
         distinct, index = np.unique(inputs(self.of, self.lag), return_inverse=True)
-        entries, levels = _texts(distinct), self.levels or ()
+        names, levels = _level_names(distinct), self.levels or ()
+        is_known = np.isin(names, levels)
         return {
-            f"{self.label} = {level}": np.where(np.isin(entries, levels), entries == level, np.nan)[
-                index
-            ]
+            f"{self.label} = {level}": np.where(is_known, names == level, np.nan)[index]
             for level in levels[1:]
         }
 
 
-class Polynomial(_OfInput):
-    """Powers of a number less its `centre`, which is by default its mean."""
+class Polynomial(_SingleInputTerm):
+    """A polynomial term: the powers (x − c), …, (x − c)ᵖ of one input x.
+
+    Attributes
+    ----------
+    of : str
+        The input: a covariate, a coordinate, "time", "month", "weekday" or "hour".
+    lag : int, default 0
+        Use the input's value this many steps earlier.
+    degree : int, default 2
+        The degree p, from 1 to 9.
+    centre : float, optional
+        The centre c, in the input's unit. By default it is the input's mean.
+    """
 
     title = "Polynomial"
     kind: Literal["polynomial"] = "polynomial"
@@ -132,7 +167,7 @@ class Polynomial(_OfInput):
     def label(self) -> str:
         return f"polynomial in {self.input_label}"
 
-    def settled(self, inputs: Inputs) -> Self:
+    def fit(self, inputs: Inputs) -> Self:
         mean = inputs.numbers(self.of, self.lag).mean()
         return self if self.centre is not None else self.replace(centre=mean)
 
@@ -140,13 +175,26 @@ class Polynomial(_OfInput):
         x = inputs.numbers(self.of, self.lag) - (self.centre or 0)
         name = f"({self.input_label}, centred)" if self.centre else self.input_label
         return {
-            name + str(power).translate(_POWERS).strip(): x**power
+            name + str(power).translate(_SUPERSCRIPTS).strip(): x**power
             for power in range(1, self.degree + 1)
         }
 
 
-class Spline(_OfInput):
-    """Cubic B-splines with knots at quantiles. Beyond its knots the curve stays level."""
+class Spline(_SingleInputTerm):
+    """A cubic B-spline in one input. Beyond its knots the curve is constant.
+
+    Attributes
+    ----------
+    of : str
+        The input: a covariate, a coordinate, "time", "month", "weekday" or "hour".
+    lag : int, default 0
+        Use the input's value this many steps earlier.
+    size : int, default 5
+        The number of basis functions, from 3 to 100.
+    knots : tuple of float, optional
+        The knots, in the input's unit. By default they lie at quantiles of its distinct values. An
+        input with fewer than four of those gets a `Linear` term instead.
+    """
 
     title = "Spline"
     kind: Literal["spline"] = "spline"
@@ -157,7 +205,7 @@ class Spline(_OfInput):
     def label(self) -> str:
         return f"spline of {self.input_label}"
 
-    def settled(self, inputs: Inputs) -> Term:
+    def fit(self, inputs: Inputs) -> Term:
         if self.knots is not None:
             if len(knots := np.unique(self.knots)) < 2:
                 raise InputError("A spline needs at least two different knots.")
@@ -165,8 +213,8 @@ class Spline(_OfInput):
         distinct = np.unique(inputs.numbers(self.of, self.lag))
         if len(distinct) < 4:
             return Linear(of=self.of, lag=self.lag)
-        shares = np.linspace(0, 1, min(self.size, len(distinct) - 1) - 1)
-        return self.replace(knots=np.quantile(distinct, shares).tolist())
+        probabilities = np.linspace(0, 1, min(self.size, len(distinct) - 1) - 1)
+        return self.replace(knots=np.quantile(distinct, probabilities).tolist())
 
     def columns(self, inputs: Inputs) -> Columns:
         knots = np.array(self.knots)
@@ -179,7 +227,15 @@ class Spline(_OfInput):
 
 
 class Harmonics(Term):
-    """Sines and cosines of time, with a `period` and its first few overtones."""
+    """A periodic term in the time t: cos(2π k t / P) and sin(2π k t / P) for k = 1, …, K.
+
+    Attributes
+    ----------
+    period : float, optional
+        The period P ≥ 2, in steps. By default it is a year.
+    count : int, default 2
+        The number of harmonics K. It is lowered to at most P / 2.
+    """
 
     title = "Harmonics"
     kind: Literal["harmonics"] = "harmonics"
@@ -192,16 +248,16 @@ class Harmonics(Term):
     def label(self) -> str:
         return f"cycle of {self.period:.4g} steps" if self.period else "yearly cycle"
 
-    def settled(self, inputs: Inputs) -> Self:
+    def fit(self, inputs: Inputs) -> Self:
         return self.replace(count=min(self.count, int(self.length(inputs) // 2)))
 
     def columns(self, inputs: Inputs) -> Columns:
         period, columns = self.length(inputs), {}
-        for wave in range(1, self.count + 1):
-            angle = 2 * np.pi * wave * inputs.points.step / period
-            columns[f"{self.label}, cosine {wave}"] = np.cos(angle)
-            if 2 * wave < period:
-                columns[f"{self.label}, sine {wave}"] = np.sin(angle)
+        for harmonic in range(1, self.count + 1):
+            angle = 2 * np.pi * harmonic * inputs.points.step / period
+            columns[f"{self.label}, cosine {harmonic}"] = np.cos(angle)
+            if 2 * harmonic < period:
+                columns[f"{self.label}, sine {harmonic}"] = np.sin(angle)
         return columns
 
     def penalty(self) -> Floats:
@@ -209,15 +265,24 @@ class Harmonics(Term):
 
     def length(self, inputs: Inputs) -> float:
         """The period in steps."""
-        if (period := self.period or inputs.memory.frame.step.per_year) < 2:
+        if (period := self.period or inputs.context.frame.step.per_year) < 2:
             raise InputError("These times have no yearly cycle. Give the harmonics a period.")
         return period
 
 
 class SpatialBasis(Term):
-    """Bumps on regular grids over the sites' bounding box; each resolution is twice as fine.
+    """Radial basis functions on regular grids over the sites' bounding box.
 
-    `centres` holds two coordinates and a width for each, in km or else in degrees.
+    Attributes
+    ----------
+    shape : {"gaussian", "bisquare"}, default "gaussian"
+        The radial function.
+    resolutions : int, default 1
+        The number of grids, up to 3. The first has three rows, and each further one is twice as
+        fine.
+    centres : tuple of (float, float, float), optional
+        Two coordinates and a width for each function, in km or else in degrees. By default they
+        follow from the sites.
     """
 
     title = "Spatial basis functions"
@@ -232,22 +297,26 @@ class SpatialBasis(Term):
     def label(self) -> str:
         return "spatial basis"
 
-    def settled(self, inputs: Inputs) -> Self:
+    def fit(self, inputs: Inputs) -> Self:
         if self.centres is not None:
             if min((width for _, _, width in self.centres), default=0) <= 0:
                 raise InputError("A spatial basis needs centres whose widths are above 0.")
             return self
-        places = np.unique(
-            inputs.plane[np.unique(inputs.points.site, return_index=True)[1]], axis=0
+        locations = np.unique(
+            inputs.coordinates[np.unique(inputs.points.site, return_index=True)[1]], axis=0
         )
         return self.replace(
-            centres=spatial_basis.lay_out(places, self.shape, self.resolutions).tolist()
+            centres=spatial_basis.grid_centres(locations, self.shape, self.resolutions).tolist()
         )
 
     def columns(self, inputs: Inputs) -> Columns:
         _, first, site = np.unique(inputs.points.site, return_index=True, return_inverse=True)
-        bumps = spatial_basis.evaluate(inputs.plane[first], np.array(self.centres), self.shape)
-        return {f"B{number}": bump[site] for number, bump in enumerate(bumps.T, start=1)}
+        functions = spatial_basis.evaluate(
+            inputs.coordinates[first], np.array(self.centres), self.shape
+        )
+        return {
+            f"B{number}": function[site] for number, function in enumerate(functions.T, start=1)
+        }
 
     def penalty(self) -> Floats:
         widths = np.array(self.centres)[:, 2]
@@ -255,7 +324,13 @@ class SpatialBasis(Term):
 
 
 class Product(Term):
-    """An interaction: each column of one term times each column of another."""
+    """An interaction: each column of one term times each column of another.
+
+    Attributes
+    ----------
+    of : tuple of two terms
+        The two factors.
+    """
 
     title = "Interaction of two terms"
     kind: Literal["product"] = "product"
@@ -269,8 +344,8 @@ class Product(Term):
     def needs(self) -> tuple[tuple[str, int], ...]:
         return self.of[0].needs + self.of[1].needs
 
-    def settled(self, inputs: Inputs) -> Self:
-        return self.replace(of=[term.settled(inputs) for term in self.of])
+    def fit(self, inputs: Inputs) -> Self:
+        return self.replace(of=[term.fit(inputs) for term in self.of])
 
     def columns(self, inputs: Inputs) -> Columns:
         first, second = (term.columns(inputs) for term in self.of)
@@ -279,7 +354,8 @@ class Product(Term):
         return {f"{a} × {b}": first[a] * second[b] for a, b in product(first, second)}
 
 
-def _from_name(term: Any) -> Any:
+def _from_name(term: object) -> object:
+    """Read a bare name, or a mapping without a `kind`, as a linear term."""
     if isinstance(term, str):
         return Linear(of=term)
     return {"kind": "linear", **term} if isinstance(term, dict) else term
@@ -295,10 +371,10 @@ KINDS: list[type[Term]] = [Linear, Category, Polynomial, Spline, Harmonics, Spat
 Terms = Annotated[tuple[AnyTerm, ...], "terms"]
 
 
-def lacking(term: Term, inputs: Inputs) -> dict[tuple[str, int], Array]:
+def missing_inputs(term: Term, inputs: Inputs) -> dict[tuple[str, int], Array]:
     """For each input of a term, the points at which it is missing."""
     return {need: is_missing(inputs(*need)) for need in term.needs}
 
 
-def _texts(entries: Array) -> Array:
+def _level_names(entries: Array) -> Array:
     return np.array([e if isinstance(e, str) else f"{e:.12g}" for e in entries], object)

@@ -1,34 +1,35 @@
 """The residuals of any fit."""
 
-import numpy as np
 import xarray as xr
 
-from engine.data.dataset import values_of, with_values
-from engine.errors import InputError
-from engine.folds.making import make_folds
 from engine.models.contract import Fit
-from engine.models.glm.fit import GlmFit
 
 
 def residuals(fit: Fit, data: xr.Dataset) -> xr.Dataset:
-    """Observed less predicted, as a data set; deviance residuals for a GLM or GAM.
+    """The residuals of a fit, observed − predicted, as a data set.
 
-    A model that interpolates would reproduce each value, so it predicts each without that value;
-    or, if it has no way to, without a tenth of the sites. Its parameters stay as they are.
+    A model that interpolates would reproduce each value, so its residuals are leave-one-out
+    residuals. If it cannot leave single values out, it leaves out a tenth of the sites at a time.
+    The parameters are not estimated again. A GLM or GAM gives deviance residuals.
+
+    Parameters
+    ----------
+    fit : Fit
+        The fitted model.
+    data : xarray.Dataset
+        The data that it was fitted to.
+
+    Returns
+    -------
+    xarray.Dataset
+        The data with the residuals as `value`, ready for `sample_variogram` or `dependence_tests`.
+
+    Examples
+    --------
+    >>> import engine
+    >>> data = engine.load("midwest-ozone").isel(site=slice(20), time=slice(10))
+    >>> residuals = engine.residuals(engine.make_model("nearest").fit(data), data)
+    >>> round(float(data["value"].std()), 1), round(float(residuals["value"].std()), 1)
+    (14.7, 7.8)
     """
-    if isinstance(fit, GlmFit):
-        return fit.residuals(data)
-    values = values_of(data)
-    if not fit.interpolates:
-        return with_values(
-            data, values - fit.predict(data, ~np.isnan(values)).mean.values, long_name="Residual"
-        )
-    try:
-        predicted = fit.predict_left_out(data).mean.values
-    except InputError:
-        predicted = np.full(values.shape, np.nan)
-        for fold in make_folds(data, "site-folds"):
-            predicted[:, fold.sites] = (
-                fit.with_data(fold.training(data)).predict(*fold.targets(data)).mean
-            )
-    return with_values(data, values - predicted, long_name="Held-out residual")
+    return next(iter(fit.residual_diagnostics(data).kinds.values()))

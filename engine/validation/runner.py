@@ -12,13 +12,14 @@ import xarray as xr
 
 from engine.errors import ClusterError, InputError
 from engine.folds.fold import Fold
-from engine.folds.given import resembled
+from engine.folds.given import equivalent_schemes
 from engine.folds.making import make_folds
-from engine.folds.scheme import Scheme
-from engine.models.contract import Fit, Model, Models, name_models
+from engine.folds.scheme import Scheme, instead_of_loo
+from engine.models.contract import Fit, Model
+from engine.models.registry import Models, name_models
 from engine.parallel.threads import capacity, one_blas_thread, worker_count
 from engine.validation.results import Validation
-from engine.validation.setup import Setup
+from engine.validation.setup import ValidationSetup
 from engine.validation.tasks import FoldResult, failed_fold, fit_once, run_fold
 
 Key = TypeVar("Key")
@@ -35,10 +36,51 @@ def cross_validate(
     executor: Executor | None = None,
     on_result: Callable[[FoldResult], object] | None = None,
 ) -> Validation:
-    """Run every model on every fold. `folds` is a scheme, or comes from ``make_folds``.
+    """Cross-validate models: predict each fold from the rest of the data.
 
-    With `refit`, everything is learned again without the fold. Otherwise parameters are estimated
-    once. The finished folds of `resume` are kept, if its data and folds are the same.
+    A model that does not apply to the scheme is listed in the result's `excluded`. A fold that
+    fails is recorded with its cause, and the others go on.
+
+    Parameters
+    ----------
+    data : xarray.Dataset
+        Values by time and site, as from `load` or `make_dataset`.
+    models : Model, str or sequence of them
+        Models from `make_model`, or the names of presets. A repeated name gets a number.
+    folds : str, Scheme or sequence of Fold, default "site"
+        A scheme, its name, or folds from `make_folds`. The default leaves out one site at a time.
+    refit : bool, default True
+        Whether everything is estimated again in each fold. If false, the parameters are estimated
+        once from all data, or for forecasts from the data up to the first origin. That is faster,
+        but slightly optimistic. The scheme `"loo"` never refits.
+    resume : Validation, optional
+        An earlier validation. If it has the same data, folds and `refit`, its finished folds are
+        kept for each model with the same settings.
+    executor : concurrent.futures.Executor, optional
+        Where the folds run, such as a `Cluster`. By default they run in local threads.
+    on_result : callable, optional
+        Called with each `FoldResult` as it finishes.
+
+    Returns
+    -------
+    Validation
+        The held-out predictions, with their scores and a verdict.
+
+    Raises
+    ------
+    InputError
+        If no model applies, or the folds do not suit the data.
+    ClusterError
+        If the connection to a cluster is lost.
+
+    Examples
+    --------
+    >>> import engine
+    >>> data = engine.load("midwest-ozone").isel(site=slice(20), time=slice(10))
+    >>> folds = engine.make_folds(data, "site-folds", folds=3)
+    >>> validation = engine.cross_validate(data, ["mean", "nearest"], folds)
+    >>> validation.scores["mae"].round(1).to_dict()
+    {'nearest': 6.2, 'mean': 12.2}
     """
     validation = plan_validation(data, models, folds, refit=refit, resume=resume)
     results = list(validation.results)
@@ -57,7 +99,43 @@ def plan_validation(
     refit: bool = True,
     resume: Validation | None = None,
 ) -> Validation:
-    """A validation before its run. Models that cannot answer the question are ``excluded``."""
+    """Set up a cross-validation without running it. `stream_validation` runs it.
+
+    Parameters
+    ----------
+    data : xarray.Dataset
+        Values by time and site, as from `load` or `make_dataset`.
+    models : Model, str or sequence of them
+        Models from `make_model`, or the names of presets. A repeated name gets a number.
+    folds : str, Scheme or sequence of Fold, default "site"
+        A scheme, its name, or folds from `make_folds`. The default leaves out one site at a time.
+    refit : bool, default True
+        Whether everything is estimated again in each fold. If false, the parameters are estimated
+        once from all data, or for forecasts from the data up to the first origin. That is faster,
+        but slightly optimistic. The scheme `"loo"` never refits.
+    resume : Validation, optional
+        An earlier validation. If it has the same data, folds and `refit`, its finished folds are
+        kept for each model with the same settings.
+
+    Returns
+    -------
+    Validation
+        It has no results but those kept from `resume`. Models that do not apply to the scheme are
+        listed in `excluded`, with the reasons.
+
+    Raises
+    ------
+    InputError
+        If no model applies, or the folds do not suit the data.
+
+    Examples
+    --------
+    >>> import engine
+    >>> data = engine.load("midwest-ozone")
+    >>> plan = engine.plan_validation(data, ["mean", "site-regression"], "site-folds")
+    >>> plan.n_folds, list(plan.models), list(plan.excluded)
+    (10, ['mean'], ['site-regression'])
+    """
     if isinstance(folds, str | Scheme):
         folds = make_folds(data, folds)
     else:
@@ -66,18 +144,18 @@ def plan_validation(
     if len({fold.number for fold in folds}) < max(len(folds), 1):
         raise InputError("Give at least one fold, and each a number of its own.")
     named, scheme = name_models(models), folds[0].scheme
-    asked = [scheme, *resembled(data, folds)]
+    schemes = [scheme, *equivalent_schemes(data, folds)]
     excluded = {
-        name: why
+        name: reason
         for name, model in named.items()
-        if (why := next(filter(None, (objection(model, data, own) for own in asked)), None))
+        if (reason := next(filter(None, (objection(model, data, each) for each in schemes)), None))
     }
     if len(excluded) == len(named):
         raise InputError(
-            " ".join(f"{name} does not apply. {why}" for name, why in excluded.items())
+            " ".join(f"{name} does not apply. {reason}" for name, reason in excluded.items())
         )
     named = {name: model for name, model in named.items() if name not in excluded}
-    refit, setup = refit and scheme.name != "loo", Setup(data, folds)
+    refit, setup = refit and scheme.name != "loo", ValidationSetup(data, folds)
     if resume is None or resume.refit != refit or not resume.setup.is_like(setup):
         return Validation(setup, named, refit, (), excluded)
     earlier = {model.replace(name=None): name for name, model in resume.models.items()}
@@ -95,7 +173,7 @@ def objection(model: Model, data: xr.Dataset, scheme: Scheme) -> str | None:
     if scheme.name == "loo" and not model.leaves_one_out:
         return (
             model.objection(data, scheme)
-            or "It has no quick way to leave single values out. Use gaps instead."
+            or f"It has no quick way to leave single values out. {instead_of_loo(data)}"
         )
     return model.objection(data, scheme)
 
@@ -106,46 +184,79 @@ def stream_validation(
     executor: Executor | None = None,
     cancel: threading.Event | None = None,
 ) -> Generator[FoldResult, None, None]:
-    """Yield the results that a planned validation still lacks, in the order that they finish.
+    """Run the unfinished folds of a validation, and yield each result as it finishes.
 
-    A failure becomes a result, and the other folds go on. Setting `cancel` or closing the
-    generator stops the run.
+    A fold that fails yields a result with its cause in `problems`, and the others go on.
+
+    Parameters
+    ----------
+    validation : Validation
+        A plan from `plan_validation`, or a partial validation. It is not changed.
+    executor : concurrent.futures.Executor, optional
+        Where the folds run, such as a `Cluster`. By default they run in local threads.
+    cancel : threading.Event, optional
+        Setting it stops the run. So does closing the generator.
+
+    Yields
+    ------
+    FoldResult
+        One model's predictions for one fold.
+
+    Raises
+    ------
+    ClusterError
+        If the connection to a cluster is lost.
+
+    Examples
+    --------
+    >>> import engine
+    >>> from dataclasses import replace
+    >>> data = engine.load("midwest-ozone").isel(site=slice(20), time=slice(10))
+    >>> folds = engine.make_folds(data, "site-folds", folds=3)
+    >>> plan = engine.plan_validation(data, "mean", folds)
+    >>> results = tuple(engine.stream_validation(plan))
+    >>> len(results), replace(plan, results=results).complete
+    (3, True)
     """
     data, folds, cancel = validation.setup.data, validation.setup.folds, cancel or threading.Event()
     done = {(result.model, result.fold) for result in validation.results}
-    wanted = [
+    pending = [
         (name, fold)
         for fold in folds
         for name in validation.models
         if (name, fold.number) not in done
     ]
-    models = {name: validation.models[name].aimed_at(validation.setup.scheme) for name, _ in wanted}
+    models = {
+        name: validation.models[name].aimed_at(validation.setup.scheme) for name, _ in pending
+    }
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         pool = executor or stack.enter_context(ThreadPoolExecutor(worker_count()))
         sources: dict[str, Model | Fit] = dict(models)
         shared_seconds = dict.fromkeys(models, 0.0)
         origins = [fold for fold in folds if fold.origin is not None]
-        known = min(origins, key=lambda fold: fold.origin or 0).training(data) if origins else data
-        fits = [
-            (name, fit_once, (model, known))
+        fitting_data = (
+            min(origins, key=lambda fold: fold.origin or 0).training(data) if origins else data
+        )
+        fit_jobs = [
+            (name, fit_once, (model, fitting_data))
             for name, model in models.items()
             if not validation.refit
         ]
-        for name, future in _as_finished(pool, fits, cancel):
+        for name, future in _as_finished(pool, fit_jobs, cancel):
             try:
                 sources[name], shared_seconds[name] = future.result()
             except Exception as error:
                 del sources[name]
                 yield from (
-                    failed_fold(name, data, fold, error) for own, fold in wanted if own == name
+                    failed_fold(name, data, fold, error) for owner, fold in pending if owner == name
                 )
-        jobs = (
+        fold_jobs = (
             ((name, fold), run_fold, (name, sources[name], data, fold))
-            for name, fold in wanted
+            for name, fold in pending
             if name in sources
         )
-        for (name, fold), future in _as_finished(pool, jobs, cancel):
+        for (name, fold), future in _as_finished(pool, fold_jobs, cancel):
             try:
                 result = future.result()
             except Exception as error:
@@ -156,13 +267,16 @@ def stream_validation(
 def _as_finished(
     pool: Executor, jobs: Iterable[Job[Key]], cancel: threading.Event
 ) -> Iterator[tuple[Key, Future[Any]]]:
-    """Hand over only a few jobs at a time, so that Cancel is prompt and a pool can be shared."""
-    waiting, most = iter(jobs), capacity(pool)
+    """Yield each job's key and future as it finishes.
+
+    Only a few jobs are submitted at a time, so that cancelling is prompt and a pool can be shared.
+    """
+    waiting, max_running = iter(jobs), capacity(pool)
     running: dict[Future[Any], Key] = {}
     finished: SimpleQueue[Future[Any]] = SimpleQueue()
     try:
         while not cancel.is_set():
-            while len(running) <= most and (job := next(waiting, None)):
+            while len(running) <= max_running and (job := next(waiting, None)):
                 key, function, arguments = job
                 future = pool.submit(function, *arguments)
                 running[future] = key
@@ -173,8 +287,8 @@ def _as_finished(
                 future = finished.get(timeout=0.1)
             except Empty:
                 continue
-            if not future.cancelled() and isinstance(lost := future.exception(), ClusterError):
-                raise lost  # no fault of the fold, which a resumed run should try again
+            if not future.cancelled() and isinstance(error := future.exception(), ClusterError):
+                raise error  # no fault of the fold, which a resumed run should try again
             yield running.pop(future), future
     finally:
         for future in running:

@@ -1,4 +1,4 @@
-"""Data with their folds, and all that follows from those alone."""
+"""The data and folds of a validation, and what follows from them without any model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,16 +10,27 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from engine.data.dataset import values_of
-from engine.data.geometry import Sites
-from engine.data.points import Frame
+from engine.data.points import ReferenceFrame
+from engine.data.space.geometry import Sites
 from engine.folds.fold import Fold
 from engine.folds.scheme import Scheme
-from engine.validation.references import reference_predictions
+from engine.numerics.arrays import Floats
+from engine.validation.references import last_values, reference_predictions
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
-    """Every table has one row for each held-out value: by fold, then by site, then by time."""
+class ValidationSetup:
+    """The data and the folds of a validation.
+
+    Its tables have one row for each held-out value, ordered by fold, then by site, then by time.
+
+    Attributes
+    ----------
+    data : xarray.Dataset
+        The data that are validated.
+    folds : sequence of Fold
+        The folds, all of one scheme.
+    """
 
     data: xr.Dataset
     folds: Sequence[Fold]
@@ -29,7 +40,12 @@ class Setup:
         """The scheme that the folds came from."""
         return self.folds[0].scheme
 
-    def is_like(self, other: "Setup") -> bool:
+    @property
+    def question(self) -> str:
+        """The prediction task that the folds test: "place", "gap", "future" or "other"."""
+        return self.scheme.question_for(self.data)
+
+    def is_like(self, other: "ValidationSetup") -> bool:
         """Whether the data and the folds are the same."""
         if self.scheme != other.scheme or len(self.folds) != len(other.folds):
             return False
@@ -41,32 +57,45 @@ class Setup:
 
     @cached_property
     def values(self) -> pd.DataFrame:
-        """The ``fold``, ``site``, ``time`` and ``observed`` value; their ``row`` and ``column`` in
-        the data; the ``horizon`` in steps, and the ``distance`` to the nearest other site seen.
+        """The held-out values.
+
+        The columns are `fold`, `site`, `time` and `observed`; the value's `row` and `column` in the
+        data; a forecast's `horizon` in time steps; and the `distance` in km to the nearest other
+        training site.
         """
-        return pd.concat([self._of(fold) for fold in self.folds], ignore_index=True)
+        return pd.concat([self._held_out_values(fold) for fold in self.folds], ignore_index=True)
 
     @cached_property
     def rows_of(self) -> dict[int, slice]:
         """Each fold's rows, by its number."""
-        groups = self.values.groupby("fold").indices
-        return {int(number): slice(rows[0], rows[-1] + 1) for number, rows in groups.items()}
+        numbers, starts, counts = np.unique(
+            self.values["fold"].to_numpy(), return_index=True, return_counts=True
+        )
+        return {
+            int(number): slice(start, start + count)
+            for number, start, count in zip(numbers, starts, counts, strict=True)
+        }
 
     @cached_property
     def references(self) -> pd.DataFrame:
-        """The predictions of the simple rules that skill is measured against."""
+        """The predictions of the baselines that skill is measured against."""
         return pd.concat(
             [reference_predictions(self.data, fold) for fold in self.folds], ignore_index=True
         )
 
-    def _of(self, fold: Fold) -> pd.DataFrame:
+    @cached_property
+    def persistence(self) -> Floats:
+        """The baseline that repeats each site's last value, without the cost of the others."""
+        return np.concatenate([last_values(self.data, fold) for fold in self.folds])
+
+    def _held_out_values(self, fold: Fold) -> pd.DataFrame:
         data = self.data
         column, row = np.nonzero(fold.held_out(data).T)
-        steps, positions = Frame.of(data).steps(data), Sites.of(data).positions
-        seen = np.flatnonzero(fold.seen(data).sum(axis=0))
+        steps, positions = ReferenceFrame.of(data).steps(data), Sites.of(data).positions
+        training_sites = np.flatnonzero(fold.seen(data).sum(axis=0))
         sites, site = np.unique(column, return_inverse=True)
-        two = KDTree(positions[seen]).query(positions[sites], 2)[0]
-        distance = np.where(np.isin(sites, seen), two[:, 1], two[:, 0])
+        nearest_two = np.asarray(KDTree(positions[training_sites]).query(positions[sites], 2)[0])
+        distance = np.where(np.isin(sites, training_sites), nearest_two[:, 1], nearest_two[:, 0])
         return pd.DataFrame(
             {
                 "fold": fold.number,

@@ -1,4 +1,4 @@
-"""The work that one worker does at a time. It lives at module level so that any pool can run it."""
+"""The tasks that workers run. They are at module level, so that any pool can pickle them."""
 
 import time
 from dataclasses import dataclass, field
@@ -20,10 +20,39 @@ COLUMNS = ("mean", "variance", "lower95", "upper95", "crps", "log_score", "pit")
 
 @dataclass(frozen=True, eq=False)
 class FoldResult:
-    """One model's predictions for one fold, by site and then by time, NaN where they failed.
+    """One model's predictions for one fold.
 
-    `columns` holds an array for each of :data:`COLUMNS`. `problems` are the reasons for failure,
-    and `notes` and `parameters` are those of the fold's fit.
+    The arrays have an entry for each held-out value, ordered by site and then by time. They are
+    NaN where the prediction failed.
+
+    Attributes
+    ----------
+    model : str
+        The model's name in the validation.
+    fold : int
+        The fold's number.
+    distribution : Distribution
+        The predictive distributions.
+    columns : dict of str to numpy.ndarray
+        The predictive `mean`, `variance`, `lower95` and `upper95`, and each value's `crps`,
+        `log_score` and `pit` (probability integral transform).
+    seconds : float
+        The time that fitting and predicting took, with a share of any fit that the folds share.
+    problems : tuple of str
+        The reasons for any failed predictions.
+    notes : tuple of str
+        The notes of the fold's fit.
+    parameters : tuple of Parameter
+        The parameters of the fold's fit.
+
+    Examples
+    --------
+    >>> import engine
+    >>> data = engine.load("midwest-ozone").isel(site=slice(20), time=slice(10))
+    >>> folds = engine.make_folds(data, "site-folds", folds=3)
+    >>> result = engine.cross_validate(data, "mean", folds[:1]).results[0]
+    >>> result.model, result.fold, result.columns["mean"][:2].round(1).tolist()
+    ('mean', 1, [51.8, 51.8])
     """
 
     model: str
@@ -54,11 +83,18 @@ def run_fold(name: str, source: Model | Fit, data: xr.Dataset, fold: Fold) -> Fo
             prediction = fit.predict(targets, cells)
     except Exception as error:
         return failed_fold(name, data, fold, error, time.perf_counter() - start)
-    found = prediction.distribution
-    columns = summary_columns(found, values_of(targets).T[cells.T], fold.number)
+    distribution = prediction.distribution
+    columns = summary_columns(distribution, values_of(targets).T[cells.T], fold.number)
     seconds = time.perf_counter() - start
     return FoldResult(
-        name, fold.number, found, columns, seconds, prediction.problems, fit.notes, fit.parameters
+        name,
+        fold.number,
+        distribution,
+        columns,
+        seconds,
+        prediction.problems,
+        fit.notes,
+        fit.parameters,
     )
 
 
@@ -66,20 +102,24 @@ def failed_fold(
     name: str, data: xr.Dataset, fold: Fold, error: BaseException, seconds: float = 0.0
 ) -> FoldResult:
     """The result of a fold that gave no prediction at all."""
-    nothing = np.full(fold.held_out(data).sum(), np.nan)
-    columns = dict.fromkeys(COLUMNS, nothing)
-    return FoldResult(name, fold.number, MeanOnly(nothing), columns, seconds, (explain(error),))
+    missing = np.full(fold.held_out(data).sum(), np.nan)
+    columns = dict.fromkeys(COLUMNS, missing)
+    return FoldResult(name, fold.number, MeanOnly(missing), columns, seconds, (explain(error),))
 
 
-def summary_columns(found: Distribution, observed: Floats, seed: int) -> dict[str, Floats]:
-    """The PIT is the cdf at the value, drawn at random within any jump that it makes there."""
-    chance = np.random.default_rng(seed).random(len(observed))
+def summary_columns(distribution: Distribution, observed: Floats, seed: int) -> dict[str, Floats]:
+    """The `COLUMNS` of some predictions.
+
+    The probability integral transform (PIT) is the cdf at the observed value. Where the cdf jumps,
+    as it does for counts, the PIT is drawn uniformly within the jump.
+    """
+    uniform = np.random.default_rng(seed).random(len(observed))
     arrays = (
-        found.mean,
-        found.variance,
-        *(found.quantile(probability) for probability in INTERVAL),
-        found.crps(observed),
-        -found.log_density(observed),
-        chance * found.cdf(observed) + (1 - chance) * found.below(observed),
+        distribution.mean,
+        distribution.variance,
+        *(distribution.quantile(probability) for probability in INTERVAL),
+        distribution.crps(observed),
+        -distribution.log_density(observed),
+        uniform * distribution.cdf(observed) + (1 - uniform) * distribution.below(observed),
     )
     return dict(zip(COLUMNS, arrays, strict=True))

@@ -1,33 +1,48 @@
 import re
-import sys
+from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import sync_playwright
 
+import dashboard
 from tests.browser import chromium
-from tests.browser.tab import PATIENCE_MS, Tab
+from tests.browser.gate import PANEL, Gate
+from tests.browser.tab import Tab
 from tests.conftest import ROOT, unavailable
 from tests.servers import serving
 
-expect.set_options(timeout=PATIENCE_MS)
+# A test's page does not live long enough to repay optimised code or frequent garbage collection.
+SHORT_LIVED = "--js-flags=--no-opt --no-maglev --min-semi-space-size=64"
 
 
 @pytest.fixture(scope="package")
 def browser():
+    """Not for the whole session: Playwright's event loop would keep others from running."""
     with sync_playwright() as playwright:
         path = chromium.find(playwright)
         if path is None:
             unavailable("Chromium is not installed; 'make test' installs it.")
-        yield playwright.chromium.launch(executable_path=path, args=chromium.FLAGS)
+        flags = [*chromium.FLAGS, SHORT_LIVED]
+        yield playwright.chromium.launch(executable_path=path, args=flags)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def server(tmp_path_factory):
+    """The dashboard as `make serve` starts it, for all tests of this process."""
     log = tmp_path_factory.mktemp("server") / "log"
-    command = [sys.executable, "-m", "panel", "serve", "dashboard/app.py", "--address", "127.0.0.1"]
-    with serving([*command, "--warm"], log, ROOT) as (_, address):
+    app = Path(dashboard.__file__).with_name("app.py")
+    command = [*PANEL, "serve", app, "--address", "127.0.0.1", "--warm"]
+    with serving(command, log, ROOT) as (_, address):
         assert "Traceback" not in log.read_text()
-        yield address, log
+        yield f"{address}app", log
+
+
+@pytest.fixture
+def gate(server):
+    """Holds back the shared server's folds until the test ends."""
+    gate = Gate(server[1].parent / "home")
+    yield gate
+    gate.open()
 
 
 @pytest.fixture
@@ -40,8 +55,8 @@ def open_tab(browser, server, request):
     usual = getattr(request.module, "START", None)
     logged, tabs = len(log.read_text()), []
 
-    def opener(start=usual, script=None):
-        tabs.append(Tab(browser, address, start, script))
+    def opener(start=usual, script=None, example=None):
+        tabs.append(Tab(browser, address, start, script, example))
         return tabs[-1]
 
     yield opener

@@ -1,13 +1,20 @@
-"""One browser tab, driven with real clicks and read through Bokeh's models."""
+"""One browser tab, driven with real clicks and read through Bokeh's models.
+
+Playwright's `expect` is avoided, since it takes a costly snapshot of the page at every attempt.
+"""
 
 import os
 import re
 import time
 from contextlib import contextmanager
+from urllib.parse import urlencode, urljoin
 
 from playwright.sync_api import Error as PlaywrightError
-from playwright.sync_api import expect
 
+from dashboard.navigation import SECTIONS, find_place
+
+_MENUS = ("Sections", "Pages", "Views")
+_NICKNAMES = {"Predict": "Map", "Basis": "Functions"}
 PATIENCE_MS = int(os.environ.get("BROWSER_PATIENCE_MS", 120_000))
 # The view of the plot in the visible card whose heading starts with the title.
 _FIND = """
@@ -21,45 +28,78 @@ const find = (title) => [...Bokeh.index.all_views()].filter((view) => {
 
 
 class Tab:
-    def __init__(self, browser, address, start=None, script=None):
+    def __init__(self, browser, address, start=None, script=None, example=None):
         """`start` names a page to open on, which spares drawing the overview.
 
-        `script` is JavaScript to run before the page's own.
+        `script` is JavaScript to run before the page's own, and `example` the data to open.
         """
         self.page = page = browser.new_page(viewport={"width": 1440, "height": 900})
         if script:
             page.add_init_script(script)
         self.faults = []
-        local = (address, "data:", "blob:")
+        local = (urljoin(address, "/"), "data:", "blob:")
         page.set_default_timeout(PATIENCE_MS)
         page.on("request", lambda r: r.url.startswith(local) or self.faults.append(r.url))
         page.on("console", lambda m: m.type == "error" and self.faults.append(m.text))
         page.on("pageerror", lambda error: self.faults.append(str(error)))
         page.on("dialog", lambda dialog: self.faults.append(dialog.message) or dialog.dismiss())
-        page.goto(f"{address}app?page={start}" if start else address)
+        query = {key: value for key, value in {"page": start, "example": example}.items() if value}
+        page.goto(f"{address}?{urlencode(query)}" if query else address)
         if start:
-            self._turned_to(start)
+            self.turned_to(start)
         else:
             self.until(lambda: self.plot("Hovmöller", "view.has_finished()"))
 
-    def until(self, check):
+    def until(self, check, patience_ms=PATIENCE_MS):
         """Wait for `check` to return something true, and return that."""
-        deadline = time.monotonic() + PATIENCE_MS / 1000
+        deadline, pause_ms = time.monotonic() + patience_ms / 1000, 50
         while not (result := check()):
             assert time.monotonic() < deadline, (
                 f"Gave up waiting; faults: {self.faults}\n"
                 + self.page.locator("body").aria_snapshot()
             )
-            self.page.wait_for_timeout(200)
+            self.page.wait_for_timeout(pause_ms := min(1.5 * pause_ms, 500))
         return result
 
     def go(self, name):
-        self.page.get_by_role("tab", name=name, exact=True).click()
-        self._turned_to(name)
+        """Open a section, a page or a view, from anywhere, by the menus if they list it.
 
-    def _turned_to(self, name):
-        sheet = self.page.locator(f".in-{name.replace(' ', '-')} > div")
-        expect(sheet.filter(visible=True).first).to_be_visible(timeout=PATIENCE_MS)
+        A section or a page opens on the view last seen in it. "Compare" is the variograms' view,
+        as in addresses; the page of that name is "Validate/Compare".
+        """
+        name = _NICKNAMES.get(name, name)
+        place = find_place(name)
+        depth = 3 if name in place.names else 1 if name == place.section.title else 2
+        if place.is_listed and place.section in SECTIONS:
+            labels = (place.section.title, place.page.title, place.label)
+            steps = list(zip(_MENUS, labels, place.css_classes, strict=True))
+            for menu, label, css_class in steps[:depth]:
+                self._settled()
+                if not self._sheet(css_class).is_visible():
+                    self.link(menu, label).click()
+                    self._sheet(css_class).wait_for()
+        else:
+            wanted = "detail => dispatchEvent(new CustomEvent('view-wanted', {detail}))"
+            self.page.evaluate(wanted, name)
+            self._sheet(place.css_classes[-1]).wait_for()
+        self._settled()
+
+    def link(self, menu, label):
+        """An entry of the menu of "Sections", "Pages" or "Views"."""
+        within = self.page.get_by_role("navigation", name=menu, exact=True)
+        return within.get_by_role("link", name=label, exact=True)
+
+    def _sheet(self, css_class):
+        return self.page.locator(f".{css_class} > div").filter(visible=True).first
+
+    def _settled(self):
+        self.page.locator(".frame[aria-busy=false]").wait_for()
+        self.page.locator("#loader").wait_for(state="hidden")
+
+    def turned_to(self, name):
+        """Wait until the view of this name has been drawn."""
+        self._sheet(find_place(name).css_classes[-1]).wait_for()
+        self._settled()
 
     def look(self, width, height, dark=False):
         self.page.set_viewport_size({"width": width, "height": height})
@@ -69,7 +109,7 @@ class Tab:
     def check_finish(self):
         """No traceback, long decimal or sideways scroll. With BROWSER_SHOTS, keep a screenshot."""
         for sign in ("Traceback", "unexpected error", re.compile(r"\d\.\d{9}")):
-            expect(self.page.get_by_text(sign).filter(visible=True)).to_have_count(0)
+            self.text(sign).wait_for(state="hidden")
         assert self.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
         if folder := os.environ.get("BROWSER_SHOTS"):
             self.page.wait_for_timeout(1_500)
@@ -78,7 +118,7 @@ class Tab:
     def reach(self, role, name):
         """Come to a control with the Tab key, and press Enter."""
         control = self.page.get_by_role(role, name=name, exact=True).filter(visible=True).first
-        expect(control).to_be_enabled()
+        self.until(control.is_enabled)
         for _ in range(150):
             if control.evaluate("element => element.matches(':focus')"):
                 return self.page.keyboard.press("Enter")
@@ -89,7 +129,7 @@ class Tab:
         return self.page.get_by_text(words, exact=exact).filter(visible=True).first
 
     def sees(self, words):
-        expect(self.text(words)).to_be_visible()
+        self.until(self.text(words).is_visible)
 
     def press(self, name):
         self.page.get_by_role("button", name=name, exact=True).filter(visible=True).first.click()
@@ -119,7 +159,7 @@ class Tab:
         for option in options:
             self.page.locator(".MuiMenu-list").get_by_text(option, exact=True).click()
         self.page.mouse.click(900, 110)
-        expect(self.page.locator(".MuiMenu-list")).to_have_count(0)
+        self.page.locator(".MuiMenu-list").first.wait_for(state="detached")
 
     def enter(self, label, value):
         field = (
@@ -135,11 +175,16 @@ class Tab:
 
     @contextmanager
     def new_data(self):
-        """After the block, wait until the page has been made anew for other data."""
-        sheet = self.page.locator("[class*=' in-'] > div").filter(visible=True).first
-        old = sheet.element_handle()
+        """After the block, wait until the data have changed, and the view is there for them."""
+        frame = self.page.locator(".frame")
+        old = frame.get_attribute("data-version")
         yield
-        self.until(lambda: not old.evaluate("element => element.isConnected"))
+        self.until(lambda: frame.get_attribute("data-version") != old)
+        self._settled()
+
+    def open_files(self, *paths):
+        with self.new_data():
+            self.upload(*paths)
 
     def rows(self, css_class):
         """The text of each cell of a table."""

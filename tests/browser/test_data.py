@@ -1,8 +1,10 @@
+import re
+
 import pandas as pd
 import pytest
 
-from tests.reading.files import network, places_of
-from tests.reading.test_grids import grid
+from tests.engine.io.files import network, places_of
+from tests.engine.io.test_grids import grid
 
 pytestmark = pytest.mark.browser
 ATTACK = "<img src=x onerror=alert(1)>"
@@ -43,8 +45,8 @@ def test_bad_files_questions_and_roles(tab, tmp_path):
     tab.until(lambda: summary(tab).get("Units") == "knots")
 
 
-def test_a_dropped_file_arrives_whole_in_several_pieces(tab):
-    tab.go("Data")
+def test_a_dropped_file_arrives_whole_in_several_pieces(open_tab):
+    tab = open_tab("Files")
     tab.sees("Summary")
     tab.page.evaluate("""() => {
       const rows = Array.from({length: 400000}, (_, n) =>
@@ -56,17 +58,16 @@ def test_a_dropped_file_arrives_whole_in_several_pieces(tab):
     tab.until(lambda: summary(tab).get("Values") == "400,000")
 
 
-def test_edits_and_undo(tab):
-    tab.go("Data")
-    tab.go("Subset")
+def test_edits_and_undo(open_tab):
+    tab = open_tab("Subset")
     tab.page.locator(".extremes tbody tr").first.click()
     tab.press("Exclude values")
     tab.sees("1. Exclude the value of 'DESN076' at 2005-07-11")
     tab.until(lambda: tab.rows("extremes")[:1] == [["DEBB066", "2005-02-07", "145.8"]])
     tab.enter("To", "2005-06")
     tab.press("Keep this period")
+    tab.enter("Lowest", "300")  # without waiting for the new data
     tab.sees("181 times")
-    tab.enter("Lowest", "300")
     tab.press("Keep these sites")
     tab.sees("3. Keep altitude from 300")
     tab.until(
@@ -114,3 +115,52 @@ def test_users_text_stays_text(tab, tmp_path):
     tab.go("Subset")
     tab.until(lambda: ATTACK in [row[0] for row in tab.rows("sites")])
     assert tab.page.locator("img[src=x]").count() == 0
+
+
+def test_bounds_errors_and_a_wild_value(open_tab, tmp_path):
+    table = network(sites=8).assign(sd=2.5)
+    table.loc[2, "ozone"] = 2_500
+    tab = open_tab("Files")
+    tab.sees("Summary")
+    tab.upload(save(table, tmp_path / "ozone.csv"))
+    tab.sees("2,500 at 007 on 2020-03-07")
+    tab.page.get_by_label("Role of sd").select_option("error")
+    tab.until(lambda: summary(tab).get("Standard errors") == "2.5, from sd")
+    tab.page.get_by_label("Lower bound").fill("-100")
+    tab.page.get_by_label("Lower bound").press("Enter")
+    tab.until(lambda: summary(tab).get("Bounds") == "at least -100")
+
+
+def field(tab, label):
+    return tab.page.get_by_role("textbox", name=re.compile(f"^{label}")).filter(visible=True)
+
+
+def test_no_entry_is_lost_while_the_data_are_read_again_or_at_a_reload(tab, tmp_path):
+    table = network(sites=8).rename(columns={"lon": "x", "lat": "y"}).assign(sd=2.5)
+    table = table.assign(x=400_000 + 1_000 * table["x"], y=5_500_000 + 1_000 * table["y"])
+    tab.open_files(save(table, tmp_path / "ozone.csv"))
+    tab.go("Files")  # from another view, which the next reading discards
+    keyboard = tab.page.keyboard
+    field(tab, "Units").fill("ppb")
+    field(tab, "Coordinate system").click()
+    keyboard.type("EPSG:")
+    tab.until(lambda: summary(tab).get("Units") == "ppb")
+    keyboard.type("32632\n")  # the text and the focus have outlived the reading
+    tab.page.get_by_label("Role of sd").select_option("error")
+    tab.enter("Lower bound", "-100")
+    tab.enter("Upper bound", "900")
+    entries = {"Units": "ppb", "Coordinate system": "EPSG:32632", "Upper bound": "900"}
+
+    def check():
+        tab.until(lambda: summary(tab).get("Bounds") == "-100 to 900 ppb")
+        assert summary(tab)["Standard errors"] == "2.5 ppb, from sd"
+        assert {label: field(tab, label).input_value() for label in entries} == entries
+        assert tab.page.get_by_label("Role of sd").input_value() == "error"
+
+    check()
+    tab.until(lambda: "study=" in tab.page.url)
+    tab.page.reload()
+    check()
+    tab.page.get_by_label("Role of sd").select_option("covariate")
+    tab.until(lambda: "sd" in summary(tab).get("Covariates", ""))
+    assert summary(tab)["Units"] == "ppb"

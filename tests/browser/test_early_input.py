@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.reading.files import network
+from tests.engine.io.files import network
 
 pytestmark = pytest.mark.browser
 # Keeps that report back until `report()` is called. A message is three frames.
@@ -35,20 +35,15 @@ def test_an_early_file_is_opened(open_tab, tmp_path):
     tab.sees("6, from 2020-03-05 to 2020-03-10")
 
 
-def test_an_early_click_turns_the_page(open_tab):
-    tab = open_tab("Candidates", LATE)
-    tab.go("Variogram")
-    tab.sees("Joint range")
-
-
 def test_an_early_choice_is_followed(open_tab):
     tab = open_tab("Fit", LATE)
     tab.choose("Covariance family", "Metric")
     tab.sees("Weighted MSE: 10.05")
 
 
-def test_an_early_result_is_shown_once_the_browser_is_ready(open_tab):
-    tab = open_tab("Fit", LATE)
-    tab.page.wait_for_timeout(2_000)  # for the fit to end first
-    report(tab)
-    tab.sees("Joint range")
+def test_an_early_click_turns_the_page_and_an_early_result_waits_for_the_report(open_tab):
+    waiting, clicking = open_tab("Fit", LATE), open_tab("Candidates", LATE)
+    clicking.go("Variogram")
+    clicking.sees("Joint range")  # so the same fit, begun earlier for the other tab, has ended too
+    report(waiting)
+    waiting.sees("Joint range")

@@ -6,7 +6,7 @@ pytestmark = pytest.mark.browser
 MAP, RANGE = "PM10, ", "[view.model.x_range.start, view.model.x_range.end]"
 
 
-def test_four_views_fit_one_screen(tab):
+def test_four_views_fit_one_screen_and_follow_the_controls(tab):
     for title in (MAP, "Hovmöller", "Time series", "Variogram"):
         box = tab.plot(title, "view.el.getBoundingClientRect().toJSON()")
         assert box["bottom"] <= 900
@@ -15,16 +15,27 @@ def test_four_views_fit_one_screen(tab):
     assert tab.plot(MAP, "data(1).x.length") == 69
     assert tab.plot(MAP, "data(0).x.length") > 1000  # outlines
 
+    tab.lasso(*tab.site_pixel(MAP, "DEHE046"), reach=45)
+    tab.until(lambda: tab.legend("Time series")[-1].startswith("Mean of"))
+    tab.page.get_by_role("slider").press("End")
+    tab.sees("PM10, 2005-12-31")
+    tab.press("Play")
+    tab.sees("PM10, 2005-01-")
+    tab.press("Pause")
+    tab.choose("Order sites by", "mean")
+    label = "view.model.left[0].axis_label"
+    tab.until(lambda: tab.plot("Hovmöller", label) == "Sites by mean (µg/m³)")
+
 
 def test_views_follow_each_other_and_keep_their_zoom(tab, de_pm10):
     whole = tab.plot(MAP, RANGE)
     tab.page.mouse.move(*tab.site_pixel(MAP, "DEBY109"))
     tab.page.mouse.wheel(0, -200)
     tab.until(lambda: tab.plot(MAP, RANGE) != whole)
-    tab.page.wait_for_timeout(500)
+    site = tab.site_pixel(MAP, "DEBY109")  # once the map has come to rest
     zoomed = tab.plot(MAP, RANGE)
 
-    tab.page.mouse.click(*tab.site_pixel(MAP, "DEBY109"))
+    tab.page.mouse.click(*site)
     tab.until(lambda: tab.legend("Time series")[1:] == ["DEBY109"])
     tab.until(lambda: tab.plot("Variogram", "data(2).x.length") == 6)  # its own six lags
 
@@ -36,19 +47,6 @@ def test_views_follow_each_other_and_keep_their_zoom(tab, de_pm10):
     expected = de_pm10["value"].sel(time="2005-07-01").values
     assert shown == pytest.approx(expected.tolist(), nan_ok=True)
     assert tab.plot(MAP, RANGE) == pytest.approx(zoomed)
-
-
-def test_lasso_slider_and_order(tab):
-    tab.lasso(*tab.site_pixel(MAP, "DEHE046"), reach=45)
-    tab.until(lambda: tab.legend("Time series")[-1].startswith("Mean of"))
-    tab.page.get_by_role("slider").press("End")
-    tab.sees("PM10, 2005-12-31")
-    tab.press("Play")
-    tab.sees("PM10, 2005-01-")
-    tab.press("Pause")
-    tab.choose("Order sites by", "mean")
-    label = "view.model.left[0].axis_label"
-    tab.until(lambda: tab.plot("Hovmöller", label) == "Sites by mean (µg/m³)")
 
 
 def test_the_further_views_share_the_selection(tab, de_pm10):
@@ -80,8 +78,8 @@ def test_the_further_views_share_the_selection(tab, de_pm10):
     tab.sees("PM10 anomaly, 2005-03-01")
 
 
-def test_a_log_of_zeros_is_explained_and_offered_a_shift(tab):
-    tab.go("Distribution")
+def test_a_log_of_zeros_is_explained_and_offered_a_shift(open_tab):
+    tab = open_tab("Distribution")
     tab.choose("Transform", "Logarithm")
     tab.sees("rules out 6 values")
     tab.press("Add 2")

@@ -6,7 +6,7 @@ START = "Candidates"
 
 
 def add(tab, preset):
-    tab.go("Models")
+    tab.go("Candidates")
     tab.page.locator(f".add-{preset}").get_by_role("button").click()
 
 
@@ -41,11 +41,13 @@ def test_wren_glm(tab, shared):
     with tab.new_data():
         tab.upload(shared / "data/wren/counts.csv")
     add(tab, "glm")
+    tab.sees("Added Generalised linear model")
     tab.sees("Negative binomial θ")
     tab.choose("Family", "Poisson")
+    tab.sees("Generalised linear model, family")
     add_the_book_s_terms(tab)
     tab.press("Diagnostics")
     tab.sees("Pearson's χ² is 3.9 and the deviance 3.78")
     assert tab.shown_rows("coefficients")[3][:2] == ["time", "1.082 ± 0.14"]
     tab.choose("Kind", "Pearson")
-    tab.until(lambda: tab.plot("Residuals", "view.model.left[0].axis_label") == "Pearson residual")
+    tab.until(lambda: tab.plot("Errors of", "view.model.left[0].axis_label") == "Pearson error")

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from PIL import Image
 
 import engine
 
@@ -12,7 +13,6 @@ WIDTH = "view.model.x_range.end - view.model.x_range.start"
 
 
 def test_map_a_period_then_click_zoom_export_and_compare(tab, de_pm10, tmp_path):
-    tab.go("Predict")
     tab.choose("Where", "Germany")
     for label, value in {"Cell size": "40", "Limit": "20", "To": "2004-01-05"}.items():
         tab.enter(label, value)
@@ -55,6 +55,12 @@ def test_map_a_period_then_click_zoom_export_and_compare(tab, de_pm10, tmp_path)
     with xr.open_dataset(tmp_path / "map.nc") as file:
         assert int(file["exceedance"].count()) == 5 * grid.sizes["site"]
 
+    tab.press("GIF")
+    with tab.page.expect_download() as download:
+        tab.text("Save map.gif").click()
+    with Image.open(download.value.path()) as animation:
+        assert animation.n_frames == 5
+
     tab.choose("Compare with", "Spatial kriging")
     tab.sees("These maps are stale")
     (homes := tmp_path / "homes.csv").write_text("name,lon,lat\n<b>Home</b>,10,51\nWork,8,50\n")
@@ -65,13 +71,14 @@ def test_map_a_period_then_click_zoom_export_and_compare(tab, de_pm10, tmp_path)
 
 
 def test_cancel_a_long_map_and_fill_the_gaps(tab):
-    tab.go("Predict")
     tab.enter("Cell size", "5")
     tab.press("Predict")
     tab.sees("Predicting…")
     tab.press("Cancel")
     tab.until(lambda: not tab.text("Predicting…").is_visible())
     tab.go("Gaps")
+    has_towns = "view.model.renderers.some(renderer => renderer.glyph.type == 'Text')"
+    tab.until(lambda: tab.plot("Gaps by site", has_towns))
     tab.press("Fill gaps")
     tab.sees("Filled 1,955 values")
     tab.until(lambda: tab.plot("Series at", "data(2).x.length"))

@@ -30,15 +30,17 @@ def test_slides_report_and_downloads(tab, browser, tmp_path):
     save = "view.model.toolbar.tools.find(tool => tool.type == 'SaveTool').do.emit() ?? 1"
     assert downloaded(tab.page, lambda: tab.plot("Error by site", save)).read_bytes()[1:4] == b"PNG"
 
-    tab.go("Present")
+    tab.go("Slides")
     tab.sees("across Germany in 2005")
     for words in ("Where it is highest", "had not seen", "smaller than", "off by 4.1 µg/m³"):
         tab.page.keyboard.press("ArrowRight")
         tab.sees(words)
-    tab.go("Edit and report")
+    tab.go("Report")
     tab.page.get_by_role("textbox", name="Headline").fill(HOSTILE)
     tab.enter("Title", HOSTILE)
     tab.tick("Where it is weak")
+    preview = tab.page.frame_locator("iframe")
+    tab.until(preview.get_by_role("heading", name=HOSTILE, level=1).is_visible)
     path = tmp_path / "report.html"
     path.write_bytes(downloaded(tab.page, lambda: tab.press("Download the report")).read_bytes())
     assert path.stat().st_size < 5_000_000

@@ -1,14 +1,14 @@
 import asyncio
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 from bokeh.util.token import generate_jwt_token, generate_session_id
 from tornado.httpclient import HTTPClientError
 from tornado.websocket import websocket_connect
 
-from tests.browser.tab import Tab
+from tests.browser.gate import KRIGEBOARD
+from tests.browser.tab import PATIENCE_MS, Tab
 from tests.conftest import ROOT
 from tests.servers import serving
 
@@ -25,7 +25,7 @@ async def first_message(address):
 
 
 def test_nothing_is_served_without_the_password(browser, tmp_path):
-    command = [Path(sys.executable).with_name("krigeboard"), "serve", "--password", "correct horse"]
+    command = [*KRIGEBOARD, "serve", "--password", "correct horse"]
     with serving(command, tmp_path / "log", ROOT) as (_, address), ThreadPoolExecutor(1) as pool:
         page, outside = browser.new_page(), []
         page.on(
@@ -40,7 +40,7 @@ def test_nothing_is_served_without_the_password(browser, tmp_path):
             page.get_by_label("Name").fill("analyst")
             page.get_by_label("Password").fill(password)
             page.get_by_role("button", name="Sign in").click()
-            page.get_by_text(words).first.wait_for(timeout=120_000)
+            page.get_by_text(words).first.wait_for(timeout=PATIENCE_MS)
         page.context.close()
     assert outside == []
 
@@ -75,7 +75,7 @@ def test_a_closed_tab_s_work_is_freed(browser, tmp_path):
         "127.0.0.1",
     ]
     with serving(command, tmp_path / "log", ROOT) as (_, address):
-        tab = Tab(browser, address)
+        tab = Tab(browser, f"{address}app", example="synthetic-counts")
         tab.go("Validate")
         tab.tick("Overall mean")
         tab.press("Run")

@@ -1,17 +1,18 @@
-import sys
 import zipfile
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
 import engine
-from dashboard.state.shelf import Shelf
+from dashboard.state.autosave_directory import AutosaveDirectory
+from tests.browser.gate import KRIGEBOARD, Gate
 from tests.browser.tab import Tab
 from tests.conftest import ROOT
 from tests.samples import simulate
 from tests.servers import serving
 
 pytestmark = pytest.mark.browser
+START = "Study"
 NAME = "<img src=x onerror=alert(1)>"
 
 
@@ -34,8 +35,6 @@ def download(tab, label):
 
 
 def test_open_reload_and_download(tab, study_file):
-    tab.go("Data")
-    tab.go("Study")
     tab.sees("Nothing to save yet")
     assert key_of(tab) == ""
     tab.upload(study_file)
@@ -61,26 +60,28 @@ def test_open_reload_and_download(tab, study_file):
 def test_kill_the_server_during_a_run_and_resume(browser, tmp_path):
     engine.save_study(engine.Study(data := simulate(sites=8)), given := tmp_path / "given.nc")
     model = engine.make_model("mean", name="Overall mean")
-    log, shelf = tmp_path / "log", Shelf(tmp_path / "home" / "autosave")
-    stalling = [sys.executable, "-m", "tests.browser.stalling"]
+    log, shelf = tmp_path / "log", AutosaveDirectory(tmp_path / "home" / "autosave")
+    gate = Gate(tmp_path / "home")
 
     def folds_saved():
         key = key_of(tab)
         found = key and (shelf.root / key).is_dir() and shelf.read(key)[0].validation
         return len(found.results) if found else 0
 
-    with serving([*stalling, 3, "serve", given], log, ROOT) as (_, address):
-        tab = Tab(browser, address)
-        tab.go("Validate")
+    gate.stop_after(3)
+    with serving([*KRIGEBOARD, "serve", given], log, ROOT) as (_, address):
+        tab = Tab(browser, address, "Leaderboard")
         tab.tick("Overall mean")
         tab.press("Run")
         tab.until(lambda: folds_saved() == 3)
         assert tab.faults == []
     tab.sees("The connection to the server is lost")
 
-    with serving([*stalling, 8, "serve"], log, ROOT, urlsplit(address).port):
-        tab.faults.clear()
-        tab.press("Reload")
+    gate.open()
+    with serving([*KRIGEBOARD, "serve"], log, ROOT, urlsplit(address).port):
+        with tab.page.expect_navigation(wait_until="commit"):
+            tab.press("Reload")
+        tab.faults.clear()  # the old page's requests failed while there was no server
         tab.sees("Restored 3 of 8 folds")
         tab.press("Run")
         tab.sees("3 were kept from before")

@@ -1,9 +1,8 @@
-import re
-
 import numpy as np
 import pytest
 
 import engine
+from tests.browser import extracts
 
 pytestmark = pytest.mark.browser
 START = "Leaderboard"
@@ -15,23 +14,24 @@ TICKED = {
 COLOURED = "data(1).color.filter(Number.isFinite).length"
 
 
-def test_tick_three_models_and_watch_them_stream_in(tab, de_pm10):
+def test_tick_three_models_and_watch_them_stream_in(open_tab, gate, tmp_path):
+    data = engine.load(*(files := extracts.germany(tmp_path, slice(2, None, 3), slice(60))))
+    sites, values = data.sizes["site"], int(data["value"].count())
+    tab = open_tab("Candidates")
+    tab.open_files(*files)
     tab.go("Validate")
     tab.tick(*TICKED)
+    gate.stop_after(0)
     tab.press("Run")
-    seen = set()
+    first = gate.step_until(tab, lambda: tab.plot("Error by site", COLOURED))
+    gate.step_until(tab, lambda: first < tab.plot("Error by site", COLOURED) < sites)
+    gate.open()
+    tab.sees(f"Finished {3 * sites} folds")
+    tab.until(lambda: tab.plot("Error by site", COLOURED) == sites)
+    assert tab.plot("Observed against", "data(0).x.length") > values / 2
+    assert tab.plot("Errors over time", "data(0).image[0].filter(Number.isFinite).length") == values
 
-    def finished():
-        seen.add(tab.plot("Error by site", COLOURED))
-        return tab.text("Finished 207 folds").is_visible()
-
-    tab.until(finished)
-    assert len(seen - {0, 69}) >= 2
-    tab.until(lambda: tab.plot("Error by site", COLOURED) == 69)
-    assert tab.plot("Observed against", "data(0).x.length") > 1000
-    assert tab.plot("Errors over time", "data(0).image[0].filter(Number.isFinite).length") == 23_230
-
-    result = engine.cross_validate(de_pm10, list(TICKED.values()))
+    result = engine.cross_validate(data, list(TICKED.values()))
     rows = tab.shown_rows("leaderboard")
     assert [TICKED[row[0]] for row in rows] == list(result.scores.index)
     for name, *cells, coverage, folds, predicted, failed in rows:
@@ -40,27 +40,25 @@ def test_tick_three_models_and_watch_them_stream_in(tab, de_pm10):
         columns = ["rmse", "mae", "bias", "correlation", "r2", "crps"]
         np.testing.assert_allclose(shown[:-1], expected[columns].astype(float), rtol=0, atol=5.1e-4)
         np.testing.assert_allclose(shown[-1], 100 * expected["coverage95"], rtol=0, atol=0.051)
-        assert (folds, predicted, failed) == ("69/69", "23,230", "0")
+        assert (folds, predicted, failed) == (f"{sites}/{sites}", f"{values:,}", "0")
 
     tab.choose("Plots show", "Sum-metric kriging")
     tab.sees("Error by site: Sum-metric kriging")
-    tab.page.mouse.click(*tab.site_pixel("Error by site", "DEUB001"))
-    tab.sees("Held-out series at DEUB001")
-    upper = result.predictions.query("model == 'sum-metric' and site == 'DEUB001'")["upper95"]
+    site = str(data["site"].values[data["lat"].values.argmax()])
+    tab.page.mouse.click(*tab.site_pixel("Error by site", site))
+    tab.sees(f"Held-out series at {site}")
+    upper = result.predictions.query(f"model == 'sum-metric' and site == '{site}'")["upper95"]
     band = "Math.max(...data(0).y.filter(Number.isFinite))"
     assert tab.plot("Held-out series", band) == pytest.approx(upper.max())
 
     tab.tick("Overall mean")
     tab.sees("These results are stale")
     tab.press("Run")
-    tab.sees("207 were kept from before")
+    tab.sees(f"{3 * sites} were kept from before")
 
 
-def test_a_forecast_from_its_folds_to_its_verdict(tab):
-    tab.press("Examples")
-    with tab.new_data():
-        tab.page.get_by_role("menuitem", name=re.compile("ynthetic.*grid|grid.*ynthetic")).click()
-    tab.go("Validate")
+def test_a_forecast_from_its_folds_to_its_verdict(open_tab):
+    tab = open_tab(example="synthetic-grid")
     tab.choose("What should the model predict", "The future")
     tab.sees("Grey: never held out")
     tab.tick("Overall mean", "Nearest site", "Spatial kriging")
@@ -72,6 +70,10 @@ def test_a_forecast_from_its_folds_to_its_verdict(tab):
     marked = tab.until(lambda: tab.plot("Observed against", "data(1).x.length"))
     tab.go("Errors")
     tab.until(lambda: 0 < (tab.plot("Errors", "data(1).x.length") or 0) <= 50 * marked)
+    tab.choose("Errors of", "Nearest site: fit to all data")
+    tab.sees("Errors: Nearest site")
+    tab.go("Residuals")
+    tab.sees("They are optimistic")
     tab.go("Verdict")
     tab.sees("from resampling")
     assert tab.until(lambda: tab.plot("Differences", "data(1).x.length")) == 2
@@ -83,14 +85,14 @@ def test_a_forecast_from_its_folds_to_its_verdict(tab):
     assert tab.until(lambda: tab.plot("Scores by group", "Math.max(...data(1).x)")) == 6
 
 
-def test_cancel_while_a_second_tab_is_in_use(open_tab):
+def test_cancel_while_a_second_tab_is_in_use(open_tab, gate):
     tab, other = open_tab(), open_tab(None)
-    tab.go("Validate")
     tab.press("Run")
     tab.sees("Tick at least one model")
-    tab.tick("Separable", "Product-sum", "Metric kriging", "Sum-metric", "Simple sum-metric")
+    tab.tick("Separable", "Metric kriging")
+    gate.stop_after(1)
     tab.press("Run")
-    tab.sees(" left")
+    gate.step_until(tab, tab.text(" left").is_visible)
     other.page.get_by_role("slider").press("End")
     other.sees("PM10, 2005-12-31")
     tab.press("Cancel")
@@ -99,8 +101,8 @@ def test_cancel_while_a_second_tab_is_in_use(open_tab):
     assert tab.shown_rows("leaderboard")
 
 
-def test_settings_reach_the_fit_and_a_failure_is_explained(tab):
-    tab.go("Models")
+def test_settings_reach_the_fit_and_a_failure_is_explained(open_tab):
+    tab = open_tab("Candidates")
     tab.page.locator(".add-metric").get_by_role("button").click()
     tab.sees("Joint range")
     tab.enter("Neighbours", "all")

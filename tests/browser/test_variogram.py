@@ -53,7 +53,7 @@ def test_rank_test_and_look_at_pairs(tab):
     tab.text("Test a nested model").click()
     tab.enter("Simpler model", "nugget = 0")
     tab.sees("The data speak against the simpler model")
-    tab.text("More settings").click()
+    tab.press("Trend")
     tab.choose("Transform", "Square root")
     tab.sees("Curves by time lag: √PM10")
     bar = "view.model.right.find(panel => panel.color_mapper).title"

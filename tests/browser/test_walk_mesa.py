@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from tests.basis.mesa import LAND_USE
+from tests.engine.models.basis.mesa import LAND_USE
 
 pytestmark = pytest.mark.browser
 START = "Files"
@@ -20,7 +20,9 @@ def test_the_mesa_analysis_by_point_and_click(tab, shared, tmp_path):
     tab.page.locator("input[type=file]").last.set_input_files(folds)
     tab.sees("fold, caline")
 
-    tab.go("Basis")
+    tab.go("Candidates")
+    tab.page.locator(".add-basis").get_by_role("button").click()
+    tab.link("Editor views", "Functions").click()
     curve = tab.until(lambda: tab.plot("MSE", "Array.from(data(1).y)"))
     assert curve == pytest.approx([0.3759, 0.0698, 0.0533, 0.0523, 0.0499], rel=0.02)
     tab.tick("Hold them fixed")

@@ -24,7 +24,7 @@ def test_forecast_six_months_and_validate_against_persistence(tab, shared):
     tab.choose("For", "2005-03-01")
     tab.sees("'soi (lag 6)' is missing")
 
-    tab.go("Predict")
+    tab.go("Map")
     for label in ("From", "To"):
         tab.enter(label, "2003-09")
     tab.press("Predict")
@@ -44,5 +44,5 @@ def test_forecast_six_months_and_validate_against_persistence(tab, shared):
     tab.go("Scores")
     skill = {row[0]: float(row[-1]) for row in tab.until(lambda: tab.rows("skill"))}
     assert skill["Nearest site"] == 0
-    gain = 1 - (rmse["Regression by site"] / rmse["Nearest site"]) ** 2
-    assert skill["Regression by site"] == pytest.approx(gain, abs=0.002)
+    gain = 1 - (rmse["Regression by site, lags 6 steps"] / rmse["Nearest site"]) ** 2
+    assert skill["Regression by site, lags 6 steps"] == pytest.approx(gain, abs=0.002)

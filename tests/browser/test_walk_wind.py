@@ -28,9 +28,9 @@ def test_fill_a_gap_save_and_reopen(tab, browser, tmp_path):
     tab.reach("button", "Exclude values")
     tab.sees(f"Exclude the value of '{site}' at {day}")
 
+    tab.go("Gaps")
+
     def filled(tab):
-        tab.go("Predict")
-        tab.go("Gaps")
         tab.sees("The data have 1 gap.")
         tab.reach("button", "Fill gaps")
         tab.sees("Filled 1 value.")
@@ -38,18 +38,17 @@ def test_fill_a_gap_save_and_reopen(tab, browser, tmp_path):
 
     (value,) = filled(tab)
     tab.check_finish()
-    tab.go("Data")
     tab.go("Study")
     with tab.page.expect_download() as download:
         tab.reach("button", "Download the study")
     download.value.save_as(path := tmp_path / "wind.nc")
     data = engine.open_study(path).data
-    expected = engine.fill_gaps(engine.make_model("sum-metric").fit(data), data)
+    expected = engine.fill_gaps(engine.make_model("vector-autoregression").fit(data), data)
     assert value == pytest.approx(expected["value"].sel(site=site, time=day).item())
 
     command = [Path(sys.executable).with_name("krigeboard"), "serve", path]
     with serving(command, tmp_path / "log", ROOT) as (_, address):
-        later = Tab(browser, address)
+        later = Tab(browser, address, "Gaps")
         assert filled(later) == [value]
         assert later.faults == []
         later.page.context.close()

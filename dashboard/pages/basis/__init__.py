@@ -1,1 +1,1 @@
-"""The Basis pages: the basis-function model step by step, on one of the candidates."""
+"""The editor of a basis-function model: its six steps, on the chosen candidate."""

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 from panel.viewable import Viewable
 
-from dashboard.pages.basis.step import Step
+from dashboard.pages.basis.step import BasisPage
 from dashboard.plots.validation import intervals
 from dashboard.state.run import run_status
 from dashboard.widgets import text
-from dashboard.widgets.layout import at_least, button, card, choice, column, row
+from dashboard.widgets.layout import button, card, column, dropdown, row, with_min_height
 from dashboard.wording import estimate_rows
 from engine import BasisFit, Scheme, Validation, make_folds, score
 from engine.data.units import format_number
@@ -25,7 +25,7 @@ _STAGES = {"regression": "Regression", "with_fields": "With the fields", "mean":
 _NOT_VALIDATED = "Press Validate to predict left-out sites and see the estimates by fold."
 
 
-class Estimates(Step):
+class BasisEstimatesPage(BasisPage):
     """The parameters with intervals and folds, and the model's weights beside the sites' own."""
 
     title = "Estimates"
@@ -41,11 +41,7 @@ class Estimates(Step):
         return [
             text.pane(text.heading("Estimation")),
             self.form("likelihood", "starts", "coefficients", "fixed"),
-            text.pane(
-                text.heading(
-                    "Validation", "Runs with the other models ticked on the Validate page."
-                )
-            ),
+            text.pane(text.heading("Validation", "Runs with the other models that are ticked.")),
             self.plan_form(),
             row(
                 button("Validate", validate, variant="contained"),
@@ -110,10 +106,10 @@ class Estimates(Step):
                     scroll=True,
                 ),
                 column(
-                    at_least(
+                    with_min_height(
                         card("Spread over folds", spread, hint=hint, share=4), 120 + 14 * len(table)
                     ),
-                    at_least(self._weights(empirical, fields), 240),
+                    with_min_height(self._weights(empirical, fields), 240),
                     scroll=True,
                 ),
             )
@@ -151,7 +147,8 @@ class Estimates(Step):
             folds = make_folds(self.data, scheme)
             table = model.stage_scores(self.data, folds, exponentiate=exponentiate)
             rows = [
-                [_STAGES[stage], *map(format_number, cells)] for stage, cells in table.iterrows()
+                [_STAGES[str(stage)], *map(format_number, cells)]
+                for stage, cells in table.iterrows()
             ]
             header = ["Stage", "RMSE", "R²", "RMSE of averages", "Their R²"]
             scale = "With the logarithm undone." if exponentiate else f"Of {self.modelled_label}."
@@ -183,7 +180,7 @@ class Estimates(Step):
         )
 
     def _weights(self, empirical: xr.Dataset, fields: xr.Dataset) -> Viewable:
-        field = choice(
+        field = dropdown(
             "Field",
             {field_label(name): name for name in fields["field"].values.tolist()},
             width=130,

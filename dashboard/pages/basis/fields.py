@@ -8,14 +8,14 @@ import panel as pn
 import xarray as xr
 from panel.viewable import Viewable
 
-from dashboard.pages.basis.step import Step
-from dashboard.plots.colours import Scale
+from dashboard.pages.basis.step import BasisPage
+from dashboard.plots.colours import ColourScale
 from dashboard.plots.maps.site_map import SiteMap
-from dashboard.plots.patterns import MeansAgainst
+from dashboard.plots.patterns import SiteMeansScatter
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick
 from dashboard.widgets.forms import Form
-from dashboard.widgets.layout import card, choice, row
+from dashboard.widgets.layout import card, dropdown, row, with_min_height
 from dashboard.wording import attribute_label
 from engine.explore.patterns import site_predictors
 from engine.models.basis.model import BasisModel
@@ -23,7 +23,7 @@ from engine.models.basis.reporting import field_label
 from engine.models.basis.settings import BetaField
 
 
-class Fields(Step):
+class BasisFieldsPage(BasisPage):
     """Each field's covariates and covariance, beside the empirical weights."""
 
     title = "Fields"
@@ -45,31 +45,33 @@ class Fields(Step):
         ]
 
     def inputs(self, model: BasisModel) -> object:
-        return model.replace(fields={}, residual={}, covariates=(), split_covariates=False)
+        return model.replace(
+            name=None, fields={}, residual={}, covariates=(), split_covariates=False
+        )
 
     def compute(self, model: BasisModel, fit: None) -> xr.Dataset:
         return model.empirical_fields(self.data)
 
     def cards(self, result: xr.Dataset) -> list[Viewable]:
         store, sites, predictors = self.store, SiteMap(self.data), site_predictors(self.data)
-        field = choice(
+        field = dropdown(
             "Field",
             {field_label(name): name for name in result["field"].values.tolist()},
             width=130,
         )
-        against = choice(
+        against = dropdown(
             "Against", {attribute_label(self.data, name): name for name in predictors}, width=200
         )
         sources = ("sites", field.param.value)
 
         def on_map() -> hv.Overlay:
             beta = result["beta"].sel(field=field.value).values
-            scale = Scale.spanning(self.weight_label(field.value), beta)
+            scale = ColourScale.spanning(self.weight_label(field.value), beta)
             return on_pick(sites.draw(beta, scale, store.sites), store.select)
 
         def scatter() -> hv.Overlay:
             own = result.sel(field=field.value)
-            points = MeansAgainst(
+            points = SiteMeansScatter(
                 self.ids,
                 predictors[against.value],
                 own["beta"].values,
@@ -79,7 +81,7 @@ class Fields(Step):
             return on_pick(points.draw(*labels, store.sites), store.select)
 
         hint = "Each site's own weight (β), with its 95% interval. A slope suggests a covariate."
-        return [
+        rows = [
             card(
                 "Empirical weights",
                 self.live_plot(scatter, *sources, against.param.value),
@@ -94,6 +96,7 @@ class Fields(Step):
                 )
             ),
         ]
+        return [with_min_height(part, 350) for part in rows]
 
 
 def _section(title: str, form: Form) -> pn.Column:

@@ -2,24 +2,25 @@
 
 from typing import Any
 
+import pandas as pd
 import panel_material_ui as pmui
 import xarray as xr
 from panel.viewable import Viewable
 
-from dashboard.pages.basis.step import Step
+from dashboard.pages.basis.step import BasisPage
 from dashboard.plots.frame import with_unit
 from dashboard.plots.models import basis
 from dashboard.plots.validation import intervals
 from dashboard.widgets import text
-from dashboard.widgets.layout import button, card, plot, row
+from dashboard.widgets.layout import button, card, plot, row, with_min_height
 from engine import InputError, KrigeboardError, compare_basis_sizes
 from engine.errors import counted
-from engine.models.basis.conditioning import modelled
+from engine.models.basis.estimation.preparation import modelled_data
 from engine.models.basis.model import BasisModel
 
 _ABOUT = (
     "Each site's record is a mix of a few functions of time. Choose their number where the four "
-    "curves level off; then check single sites on the next page."
+    "curves level off; then check single sites under Sites."
 )
 _CRITERIA = {
     "mse": ("MSE", "Error at a site that was left out."),
@@ -30,7 +31,7 @@ _CRITERIA = {
 _TEMPORAL = ("functions", "trend", "harmonics", "own_functions", "transform", "period", "shift")
 
 
-class Functions(Step):
+class BasisFunctionsPage(BasisPage):
     """The four selection curves, above the functions and their spread."""
 
     title = "Functions"
@@ -46,7 +47,7 @@ class Functions(Step):
             if store.sites:
                 use(tuple(self.ids[list(store.sites)]))
             else:
-                store.complain(InputError("Select some sites on any map first."))
+                store.show_error(InputError("Select some sites on any map first."))
 
         def describe() -> None:
             sites = self.model.basis_sites
@@ -61,14 +62,14 @@ class Functions(Step):
                     else self.model.replace(held=None)
                 )
             except KrigeboardError as error:
-                store.complain(error)
+                store.show_error(error)
                 held.value = False
             else:
                 self.update(functions=model.functions, held=model.held)
 
         held = pmui.Checkbox(
             label="Hold them fixed",
-            description="Do not learn them again in each fold of a validation. That flatters.",
+            description="Do not learn them again in each fold. The scores are then optimistic.",
             value=self.model.held is not None,
             size="small",
             margin=(0, 0, 0, 8),
@@ -94,7 +95,7 @@ class Functions(Step):
         empirical = model.empirical_fields(self.data)
         try:
             return empirical, compare_basis_sizes(
-                modelled(model, self.data), max(4, model.functions), model.basis_sites
+                modelled_data(model, self.data), max(4, model.functions), model.basis_sites
             )
         except InputError as error:
             return empirical, str(error)
@@ -102,16 +103,17 @@ class Functions(Step):
     def cards(self, result: tuple[xr.Dataset, xr.Dataset | str]) -> list[Viewable]:
         (empirical, sizes), count, spread = result, self.model.functions, None
         sites: list[Viewable] = []
+        top: list[Viewable]
         if isinstance(sizes, str):
             top = [text.pane(text.paragraph(sizes, "empty"))]
         else:
-            unit = self.units.variance * (self.model.transform == "none")
+            unit = self.units.variance if self.model.transform == "none" else ""
             top = [
                 card(
                     name,
                     plot(
                         basis.criterion(
-                            sizes[key].values, with_unit(name, unit * (key == "mse")), count
+                            sizes[key].values, with_unit(name, unit if key == "mse" else ""), count
                         )
                     ),
                     hint=hint,
@@ -121,12 +123,14 @@ class Functions(Step):
             sites = self._by_site(sizes, count)
             if 0 < count < sizes.sizes["count"]:
                 spread = sizes["functions"].values[count, :, :, :count]
-        functions = empirical["functions"].to_pandas().iloc[:, 1:]
+        functions = pd.DataFrame(empirical["functions"].to_pandas()).iloc[:, 1:]
         curves = plot(basis.functions(self.axis, functions, spread))
         hint = "Shaded: the range of the smooth functions as each site is left out."
         return [
-            row(*top, share=2),
-            row(card("Temporal functions", curves, hint=hint, share=5), *sites, share=3),
+            with_min_height(row(*top, share=2), 240),
+            with_min_height(
+                row(card("Temporal functions", curves, hint=hint, share=4), *sites, share=3), 290
+            ),
         ]
 
     def _by_site(self, sizes: xr.Dataset, count: int) -> list[Viewable]:

@@ -7,12 +7,13 @@ import numpy as np
 import param
 from panel.viewable import Viewable
 
-from dashboard.pages.basis.step import Step
+from dashboard.pages.basis.step import BasisPage
 from dashboard.plots.frame import with_unit
-from dashboard.plots.models import chains as chain_plots
-from dashboard.state.sampling import start_sampling
+from dashboard.plots.models.chains import density_plot, trace_plot
+from dashboard.state.mcmc import start_mcmc
+from dashboard.state.typed import typed
 from dashboard.widgets import text
-from dashboard.widgets.layout import button, card, choice, column, row
+from dashboard.widgets.layout import button, card, dropdown, row, with_min_height
 from engine import BasisFit, Chains
 from engine.data.units import format_number
 from engine.models.basis.model import BasisModel
@@ -25,12 +26,12 @@ _ABOUT = (
 _HEADER = ["Parameter", "Estimate", "Posterior median", "95% interval", "R-hat", "Effective size"]
 
 
-class _Progress(param.Parameterized):
-    chains: Chains | None = param.Parameter()
-    running: bool = param.Boolean()
+class _McmcState(param.Parameterized):
+    chains: Chains | None = typed(param.Parameter())
+    running: bool = typed(param.Boolean())
 
 
-class Mcmc(Step):
+class McmcPage(BasisPage):
     """Traces and densities that grow as the chains run, and a summary."""
 
     title = "MCMC"
@@ -49,8 +50,8 @@ class Mcmc(Step):
 
     def cards(self, result: BasisFit) -> list[Viewable]:
         self.cancel.set()
-        rows, progress = result.parameters, _Progress()
-        which = choice(
+        rows, progress = result.parameters, _McmcState()
+        which = dropdown(
             "Parameter",
             {row.label: at for at, row in enumerate(rows)},
             width=280,
@@ -67,39 +68,40 @@ class Mcmc(Step):
             )
             return draws, with_unit(parameter.label, parameter.unit)
 
-        traces = self.live_plot(lambda: chain_plots.traces(*picked(False)), *sources)
-        density = self.live_plot(
-            lambda: chain_plots.densities(*picked(True), rows[which.value]), *sources
-        )
+        traces = self.live_plot(lambda: trace_plot(*picked(False)), *sources)
+        density = self.live_plot(lambda: density_plot(*picked(True), rows[which.value]), *sources)
         summary = self.live_text(
             lambda: _summary(result, progress.chains), sources[0], css_classes=["posterior"]
         )
         status = self.live_text(lambda: _status(progress), sources[0], progress.param.running)
         return [
             card(status, controls=self._run_controls(result, progress), share=None),
-            row(
-                card("Traces", traces, controls=(which,), share=3),
-                card(
-                    "Density",
-                    density,
-                    hint="Red: the estimate. Grey: its normal approximation.",
-                    share=2,
+            with_min_height(
+                row(
+                    card("Traces", traces, controls=(which,), share=3),
+                    card(
+                        "Density",
+                        density,
+                        hint="Red: the estimate. Grey: its normal approximation.",
+                        share=2,
+                    ),
                 ),
+                300,
             ),
-            column(card("Posterior summary", summary, share=None), scroll=True),
+            card("Posterior summary", summary, share=None),
         ]
 
-    def _run_controls(self, fit: BasisFit, progress: _Progress) -> tuple[Any, ...]:
-        draws = choice("Draws", [1_000, 2_500, 10_000, 50_000], width=110, value=2_500)
-        count = choice("Chains", [1, 2, 3, 4], width=90, value=2)
+    def _run_controls(self, fit: BasisFit, progress: _McmcState) -> tuple[Any, ...]:
+        draws = dropdown("Draws", [1_000, 2_500, 10_000, 50_000], width=110, value=2_500)
+        count = dropdown("Chains", [1, 2, 3, 4], width=90, value=2)
 
         def failed(error: Exception) -> None:
             progress.running = False
-            self.store.complain(error)
+            self.store.show_error(error)
 
         def start() -> None:
             progress.running = True
-            self.cancel = start_sampling(
+            self.cancel = start_mcmc(
                 fit,
                 draws.value,
                 count.value,
@@ -113,7 +115,7 @@ class Mcmc(Step):
         return draws, count, run, button("Stop", lambda: self.cancel.set(), align="center")
 
 
-def _status(progress: _Progress) -> str:
+def _status(progress: _McmcState) -> str:
     if (chains := progress.chains) is None:
         return text.heading("Chains", "Starting…" if progress.running else "Press Sample to start.")
     state = "Running" if progress.running else "Ended"
@@ -131,15 +133,15 @@ def _summary(fit: BasisFit, chains: Chains | None) -> str:
         [
             with_unit(parameter.label, parameter.unit),
             format_number(parameter.value, 3),
-            format_number(row.median, 3),
-            f"{format_number(row.lower95, 3)} to {format_number(row.upper95, 3)}",
-            format_number(row.r_hat, 3),
-            format_number(np.round(row.effective_size)),
+            format_number(row["median"], 3),
+            f"{format_number(row['lower95'], 3)} to {format_number(row['upper95'], 3)}",
+            format_number(row["r_hat"], 3),
+            format_number(np.round(row["effective_size"])),
         ]
-        for parameter, row in zip(fit.parameters, table.itertuples(), strict=True)
+        for parameter, row in zip(fit.parameters, table.to_dict("records"), strict=True)
     ]
     unsettled = (table["r_hat"] > 1.05).any() or (table["effective_size"] < 100).any()
     warning = "Some parameters have not settled. Take more draws before relying on them."
-    return text.paragraph(warning * bool(unsettled), "warning") + text.table(
+    return text.paragraph(warning if unsettled else "", "warning") + text.table(
         rows, header=_HEADER, numbers=range(1, 6)
     )

@@ -9,16 +9,17 @@ import param
 import xarray as xr
 from panel.viewable import Viewable
 
-from dashboard.pages.basis.step import Step
+from dashboard.pages.basis.step import BasisPage
 from dashboard.plots.models import basis
 from dashboard.plots.validation import intervals
+from dashboard.state.typed import typed
 from dashboard.widgets import text
-from dashboard.widgets.layout import card, choice, plot, row
+from dashboard.widgets.layout import card, dropdown, plot, row, with_min_height
 from dashboard.widgets.tables import PickTable
 from engine import BasisFit
 from engine.data.dataset import values_of
-from engine.data.units import REACH_95, format_number
-from engine.models.basis.conditioning import modelled
+from engine.data.units import Z_95, format_number
+from engine.models.basis.estimation.preparation import modelled_data
 from engine.models.basis.model import BasisModel
 from engine.numerics.arrays import Floats, mean_along
 
@@ -29,11 +30,11 @@ _ABOUT = (
 _MAX_SITES = 400
 
 
-class _Site(param.Parameterized):
-    parts: pd.DataFrame = param.Parameter()
+class _StagesState(param.Parameterized):
+    parts: pd.DataFrame = typed(param.Parameter())
 
 
-class Predictions(Step):
+class BasisPredictionsPage(BasisPage):
     """One site's prediction in its three stages, above every site's long-term average."""
 
     title = "Predictions"
@@ -51,7 +52,7 @@ class Predictions(Step):
 
     def compute(self, model: BasisModel, fit: BasisFit) -> tuple[BasisFit, Floats, pd.DataFrame]:
         exponentiate, some = self.store.exponentiate, self.data.isel(site=slice(_MAX_SITES))
-        values = values_of(modelled(model, self.data).reindex_like(self.data))
+        values = values_of(modelled_data(model, self.data).reindex_like(self.data))
         values = np.exp(values) if exponentiate else values
         columns = ["exp_mean", "exp_mspe"] if exponentiate else ["mean", "variance"]
         averages = pd.concat(
@@ -73,14 +74,14 @@ class Predictions(Step):
                 if is_own
                 else f"exp({self.units.variable})"
             )
-        return [self._stages(fit, values, label), row(*self._averages(averages, label))]
+        rows = self._stages(fit, values, label), row(*self._averages(averages, label))
+        return [with_min_height(part, 320) for part in rows]
 
     def _stages(self, fit: BasisFit, values: Floats, label: str) -> Viewable:
         store, exponentiate = self.store, self.store.exponentiate
-        source = choice(
-            "Predicted from", ["the other sites"] * (len(self.ids) > 2) + ["all sites"], width=160
-        )
-        site = _Site(parts=pd.DataFrame(np.nan, range(len(values)), basis.STAGES))
+        options = ["the other sites", "all sites"] if len(self.ids) > 2 else ["all sites"]
+        source = dropdown("Predicted from", options, width=160)
+        site = _StagesState(parts=pd.DataFrame(np.nan, range(len(values)), basis.STAGES))
 
         def work(index: int, is_hidden: bool) -> pd.DataFrame:
             others = fit.with_data(self.data.drop_isel(site=index)) if is_hidden else fit
@@ -93,7 +94,7 @@ class Predictions(Step):
                 "stages",
                 lambda: work(index, is_hidden),
                 lambda parts: setattr(site, "parts", parts),
-                store.complain,
+                store.show_error,
             )
 
         def draw() -> hv.Overlay:
@@ -122,7 +123,7 @@ class Predictions(Step):
         rows = [
             [site, *map(format_number, entries)] for site, entries in zip(ids, numbers, strict=True)
         ]
-        table.show(
+        table.set_rows(
             ["Site", "Whole period", "Standard error", "Mean of its values"], rows, [1, 2, 3]
         )
         table.param.watch(lambda event: self.store.select(event.new[-1:]), "picked")
@@ -138,9 +139,9 @@ class Predictions(Step):
 
 
 def _table(parts: xr.Dataset, exponentiate: bool) -> pd.DataFrame:
-    reach = REACH_95 * np.sqrt(parts["variance_new"].values)
+    half_width = Z_95 * np.sqrt(parts["variance_new"].values)
     table = pd.DataFrame(
         {name: parts[name].values for name in ("regression", "with_fields", "mean")}
     )
-    table = table.assign(lower=table["mean"] - reach, upper=table["mean"] + reach)
-    return np.exp(table).assign(mean=parts["exp_mean"].values) if exponentiate else table
+    table = table.assign(lower=table["mean"] - half_width, upper=table["mean"] + half_width)
+    return table.apply(np.exp).assign(mean=parts["exp_mean"].values) if exponentiate else table

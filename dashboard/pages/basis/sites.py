@@ -4,28 +4,28 @@ from typing import Any
 
 import holoviews as hv
 import xarray as xr
-from bokeh.models import Range1d
 from panel.viewable import Viewable
 
-from dashboard.pages.basis.step import Step
-from dashboard.plots.colours import ACCENT, GREY, distinct
+from dashboard.pages.basis.step import BasisPage
+from dashboard.plots.colours import ACCENT, GREY, categorical_colour
+from dashboard.plots.frame import fixed_range
 from dashboard.plots.models import basis
 from dashboard.plots.series.correlogram import correlogram
 from dashboard.plots.variograms.variogram import lag_label
 from dashboard.widgets import text
-from dashboard.widgets.layout import card, row
+from dashboard.widgets.layout import card, row, with_min_height
 from engine import autocorrelation
 from engine.models.basis.empirical import autocorrelation_notes
 from engine.models.basis.model import BasisModel
 
 _ABOUT = (
-    "One site's values, regressed on the temporal functions. The model assumes that the residuals "
+    "One site's values, regressed on the temporal functions. The model assumes that the errors "
     "have no memory, so their correlations should stay between the lines."
 )
 _BLANK = " A site with no more values than functions has no fit of its own."
 
 
-class Sites(Step):
+class BasisSitesPage(BasisPage):
     """One site's fit, residuals, ACF and PACF."""
 
     title = "Sites"
@@ -41,24 +41,22 @@ class Sites(Step):
         return empirical, autocorrelation(empirical, 25), autocorrelation_notes(empirical)
 
     def cards(self, result: tuple[xr.Dataset, xr.Dataset, list[str]]) -> list[Viewable]:
-        (empirical, correlations, notes), period = result, Range1d(*self.axis.limits)
-        fitted, residuals, label = (
-            empirical["fitted"].values,
-            empirical["value"].values,
-            self.modelled_label,
-        )
+        (empirical, correlations, notes), period = result, fixed_range(self.axis.limits)
+        fitted = empirical["fitted"].values
+        residuals = empirical["value"].values
+        label = self.modelled_label
 
         def fit() -> hv.Overlay:
             own = fitted[:, self.site]
             curves = {
                 "Observed": (own + residuals[:, self.site], GREY),
-                "Fitted": (own, distinct(1)),
+                "Fitted": (own, categorical_colour(1)),
             }
             return basis.curves(self.axis, curves, label, period)
 
         def rest() -> hv.Overlay:
-            curves = {"Observed less fitted": (residuals[:, self.site], ACCENT)}
-            return basis.curves(self.axis, curves, "Residual", period)
+            curves = {"Fitted − observed": (-residuals[:, self.site], ACCENT)}
+            return basis.curves(self.axis, curves, "Error", period)
 
         def correlation(title: str, name: str) -> Viewable:
             arrays = correlations[name].values, correlations["pairs"].values
@@ -71,7 +69,7 @@ class Sites(Step):
             return card(title, self.live_plot(draw, "sites"))
 
         warning = text.pane(text.paragraphs(notes, "warning"))
-        return [
+        rows = [
             card(
                 "Fit at one site",
                 warning,
@@ -79,10 +77,11 @@ class Sites(Step):
                 controls=(self.site_choice(),),
                 share=6,
             ),
-            card("Residuals", self.live_plot(rest, "sites"), share=4),
+            card("Errors", self.live_plot(rest, "sites"), share=4),
             row(
-                correlation("ACF of the residuals", "acf"),
-                correlation("PACF of the residuals", "pacf"),
+                correlation("ACF of the errors", "acf"),
+                correlation("PACF of the errors", "pacf"),
                 share=5,
             ),
         ]
+        return [with_min_height(part, 260) for part in rows]

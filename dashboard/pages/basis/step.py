@@ -1,6 +1,7 @@
-"""What the Basis pages share: the candidate they work on, its forms, and results that follow it."""
+"""What the views of the basis-function model share: its forms, and results that follow it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,39 +9,37 @@ import panel as pn
 import panel_material_ui as pmui
 from panel.viewable import Viewable
 
-from dashboard.pages.page import Page
+from dashboard.pages.fitted import ModelPage
+from dashboard.pages.models.naming import change_candidate, editable, with_name
 from dashboard.plots.frame import with_unit
 from dashboard.plots.series.time_axis import TimeAxis
 from dashboard.widgets import text
 from dashboard.widgets.forms import Form
-from dashboard.widgets.layout import choice, column, row, sidebar
+from dashboard.widgets.layout import button, dropdown, row, sidebar
+from engine import Model
 from engine.errors import explain
 from engine.models.basis.model import BasisModel
 
-_REMOVED = "There is no basis-function model among the candidates. Add one on the Models page."
+_OTHER_KIND = "This view belongs to the basis-function model. Choose one or add one to edit it."
 
 
-class Step(Page):
+class BasisPage(ModelPage):
     """Controls beside a body. The body is computed in the background and drawn anew for each model.
 
-    Subclasses give :meth:`controls`, :meth:`compute` and :meth:`cards`.
+    Subclasses give `controls`, `compute` and `cards`. These are called only with a `model`.
     """
 
+    needs_time = True
     needs_fit: ClassVar[bool] = False
+    follows = (*ModelPage.follows, "exponentiate")
+    model: BasisModel
 
-    def build(self) -> Viewable:
-        store = self.store
-        if not self._candidates():
-            store.add(BasisModel())
+    def around_body(self) -> Viewable:
         self.axis, self.ids = TimeAxis.of(self.data), self.data["site"].values
         self._panel = pn.Column(sizing_mode="stretch_width", styles={"gap": "6px"})
-        self._status, self._body = text.pane(css_classes=["progress"]), column()
+        self._sidebar = sidebar(self._panel, width=300)
         self._in_forms: BasisModel | None = None
-        self._asked: object = None
-        self._listed: object = None
-        self.follow(self._refresh, "candidates", "basis_name", "fits", "exponentiate")
-        self._refresh()
-        return row(sidebar(self._status, self._panel, width=300), self._body)
+        return row(self._sidebar, self.body)
 
     def controls(self) -> list[Any]:
         """The sidebar's content."""
@@ -51,7 +50,7 @@ class Step(Page):
         raise NotImplementedError
 
     def cards(self, result: Any) -> list[Viewable]:
-        """The body's rows, for the `result` of :meth:`compute`."""
+        """The body's rows, for the `result` of `compute`."""
         raise NotImplementedError
 
     def inputs(self, model: BasisModel) -> object:
@@ -61,15 +60,7 @@ class Step(Page):
     @property
     def name(self) -> str:
         """The candidate's name."""
-        names = self._candidates()
-        return self.store.basis_name if self.store.basis_name in names else names[0]
-
-    @property
-    def model(self) -> BasisModel:
-        """The candidate's settings."""
-        model = self.store.candidates[self.name]
-        assert isinstance(model, BasisModel)
-        return model
+        return self.model.label
 
     @property
     def modelled_label(self) -> str:
@@ -90,10 +81,10 @@ class Step(Page):
 
     def update(self, **changes: Any) -> None:
         """Change the candidate. Settings for a field go when its function does."""
-        model = self.model.replace(**changes)
+        old, model = self.name, editable(self.model).replace(**changes)
         kept = {name: field for name, field in model.fields.items() if name in model.function_names}
-        self._in_forms = model.replace(fields=kept)
-        self.store.change(self.name, self._in_forms)
+        self.model = self._in_forms = with_name(self.store, model.replace(fields=kept), old)
+        change_candidate(self.store, old, self.model)
 
     def form(self, *names: str, shown: Sequence[str] | None = None) -> Form:
         """A form for some of the candidate's settings."""
@@ -122,7 +113,7 @@ class Step(Page):
     def site_choice(self) -> pmui.Select:
         """A list that shows and sets the site."""
         ids = self.ids.tolist()
-        widget = choice("Site", ids, width=180, value=ids[self.site])
+        widget = dropdown("Site", ids, width=180, value=ids[self.site])
 
         def chosen(event: Any) -> None:
             if event.new != ids[self.site]:
@@ -132,47 +123,50 @@ class Step(Page):
         self.follow(lambda: setattr(widget, "value", ids[self.site]), "sites")
         return widget
 
-    def _candidates(self) -> list[str]:
-        return [
-            name for name, model in self.store.candidates.items() if isinstance(model, BasisModel)
-        ]
+    def show_no_model(self) -> None:
+        store = self.store
 
-    def _refresh(self) -> None:
-        store, names = self.store, self._candidates()
-        if not names:
-            self._panel.objects, self._in_forms, self._asked = [], None, None
-            self._show(lambda: [text.pane(text.paragraph(_REMOVED, "empty"))])
+        def add() -> None:
+            store.focus = store.add(BasisModel())
+
+        others = [
+            button(f"Edit {name}", partial(setattr, store, "focus", name))
+            for name, model in store.candidates.items()
+            if isinstance(model, BasisModel)
+        ]
+        self._in_forms, self._sidebar.visible = None, False
+        self.renew(self._panel, list)
+        self.offer(_OTHER_KIND, *others, button("Add a basis-function model", add))
+
+    def show_model(self, model: Model) -> None:
+        store = self.store
+        if not isinstance(model, BasisModel):
+            self.show_no_model()
             return
-        model = self.model
-        if model != self._in_forms or names != self._listed:
-            self._in_forms, self._listed = model, names
-            which = choice("Candidate", names, value=self.name)
-            which.param.watch(lambda event: setattr(store, "basis_name", event.new), "value")
-            self.renew(self._panel, lambda: [*[which] * (len(names) > 1), *self.controls()])
-        if self.needs_fit and model not in store.fits:
-            self._asked, self._status.object = None, text.paragraph("Fitting…", "info")
+        if model != self._in_forms:  # at first, or after a change that these forms did not make
+            self.model = self._in_forms = model
+            self._sidebar.visible, self.shown = True, None
+            self.show_cards("", list)
+            self.renew(self._panel, self.controls)
+        if self.needs_fit and store.fit_of(model) is None:
+            self.shown, self.status.object = None, text.paragraph("Fitting…", "info")
             store.background.drop(self)
             store.request_fit(model, "basis")
-        elif self._asked != (asked := self.inputs(model)):
-            self._asked = asked
-            self._start(model, store.fits.get(model) if self.needs_fit else None)
+        elif self.shown != (asked := self.inputs(model)):
+            self.shown = asked
+            self._start(model, store.fit_of(model) if self.needs_fit else None)
 
     def _start(self, model: BasisModel, fit: Any) -> None:
         def failed(message: str) -> None:
-            self._show(lambda: [text.pane(text.paragraph(message, "error"))])
+            self.show_cards("", lambda: [text.pane(text.paragraph(message, "error"))])
 
         if isinstance(fit, str):
             failed(fit)
             return
-        self._status.object = text.paragraph("Computing…", "info")
+        self.status.object = text.paragraph("Computing…", "info")
         self.store.background.run(
             self,
             lambda: self.compute(model, fit),
-            lambda result: self._show(lambda: self.cards(result)),
+            lambda result: self.show_cards("", lambda: self.cards(result)),
             lambda error: failed(explain(error)),
         )
-
-    def _show(self, cards: Callable[[], list[Viewable]]) -> None:
-        if self.store.data is self.data:
-            self._status.object = ""
-            self.renew(self._body, cards)

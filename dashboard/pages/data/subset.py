@@ -1,24 +1,26 @@
 """Subset: which part of the data do I want?"""
 
+from functools import partial
 from typing import Any
 
 import holoviews as hv
 import numpy as np
 from panel.viewable import Viewable
 
-from dashboard.pages.data.edit_forms import aggregation_form, attribute_form, period_form
+from dashboard.pages.data.edit_forms import AggregationForm, AttributeForm, PeriodForm
+from dashboard.pages.data.lasting import LastingPage
 from dashboard.pages.page import Page
-from dashboard.plots.colours import Scale
+from dashboard.plots.colours import ColourScale
 from dashboard.plots.maps.site_map import SiteMap
 from dashboard.plots.series.time_axis import TimeAxis
-from dashboard.state.opening import set_edits
+from dashboard.state.opening import add_edit, set_edits
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick
 from dashboard.widgets.layout import button, card, column, row, sidebar
 from dashboard.widgets.tables import PickTable
-from dashboard.wording import site_rows
+from dashboard.wording import readable_times, site_rows
 from engine import Exclude, InputError, Subset, extreme_values, summarise_sites
-from engine.data.dataset import values_of
+from engine.data.dataset import is_survey, values_of
 from engine.data.edits import Edit
 from engine.data.units import format_number
 from engine.errors import counted
@@ -26,42 +28,70 @@ from engine.errors import counted
 _MAX_ROWS = 2_000
 
 
-class SubsetPage(Page):
+class SubsetPage(LastingPage):
     """The edits so far and forms for more, beside the map, the extreme values and the sites."""
 
     title = "Subset"
 
+    def can_follow(self) -> bool:
+        return self.store.files is self._files and is_survey(self.store.data) == self.is_survey
+
+    def build(self) -> Viewable:
+        store, self._files = self.store, self.store.files
+        self._selection = _Selection(store)
+        body = column(self._selection.view)
+        body.styles = {**body.styles, "position": "relative"}
+        kinds = [AttributeForm] if self.is_survey else [PeriodForm, AttributeForm, AggregationForm]
+        forms = [kind(self.data, partial(add_edit, store), store.show_error) for kind in kinds]
+        undo = (
+            button("Undo", lambda: set_edits(store, store.edits[:-1]), disabled=not store.edits),
+            button("Undo all", lambda: set_edits(store, ()), disabled=not store.edits),
+        )
+
+        def show() -> None:
+            for form in forms:
+                form.show(self.data)
+            for widget in undo:
+                widget.disabled = not store.edits
+            self._selection.close()
+            self._selection = _Selection(store)
+            body.objects = [self._selection.view]
+
+        self.follow(show, "data")
+        controls = (self.live_text(self._changes, "data"), row(*undo, share=None))
+        return row(sidebar(*controls, *(form.view for form in forms), width=290), body)
+
+    def set_in_view(self, in_view: bool) -> None:
+        self._selection.set_in_view(in_view)
+        super().set_in_view(in_view)
+
+    def close(self) -> None:
+        self._selection.close()
+        super().close()
+
+    def _changes(self) -> str:
+        done = [f"{number}. {edit}" for number, edit in enumerate(self.store.edits, start=1)]
+        axes = ["site"] if self.is_survey else ["site", "time"]
+        size = ", ".join(counted(self.data.sizes[axis], axis) for axis in axes)
+        return text.heading("Changes", f"{size}.") + text.paragraphs(done or ["None yet."])
+
+
+class _Selection(Page):
+    """The part of the view that is made anew after each edit: the map and the tables."""
+
     def build(self) -> Viewable:
         self.sites = summarise_sites(self.data)
-        return row(
-            self._controls(),
-            column(row(self._map(), self._extremes(), share=4), self._site_table()),
-        )
+        extremes = self._extreme_sites() if self.is_survey else self._extremes()
+        return column(row(self._map(), extremes, share=4), self._site_table())
 
     def _apply(self, edit: Edit) -> None:
-        set_edits(self.store, (*self.store.edits, edit))
-
-    def _controls(self) -> Viewable:
-        store, edits = self.store, self.store.edits
-        done = [f"{number}. {edit}" for number, edit in enumerate(edits, start=1)]
-        size = f"{counted(len(self.sites), 'site')}, {counted(self.data.sizes['time'], 'time')}."
-        return sidebar(
-            text.pane(text.heading("Changes", size) + text.paragraphs(done or ["None yet."])),
-            row(
-                button("Undo", lambda: set_edits(store, edits[:-1]), disabled=not edits),
-                button("Undo all", lambda: set_edits(store, ()), disabled=not edits),
-                share=None,
-            ),
-            *(
-                form(self.data, self._apply, store.complain)
-                for form in (period_form, attribute_form, aggregation_form)
-            ),
-            width=290,
-        )
+        add_edit(self.store, edit)
 
     def _map(self) -> Viewable:
         store, sites, means = self.store, SiteMap(self.data), self.sites["mean"].to_numpy()
-        scale = Scale.spanning(f"Mean {self.value_label}", means)
+        scale = ColourScale.spanning(
+            self.value_label if self.is_survey else f"Mean {self.value_label}", means
+        )
 
         def draw() -> hv.Overlay:
             return on_pick(sites.draw(means, scale, store.sites), store.select)
@@ -82,12 +112,27 @@ class SubsetPage(Page):
         self.follow(enable, "sites")
         hint = "Drag around sites, or click them here or in the table."
         return card(
-            "Site means",
+            "Values" if self.is_survey else "Site means",
             self.live_plot(draw, "sites"),
             row(*buttons, share=None),
             hint=hint,
             share=4,
         )
+
+    def _extreme_sites(self) -> Viewable:
+        """A survey's extreme values. To exclude one is to exclude its site."""
+        table, found = PickTable(css_classes=["extremes"]), extreme_values(self.data, 50)
+        rows = [[site, format_number(value)] for site, value in found[["site", "value"]].to_numpy()]
+        table.set_rows(["Site", self.value_label], rows, [1])
+
+        def exclude() -> None:
+            if table.picked:
+                self._apply(Exclude(sites=tuple(found["site"].iloc[table.picked])))
+            else:
+                self.store.show_error(InputError("Click the rows of the values to exclude first."))
+
+        action = button("Exclude values", exclude)
+        return card("Extreme values", table, action, hint="Furthest from the median.", share=3)
 
     def _extremes(self) -> Viewable:
         store, table = self.store, PickTable(css_classes=["extremes"])
@@ -96,22 +141,21 @@ class SubsetPage(Page):
         def show() -> None:
             sites = list(store.sites)
             found = extreme_values(self.data.isel(site=sites) if sites else self.data, 50)
-            entries = found.to_numpy().tolist()
+            entries = found.assign(time=readable_times(found["time"])).to_numpy().tolist()
             marked = [
                 [self.sites.index[site], texts[store.time], values[store.time, site]]
                 for site in sites
                 if len(sites) == 1 and np.isfinite(values[store.time, site])
             ]
             rows = dict.fromkeys(
-                (site, time.replace("T", " "), format_number(value))
-                for site, time, value in marked + entries
+                (site, str(time), format_number(value)) for site, time, value in marked + entries
             )
-            table.show(["Site", "Time", self.value_label], list(map(list, rows)), [2])
+            table.set_rows(["Site", "Time", self.value_label], list(map(list, rows)), [2])
             table.picked = [0] * len(marked)
 
         def exclude() -> None:
             if not table.picked:
-                store.complain(InputError("Click the rows of the values to exclude first."))
+                store.show_error(InputError("Click the rows of the values to exclude first."))
                 return
             rows = table.content["rows"]
             self._apply(Exclude(values=tuple(tuple(rows[at][:2]) for at in table.picked)))
@@ -125,7 +169,13 @@ class SubsetPage(Page):
 
     def _site_table(self) -> Viewable:
         store, table = self.store, PickTable(css_classes=["sites"])
-        table.show(*site_rows(self.sites[:_MAX_ROWS]))
+        sites = self.sites[:_MAX_ROWS]
+        if self.is_survey:
+            statistics = ["n_obs", "start", "end", "minimum", "maximum"]
+            sites = sites.drop(columns=statistics, errors="ignore").rename(
+                columns={"mean": "value"}
+            )
+        table.set_rows(*site_rows(sites))
 
         def mark() -> None:
             table.picked = [site for site in store.sites if site < _MAX_ROWS]

@@ -4,23 +4,24 @@ import holoviews as hv
 import numpy as np
 from panel.viewable import Viewable
 
-from dashboard.pages.explore.exploring import Exploring
-from dashboard.plots.colours import Scale
+from dashboard.pages.explore.exploring import ExplorePage
+from dashboard.plots.colours import ColourScale
 from dashboard.plots.series.correlogram import correlogram
 from dashboard.plots.variograms.variogram import lag_label
-from dashboard.widgets.layout import card, choice, column, row
+from dashboard.widgets.layout import card, column, dropdown, row
 from engine import autocorrelation
 
 _HINT = "Bars: the mean over the selected sites, or all. Band: 80% of all sites. Lines: chance."
 
 
-class Autocorrelation(Exploring):
+class AutocorrelationPage(ExplorePage):
     """The ACF and PACF, beside a map of each site's correlation at the first lag."""
 
     title = "Autocorrelation"
+    needs_time = True
 
     def build(self) -> Viewable:
-        longest = choice("Longest lag", [10, 30, 60, 200, 400], width=120, value=30)
+        longest = dropdown("Longest lag", [10, 30, 60, 200, 400], width=120, value=30)
 
         def compute() -> None:
             self.result = autocorrelation(self.shown, longest.value)
@@ -45,7 +46,7 @@ class Autocorrelation(Exploring):
         title = f"Correlation after {self.units.step.times(lag)}"
         partial = "What each lag adds to the shorter ones. Gaps are skipped, not closed up."
         return row(
-            self.map_card(title, acf[lag], Scale.spanning("Correlation", acf[lag]), share=2),
+            self.map_card(title, acf[lag], ColourScale.spanning("Correlation", acf[lag]), share=2),
             column(
                 card(
                     "Autocorrelation (ACF)",

@@ -2,27 +2,29 @@
 
 import holoviews as hv
 import numpy as np
-from bokeh.models import Range1d
 from panel.viewable import Viewable
 
-from dashboard.pages.explore.exploring import Exploring
-from dashboard.plots.colours import Scale
-from dashboard.plots.series import sites as series
-from dashboard.plots.series.hovmoller import Hovmoller, Rows
+from dashboard.pages.explore.exploring import ExplorePage
+from dashboard.plots.colours import ColourScale
+from dashboard.plots.frame import fixed_range
+from dashboard.plots.series.hovmoller import Hovmoller, HovmollerRows
+from dashboard.plots.series.sites import site_counts
 from dashboard.widgets.layout import card, column, row
 from engine.explore.patterns import completeness
 
 
-class Coverage(Exploring):
+class CoveragePage(ExplorePage):
     """Each site's completeness, the cells that hold a value, and the count of sites over time."""
 
     title = "Coverage"
+    needs_time = True
 
     def build(self) -> Viewable:
         store, observed = self.store, ~np.isnan(self.values)
-        percent, scale = 100 * completeness(self.data), Scale("Steps with a value (%)", 0, 100)
-        period = Range1d(*self.axis.limits)
-        grid = Hovmoller(self.axis, Rows.by(self.data, percent, "completeness", "%"))
+        percent = 100 * completeness(self.data)
+        scale = ColourScale("Steps with a value (%)", 0, 100)
+        period = fixed_range(self.axis.limits)
+        grid = Hovmoller(self.axis, HovmollerRows.by(self.data, percent, "completeness", "%"))
         image = grid.image_of(np.where(observed, percent, np.nan), scale)
 
         def cells() -> hv.Overlay:
@@ -30,7 +32,7 @@ class Coverage(Exploring):
 
         def counts() -> hv.Overlay:
             some = observed[:, list(store.sites)] if store.sites else observed
-            drawing = series.counts(
+            drawing = site_counts(
                 self.axis, some.sum(axis=1), self.selection_name, store.time, period
             )
             return self.sets_time(drawing)

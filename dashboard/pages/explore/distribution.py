@@ -4,57 +4,56 @@ import numpy as np
 import param
 from panel.viewable import Viewable
 
-from dashboard.pages.explore.exploring import Exploring
+from dashboard.pages.explore.exploring import ExplorePage
 from dashboard.plots import distribution
+from dashboard.state.typed import typed
 from dashboard.widgets import text
-from dashboard.widgets.layout import button, card, choice, column, entry, row
+from dashboard.widgets.layout import button, card, column, dropdown, row, text_input
 from engine import InputError, Transform
 from engine.data.dataset import values_of
-from engine.explore.distribution import Shape
+from engine.explore.distribution import EmpiricalDistribution
 
 _KINDS = {"None": "none", "Logarithm": "log", "Square root": "sqrt", "Box-Cox": "box-cox"}
 
 
-class _Outcome(param.Parameterized):
-    shape: Shape = param.Parameter()
-    label: str = param.String()
-    remark: str = param.String(doc="Markup.")
-    offer: float | None = param.Parameter(doc="A shift that would make the transform possible.")
+class _DistributionState(param.Parameterized):
+    shape: EmpiricalDistribution = typed(param.Parameter())
+    label: str = typed(param.String())
+    remark: str = typed(param.String(doc="Markup."))
+    offer: float | None = typed(
+        param.Parameter(doc="A shift that would make the transform possible.")
+    )
 
 
-class Distribution(Exploring):
+class DistributionPage(ExplorePage):
     """A histogram and a QQ plot of the selected sites' values."""
 
     title = "Distribution"
 
     def build(self) -> Viewable:
-        self.outcome = outcome = _Outcome()
-        self.kind, self.shift = (
-            choice("Transform", _KINDS, width=160),
-            entry("Shift", "0", width=110),
-        )
+        self.state = state = _DistributionState()
+        self.kind = dropdown("Transform", _KINDS, width=160)
+        self.shift = text_input("Shift", "0", width=110)
         offer = button(
-            "Add", lambda: setattr(self.shift, "value", f"{outcome.offer:.12g}"), visible=False
+            "Add", lambda: setattr(self.shift, "value", f"{state.offer:.12g}"), visible=False
         )
 
         def show_offer() -> None:
-            offer.param.update(
-                visible=outcome.offer is not None, label=f"Add {outcome.offer or 0:g}"
-            )
+            offer.param.update(visible=state.offer is not None, label=f"Add {state.offer or 0:g}")
 
         self._compute()
         self.follow(self._compute, "sites", self.kind.param.value, self.shift.param.value)
-        self.follow(show_offer, outcome.param.offer)
-        remark = self.live_text(lambda: outcome.remark, outcome.param.remark)
+        self.follow(show_offer, state.param.offer)
+        remark = self.live_text(lambda: state.remark, state.param.remark)
         hint = (
             "Kriging's intervals assume normal errors. A transform here changes only these plots."
         )
         plots = [
             self.live_plot(
-                lambda: distribution.histogram(outcome.shape, outcome.label), outcome.param.shape
+                lambda: distribution.histogram(state.shape, state.label), state.param.shape
             ),
             self.live_plot(
-                lambda: distribution.quantiles(outcome.shape, outcome.label), outcome.param.shape
+                lambda: distribution.qq_plot(state.shape, state.label), state.param.shape
             ),
         ]
         return column(
@@ -87,14 +86,12 @@ class Distribution(Exploring):
             transform = transform.fit(values)
             values = transform.apply(values)
         except InputError as error:
-            transform, problem = (
-                Transform(),
-                f"{error} Until then, the plots show the plain values.",
-            )
-        shape = Shape.of(values)
+            transform = Transform()
+            problem = f"{error} Until then, the plots show the plain values."
+        shape = EmpiricalDistribution.of(values)
         facts = f"{self.selection_name}: {len(values):,} values, skewness {shape.skewness:z.2f}."
         if transform.power is not None:
             facts += f" The likeliest Box-Cox power is {transform.power:z.2f}."
         remark = text.paragraph(problem, "warning") or text.paragraph(facts)
         label = distribution.transformed_label(self.label, transform)
-        self.outcome.param.update(shape=shape, label=label, remark=remark, offer=offer)
+        self.state.param.update(shape=shape, label=label, remark=remark, offer=offer)

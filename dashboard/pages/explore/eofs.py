@@ -4,13 +4,13 @@ import holoviews as hv
 import xarray as xr
 from panel.viewable import Viewable
 
-from dashboard.pages.explore.exploring import Exploring
+from dashboard.pages.explore.exploring import ExplorePage
 from dashboard.plots import patterns
-from dashboard.plots.colours import Scale
+from dashboard.plots.colours import ColourScale
 from dashboard.plots.frame import with_unit
-from dashboard.plots.series import sites as series
+from dashboard.plots.series.sites import single_series
 from dashboard.widgets import text
-from dashboard.widgets.layout import card, choice, column, row
+from dashboard.widgets.layout import card, column, dropdown, row
 from engine import eofs
 from engine.errors import explain
 from engine.numerics.arrays import Floats
@@ -22,10 +22,11 @@ _ABOUT = (
 _UNSETTLED = " There are so many gaps that the estimate had not settled; treat it as rough."
 
 
-class Eofs(Exploring):
+class EofsPage(ExplorePage):
     """One pattern's map and amplitude, and the share of variance that each explains."""
 
     title = "EOFs"
+    needs_time = True
 
     def build(self) -> Viewable:
         body = row(text.pane(text.paragraph("Finding the patterns…", "empty")))
@@ -41,25 +42,25 @@ class Eofs(Exploring):
 
     def _cards(self, result: xr.Dataset) -> list[Viewable]:
         store, shares = self.store, result["share"].values
-        mode = choice(
+        mode = dropdown(
             "Pattern", {f"EOF {n + 1}: {s:z.1%}": n for n, s in enumerate(shares)}, width=160
         )
 
-        def colours() -> tuple[Floats, Scale]:
+        def colours() -> tuple[Floats, ColourScale]:
             pattern = result["pattern"].values[mode.value]
-            return pattern, Scale.around_zero(
+            return pattern, ColourScale.around_zero(
                 with_unit("Change for an amplitude of 1", self.unit), pattern
             )
 
         def amplitude() -> hv.Overlay:
             values = result["amplitude"].values[mode.value]
-            drawing = series.single(
+            drawing = single_series(
                 self.axis, values, "Amplitude (standard deviations)", store.time
             )
             return self.sets_time(drawing)
 
-        about = _ABOUT + _UNSETTLED * (not result.attrs["converged"])
-        scree = self.live_plot(lambda: patterns.shares(shares, mode.value), mode.param.value)
+        about = _ABOUT if result.attrs["converged"] else _ABOUT + _UNSETTLED
+        scree = self.live_plot(lambda: patterns.scree_plot(shares, mode.value), mode.param.value)
         return [
             card("Pattern", self.map_plot(colours, mode.param.value), hint=about, controls=(mode,)),
             column(

@@ -8,7 +8,7 @@ import xarray as xr
 from panel.viewable import Viewable
 
 from dashboard.pages.page import Page, Source
-from dashboard.plots.colours import Scale
+from dashboard.plots.colours import ColourScale
 from dashboard.plots.frame import with_unit
 from dashboard.plots.maps.site_map import SiteMap
 from dashboard.plots.series.hovmoller import Hovmoller
@@ -25,8 +25,8 @@ from engine.numerics.arrays import Floats, mean_along
 PICK_HINT = "Click a site, or drag around several."
 
 
-class Exploring(Page):
-    """`shown` is the data, less the baseline that the store names."""
+class ExplorePage(Page):
+    """The base of the Explore pages. `shown` is the data minus the store's baseline."""
 
     def __init__(self, store: Store) -> None:
         self.is_anomaly = store.baseline is not None
@@ -50,8 +50,15 @@ class Exploring(Page):
 
     @property
     def mean_label(self) -> str:
-        """What :attr:`site_means` are."""
+        """What `site_means` are."""
+        if self.is_survey:
+            return self.value_label
         return f"Mean {self.label if self.store.baseline == 'network' else self.value_label}"
+
+    @property
+    def means_title(self) -> str:
+        """The title of a map of `site_means`."""
+        return "Values" if self.is_survey else "Site means"
 
     @property
     def selection(self) -> xr.Dataset:
@@ -66,13 +73,15 @@ class Exploring(Page):
             return str(site_names(self.data).iloc[sites[0]])
         return counted(len(sites), "selected site") if sites else "All sites"
 
-    def scale_of(self, values: Floats) -> Scale:
+    def scale_of(self, values: Floats) -> ColourScale:
         """The colour scale for what is shown, or for means of it."""
         if self.is_anomaly:
-            return Scale.around_zero(self.label, values, tail=0.01)
-        return Scale.spanning(self.label, values, tail=0.01)
+            return ColourScale.around_zero(self.label, values, tail=0.01)
+        return ColourScale.spanning(self.label, values, tail=0.01)
 
-    def map_plot(self, colours: Callable[[], tuple[Floats, Scale]], *sources: Source) -> Viewable:
+    def map_plot(
+        self, colours: Callable[[], tuple[Floats, ColourScale]], *sources: Source
+    ) -> Viewable:
         """A map that shows and sets the selection, coloured anew when one of `sources` changes."""
 
         def draw() -> hv.Overlay:
@@ -93,11 +102,13 @@ class Exploring(Page):
         """Have a click in a plot over time select that time."""
         return on_tap(drawing, lambda x, _: setattr(self.store, "time", self.axis.nearest(x)))
 
-    def map_card(self, title: str, values: Floats, scale: Scale, share: float = 1) -> Viewable:
+    def map_card(
+        self, title: str, values: Floats, scale: ColourScale, share: float = 1
+    ) -> Viewable:
         """A card with a map of fixed values."""
         return card(title, self.map_plot(lambda: (values, scale)), hint=PICK_HINT, share=share)
 
     def means_card(self, share: float = 1) -> Viewable:
         """A card with the map of site means."""
-        scale = Scale.spanning(self.mean_label, self.site_means)
-        return self.map_card("Site means", self.site_means, scale, share)
+        scale = ColourScale.spanning(self.mean_label, self.site_means)
+        return self.map_card(self.means_title, self.site_means, scale, share)

@@ -2,37 +2,58 @@
 
 import holoviews as hv
 import param
-from bokeh.models import Range1d
 from panel.viewable import Viewable
 
-from dashboard.pages.explore.exploring import PICK_HINT, Exploring
-from dashboard.plots.series import sites as series
-from dashboard.plots.series.hovmoller import ORDERS, Hovmoller, Rows
+from dashboard.pages.explore.exploring import PICK_HINT, ExplorePage
+from dashboard.plots import distribution
+from dashboard.plots.frame import fixed_range
+from dashboard.plots.series.hovmoller import ORDERS, Hovmoller, HovmollerRows
+from dashboard.plots.series.sites import network_band, site_series
 from dashboard.plots.variograms import variogram
+from dashboard.state.typed import typed
 from dashboard.widgets import text
-from dashboard.widgets.layout import card, choice, column, row
+from dashboard.widgets.layout import card, column, dropdown, row
 from dashboard.widgets.player import time_player
 from engine import SampleVariogram, sample_variogram
+from engine.data.dataset import is_timeless, values_of
 from engine.data.site_names import site_names
+from engine.explore.distribution import EmpiricalDistribution
 from engine.numerics.arrays import mean_along
 
 
-class _Subset(param.Parameterized):
-    sample: SampleVariogram | None = param.Parameter(doc="The selected sites' own variogram.")
+class _OverviewState(param.Parameterized):
+    sample: SampleVariogram | None = typed(
+        param.Parameter(doc="The selected sites' own variogram.")
+    )
 
 
-class Overview(Exploring):
-    """Map, Hovmöller diagram, time series and variogram."""
+class OverviewPage(ExplorePage):
+    """Map, Hovmöller diagram, time series and variogram. A survey has a histogram instead."""
 
     title = "Overview"
+    label_in_switch = "Linked plots"
 
     def build(self) -> Viewable:
         self.scale = self.scale_of(self.values)
-        self.period = Range1d(*self.axis.limits)
+        if self.is_survey:
+            return row(self._survey_map(), column(self._histogram(), self._variogram()))
+        self.period = fixed_range(self.axis.limits)
         return row(
             column(self._map(), self._variogram(), share=2),
             column(self._hovmoller(), self._series(), share=3),
         )
+
+    def _survey_map(self) -> Viewable:
+        title = self.name if is_timeless(self.data) else f"{self.name}, {self.axis.texts[0]}"
+        return self.map_card(title, self.values[0], self.scale)
+
+    def _histogram(self) -> Viewable:
+        def draw() -> hv.Overlay:
+            shape = EmpiricalDistribution.of(values_of(self.selection))
+            return distribution.histogram(shape, self.label)
+
+        hint = "Of the selected sites, or all. The line is the normal distribution."
+        return card("Histogram", self.live_plot(draw, "sites"), hint=hint, share=2)
 
     def _map(self) -> Viewable:
         store = self.store
@@ -52,10 +73,10 @@ class Overview(Exploring):
     def _hovmoller(self) -> Viewable:
         store = self.store
         first = "latitude" if self.site_map.raster is None else "longitude bands"
-        order = choice("Order sites by", list(ORDERS), width=160, value=first)
+        order = dropdown("Order sites by", list(ORDERS), width=160, value=first)
 
         def arrange() -> None:
-            self.grid = Hovmoller(self.axis, Rows.ordered(self.data, order.value))
+            self.grid = Hovmoller(self.axis, HovmollerRows.ordered(self.data, order.value))
             self.image = self.grid.image_of(self.values, self.scale)
 
         def draw() -> hv.Overlay:
@@ -75,11 +96,11 @@ class Overview(Exploring):
 
     def _series(self) -> Viewable:
         store, names = self.store, site_names(self.data).to_numpy()
-        spread, overall = series.network_band(self.axis, self.values), mean_along(self.values, 1)
+        spread, overall = network_band(self.axis, self.values), mean_along(self.values, 1)
 
         def draw() -> hv.Overlay:
             chosen = {names[site]: self.values[:, site] for site in store.sites}
-            drawing = series.site_series(
+            drawing = site_series(
                 self.axis, spread, overall, chosen, self.label, store.time, self.period
             )
             return self.sets_time(drawing)
@@ -88,7 +109,7 @@ class Overview(Exploring):
         return card("Time series", self.live_plot(draw, "time", "sites"), hint=hint, share=2)
 
     def _variogram(self) -> Viewable:
-        store, subset = self.store, _Subset()
+        store, subset = self.store, _OverviewState()
 
         def compute() -> None:
             sites, edges = list(store.sites), store.sample.edges
@@ -97,7 +118,7 @@ class Overview(Exploring):
                 "subset variogram",
                 lambda: sample_variogram(self.data.isel(site=sites), **bins) if sites else None,
                 lambda sample: setattr(subset, "sample", sample),
-                store.complain,
+                store.show_error,
                 delay=0.3,
             )
 
@@ -112,8 +133,9 @@ class Overview(Exploring):
         self.follow(compute, "sites", "sample")
         if store.sites:
             compute()
-        hint = "How much values differ by distance and time lag. Diamonds: the selected sites."
-        hint += self.thinning
+        by = "distance" if self.is_survey else "distance and time lag"
+        hint = f"How much values differ by {by}. Diamonds: the selected sites."
+        hint += self.subsampling_note
         plot = self.live_plot(draw, "sample", subset.param.sample)
         return card(
             "Variogram" + (" of the plain values" if self.is_anomaly else ""),

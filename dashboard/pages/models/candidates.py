@@ -1,104 +1,124 @@
-"""Candidates: which candidates do I want, and what did each estimate?"""
+"""Candidates: which models do I want, with which settings, and what did each estimate?"""
 
 from functools import partial
 
 import panel as pn
 from panel.viewable import Viewable
 
-from dashboard.pages.page import Page
+from dashboard.pages.fitted import ModelPage
+from dashboard.pages.models.catalogue import CatalogueEntry, catalogue
+from dashboard.pages.models.fit_summary import fit_summary
+from dashboard.pages.models.naming import change_candidate, editable, with_name
+from dashboard.pages.models.settings_form import ModelForm
 from dashboard.widgets import text
-from dashboard.widgets.fits import fit_summary
-from dashboard.widgets.forms import Form
 from dashboard.widgets.layout import button, card, column, row, sidebar
-from engine import MODELS, Model
+from engine import Model, Scheme
 
-_EMPTY = "No candidates yet. Add a few from the list, then compare them on the Validate page."
-_TERMS = (
-    "The sill is the variance that a part explains, and its range how far that reaches. The nugget "
-    "is variation that even the closest neighbours do not share. The anisotropy is the distance "
-    "that one time step counts as."
-)
-# The settings that a card shows without being unfolded, if its model has them.
+_EMPTY = "No candidates yet. Add a few from the list, then compare them under Validate."
+# Explanations, each shown if a parameter's name holds its key.
+_TERMS = {
+    "sill": "The sill is the variance that a part explains, and its range how far that reaches.",
+    "nugget": "The nugget is variation that even the closest neighbours do not share.",
+    "anisotropy": "The anisotropy is the distance that one time step counts as.",
+}
+# The settings that are shown first, if the model has them.
 _SHOWN = (
     *("name", "members", "family", "kernel", "neighbours", "power", "bandwidth", "dimension"),
-    *("covariates", "lags", "persistence", "coordinates", "time", "interactions", "terms"),
-    *("errors", "selection", "estimator", "transform", "functions", "budget"),
+    *("order", "covariates", "lags", "persistence", "coordinates", "time", "interactions"),
+    *("terms", "errors", "selection", "estimator", "transform", "functions", "shrinkage", "budget"),
 )
 
 
-class Candidates(Page):
-    """The registry on the left, and a card for each candidate on the right."""
+class CandidatesPage(ModelPage):
+    """The chosen candidate's settings and estimates, beside the presets that can be added."""
 
     title = "Candidates"
 
-    def build(self) -> Viewable:
-        self.cards: dict[str, _Candidate] = {}
-        self.list = column(scroll=True)
-        self.follow(self._arrange, "candidates")
-        self.follow(self._show_fits, "fits")
-        self.follow(self._arrange, "plan")
-        self._arrange()
-        entries = [
-            row(
-                text.pane(text.heading(model.title, model.description)),
-                button("Add", partial(self.store.add, model()), css_classes=[f"add-{preset}"]),
-                share=None,
-            )
-            for preset, model in MODELS.items()
-        ]
-        return row(
-            sidebar(*entries, text.pane(text.paragraph(_TERMS, "info")), width=400), self.list
+    def around_body(self) -> Viewable:
+        self._heading, self._estimates = text.pane(), text.pane()
+        self._added, self._in_form = "", ""
+        self._presets = pn.Column(sizing_mode="stretch_width", styles={"gap": "8px"})
+        self._rows: dict[CatalogueEntry, Viewable] = {}
+        self._listed_for: Scheme | None = None
+        self.follow(self._list_presets, "plan")
+        self._list_presets()
+        return row(self.body, sidebar(self._presets, width=340))
+
+    def show_no_model(self) -> None:
+        self.offer(_EMPTY)
+
+    def show_model(self, model: Model) -> None:
+        store = self.store
+        if model != self.shown:  # at first, or after a change that the form did not make
+            self.shown, self._in_form = model, model.label
+            self.renew(self.body, lambda: [self._card()])
+        estimates, colour = store.estimates_of(model), self.colour(model.label)
+        self._heading.object = text.heading(model.label, model.description_for(self.data), colour)
+        names = " ".join(row.name for row in getattr(estimates, "parameters", ()))
+        terms = " ".join(words for term, words in _TERMS.items() if term in names)
+        self._estimates.object = fit_summary(estimates) + text.paragraph(terms, "hint")
+        self.status.object = self._overview()
+        if estimates is None:
+            store.request_fit(model, self)
+
+    def _overview(self) -> str:
+        store = self.store
+        if self._added != store.focused:
+            self._added = ""
+            return text.legend({name: self.colour(name) for name in store.candidates})
+        return text.paragraph(f"Added {self._added}, and ticked it for validation.", "info")
+
+    def _card(self) -> Viewable:
+        store = self.store
+        form = ModelForm(
+            lambda: editable(store.candidates[self._in_form]),
+            self._change,
+            self.data,
+            _SHOWN,
+            models=lambda: {n: m for n, m in store.candidates.items() if n != self._in_form},
         )
-
-    def _arrange(self) -> None:
-        candidates, kept = self.store.candidates, {c.name: c for c in self.cards.values()}
-        self.cards = {name: kept.get(name) or _Candidate(self, name) for name in candidates}
-        views = [candidate.view for candidate in self.cards.values()]
-        if views != self.list.objects or not views:
-            self.list.objects = views or [text.pane(text.paragraph(_EMPTY, "empty"))]
-        for name, model in candidates.items():
-            if self.store.estimates_of(model) is None:
-                self.store.request_fit(model, self.cards[name])
-        self._show_fits()
-
-    def _show_fits(self) -> None:
-        for name, model in self.store.candidates.items():
-            if name in self.cards:
-                self.cards[name].show(model)
-
-
-class _Candidate:
-    """One candidate's card. It outlives changes of settings, so that typing is not interrupted."""
-
-    def __init__(self, page: Candidates, name: str) -> None:
-        self.page, self.name = page, name
-        self.heading, self.fit = text.pane(), text.pane()
-        self.form = pn.Column(width=330, margin=(0, 20, 0, 0))
-        self.in_form: Model | None = None
-        remove = button("Remove", lambda: page.store.remove(self.name), variant="text")
-        inspect = button("Diagnostics", lambda: page.store.go("Diagnostics", focus=self.name))
-        body = row(self.form, self.fit, share=None)
-        self.view = card(self.heading, body, controls=(inspect, remove), share=None)
-
-    def show(self, model: Model) -> None:
-        if model != self.in_form:  # at first, or after a change on another page
-            self.in_form = model
-            self.form.objects = [
-                Form(model, self._change, self.page.data, _SHOWN, models=self._others)
-            ]
-        self.heading.object = text.heading(
-            self.name, model.description, self.page.colour(self.name)
+        controls = (
+            button("Diagnostics", lambda: store.go_to_page("Diagnostics")),
+            button("Remove", lambda: store.remove(self._in_form), variant="text"),
         )
-        self.fit.object = fit_summary(self.page.store.estimates_of(model))
-
-    def _others(self) -> dict[str, Model]:
-        return {n: model for n, model in self.page.store.candidates.items() if n != self.name}
+        parts = (column(part, scroll=True) for part in (form.view, self._estimates))
+        return card(self._heading, row(*parts), controls=controls)
 
     def _change(self, model: Model) -> None:
-        old, self.name = self.name, model.name or self.name
-        self.in_form = model.replace(name=self.name)
+        old, before = self._in_form, self.shown
+        self.shown = named = with_name(self.store, model, old)
+        self._in_form = named.label
         try:
-            self.page.store.change(old, model)
+            change_candidate(self.store, old, named)
         except Exception:
-            self.name = old
+            self._in_form, self.shown = old, before
             raise
+
+    def _add(self, kind: type[Model]) -> None:
+        self._added = self.store.focus = self.store.add(kind())
+        self.status.object = self._overview()
+
+    def _list_presets(self) -> None:
+        if (scheme := self.store.plan.scheme) != self._listed_for:
+            self._listed_for = scheme
+            self._presets.objects = [
+                part
+                for title, entries in catalogue(self.data, scheme).items()
+                for part in (group_heading(title), *map(self._row, entries))
+            ]
+
+    def _row(self, entry: CatalogueEntry) -> Viewable:
+        if entry not in self._rows:
+            add = partial(self._add, entry.kind)
+            self._rows[entry] = row(
+                text.pane(text.heading(entry.kind.title, entry.about)),
+                button("Add", add, css_classes=[f"add-{entry.kind.preset}"]),
+                share=None,
+            )
+        return self._rows[entry]
+
+
+def group_heading(title: str) -> Viewable:
+    """The title of a group of models in a list."""
+    styles = {"border-bottom": "1px solid color-mix(in srgb, currentColor 25%, transparent)"}
+    return text.pane(text.paragraph(title, "hint caption"), margin=(6, 0, 0, 0), styles=styles)

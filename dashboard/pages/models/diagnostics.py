@@ -5,68 +5,67 @@ import xarray as xr
 from panel.viewable import Viewable
 
 from dashboard.pages.fitted import FitPage
+from dashboard.pages.models.fit_summary import fit_summary
 from dashboard.pages.models.own_views import own_cards
+from dashboard.pages.validate.errors.model_errors import as_errors, error_label
 from dashboard.plots import distribution
 from dashboard.plots.frame import with_unit
 from dashboard.plots.models import diagnostics
 from dashboard.widgets import text
-from dashboard.widgets.fits import fit_summary
-from dashboard.widgets.layout import at_least, card, choice, column, row
-from engine import Fit, GlmFit, residuals
+from dashboard.widgets.layout import card, column, dropdown, row, with_min_height
+from engine import Fit
 from engine.data.dataset import values_of
-from engine.explore.distribution import Shape
+from engine.explore.distribution import EmpiricalDistribution
+from engine.models.residuals import Residuals
 
 
-class Diagnostics(FitPage):
-    """The views that belong to the kind of model, and then its residuals."""
+class DiagnosticsPage(FitPage):
+    """The views that belong to the kind of model, and then its errors."""
 
     title = "Diagnostics"
 
-    def compute(self, fit: Fit) -> tuple[np.ndarray, dict[str, xr.Dataset]]:
-        values = values_of(self.data)
-        if isinstance(fit, GlmFit):
-            kinds = {
-                "Deviance": fit.residuals(self.data),
-                "Pearson": fit.residuals(self.data, "pearson"),
-            }
-            return fit.predict(self.data, ~np.isnan(values)).mean.values, kinds
-        left = residuals(fit, self.data)
-        return values - values_of(left), {"": left}
+    def compute(self, fit: Fit) -> Residuals:
+        return fit.residual_diagnostics(self.data)
 
-    def cards(self, fit: Fit, result: tuple[np.ndarray, dict[str, xr.Dataset]]) -> list[Viewable]:
+    def cards(self, fit: Fit, result: Residuals) -> list[Viewable]:
         tables, plots = own_cards(self, fit)
         estimates = tables or [card("Parameters", text.pane(fit_summary(fit)), share=None)]
         rows = [row(*plots[at : at + 2]) for at in range(0, len(plots), 2)]
-        rows.append(row(*self._residual_cards(*result)))
-        rows = [at_least(part, 260) for part in rows]
+        rows.append(row(*self._residual_cards(result.predicted, result.kinds)))
+        rows = [with_min_height(part, 340) for part in rows]
         return [row(column(*estimates, share=2, scroll=True), column(*rows, share=3, scroll=True))]
 
     def _residual_cards(
         self, predicted: np.ndarray, kinds: dict[str, xr.Dataset]
     ) -> list[Viewable]:
-        kind = choice("Kind", list(kinds), width=115, visible=len(kinds) > 1)
+        kinds = {name: as_errors(residuals) for name, residuals in kinds.items()}
+        kind = dropdown("Kind", list(kinds), width=115, visible=len(kinds) > 1)
 
         def label() -> str:
-            attrs = kinds[kind.value]["value"].attrs
-            return with_unit(attrs["long_name"], attrs["units"])
+            return error_label(kinds[kind.value])
 
         def against() -> object:
-            left, x_label = values_of(kinds[kind.value]).ravel(), with_unit("Predicted", self.unit)
-            return diagnostics.against(predicted.ravel(), left, x_label, label())
+            values, x_label = (
+                values_of(kinds[kind.value]).ravel(),
+                with_unit("Predicted", self.unit),
+            )
+            return diagnostics.scatter_with_mean(predicted.ravel(), values, x_label, label())
 
         def quantiles() -> object:
-            return distribution.quantiles(Shape.of(values_of(kinds[kind.value])), label())
+            return distribution.qq_plot(
+                EmpiricalDistribution.of(values_of(kinds[kind.value])), label()
+            )
 
         return [
             card(
-                "Residuals",
+                "Errors of the fit",
                 self.live_plot(against, kind.param.value),
-                hint="A bend or a funnel is a misfit.",
+                hint="Predicted − observed. A bend or a funnel is a misfit.",
                 controls=(kind,),
             ),
             card(
                 "Normality",
                 self.live_plot(quantiles, kind.param.value),
-                hint="Gaussian residuals follow the line.",
+                hint="Gaussian errors follow the line.",
             ),
         ]

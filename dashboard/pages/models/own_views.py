@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from panel.viewable import Viewable
 
+from dashboard.pages.models.fit_summary import fit_summary
 from dashboard.pages.models.site_views import site_regression_cards
 from dashboard.pages.models.surface_views import trend_card
 from dashboard.pages.page import Page
-from dashboard.plots.colours import Scale
+from dashboard.plots.colours import ColourScale
 from dashboard.plots.frame import with_unit
 from dashboard.plots.maps.site_map import SiteMap
 from dashboard.plots.models import diagnostics
 from dashboard.plots.series.time_axis import TimeAxis
 from dashboard.widgets import text
-from dashboard.widgets.fits import fit_summary
-from dashboard.widgets.layout import button, card, choice, column, plot
+from dashboard.widgets.layout import button, card, column, dropdown, plot
 from dashboard.wording import attribute_label, coefficient_rows, dispersion_sentence, parameter_rows
 from engine import (
     Fit,
@@ -52,8 +52,9 @@ def _kernel(fit: KernelFit, page: Page) -> Cards:
     if fit.curve is None:
         return [], []
     first = fit.parameters[0]
-    curves = diagnostics.tuning(fit.curve, with_unit(first.label, first.unit), page.units)
-    hint = "The error in inner cross-validation, for several anisotropies. Red: chosen."
+    curves = diagnostics.tuning_curves(fit.curve, with_unit(first.label, first.unit), page.units)
+    lines = "" if page.is_survey else ", for several anisotropies"
+    hint = f"The error in inner cross-validation{lines}. Red: chosen."
     return [], [card("Tuning", plot(curves), hint=hint)]
 
 
@@ -68,12 +69,12 @@ def _regression(fit: RegressionFit, page: Page) -> Cards:
         plots += [
             card(
                 "Coefficient paths",
-                plot(diagnostics.paths(fit.path, labels)),
+                plot(diagnostics.coefficient_paths(fit.path, labels)),
                 hint="For standardised terms. Red: the chosen penalty.",
             ),
             card(
                 "Choice of penalty",
-                plot(diagnostics.penalties(fit.path, page.units)),
+                plot(diagnostics.penalty_curve(fit.path, page.units)),
                 hint="The error in inner cross-validation.",
             ),
         ]
@@ -82,7 +83,7 @@ def _regression(fit: RegressionFit, page: Page) -> Cards:
 
 @_cards.register
 def _glm(fit: GlmFit, page: Page) -> Cards:
-    tables = (
+    tables: list[Viewable] = (
         [card("Parameters", text.pane(fit_summary(fit)), share=None)]
         if fit.smooths
         else _coefficients(fit)
@@ -105,7 +106,7 @@ def _site_regression(fit: SiteRegressionFit, page: Page) -> Cards:
 
 @_cards.register
 def _state_space(fit: StateSpaceFit, page: Page) -> Cards:
-    states = diagnostics.states(TimeAxis.of(page.data), fit.states(), fit.units.value)
+    states = diagnostics.smoothed_states(TimeAxis.of(page.data), fit.states(), fit.units.value)
     errors = text.pane(css_classes=["bootstrap"])
 
     def show(replicates: pd.DataFrame) -> None:
@@ -134,7 +135,7 @@ def _state_space(fit: StateSpaceFit, page: Page) -> Cards:
         ),
     ], [
         card("Hidden series", plot(states), hint="Smoothed, with the first one's 95% band."),
-        card("Search", plot(diagnostics.trace(fit.trace)), hint="It should level off."),
+        card("Search", plot(diagnostics.likelihood_trace(fit.trace)), hint="It should level off."),
     ]
 
 
@@ -155,18 +156,25 @@ def _correlation(fit: RegressionFit | GlmFit) -> list[Viewable]:
         return []
     hint = "Near ±1, the data cannot tell two terms apart."
     return [
-        card("Correlation between coefficients", plot(diagnostics.correlations(table)), hint=hint)
+        card(
+            "Correlation between coefficients",
+            plot(diagnostics.correlation_matrix(table)),
+            hint=hint,
+        )
     ]
 
 
 def _steps(steps: pd.DataFrame) -> Viewable:
     rows = [
         [
-            (step.change or "Start") + (" (chosen)" if step.chosen else ""),
-            str(len(step.terms)),
-            *(format_number(value, 5) for value in (step.rss, step.error_sd, step.aic, step.bic)),
+            (step["change"] or "Start") + (" (chosen)" if step["chosen"] else ""),
+            str(len(step["terms"])),
+            *(
+                format_number(value, 5)
+                for value in (step["rss"], step["error_sd"], step["aic"], step["bic"])
+            ),
         ]
-        for step in steps.itertuples()
+        for step in steps.to_dict("records")
     ]
     table = text.table(
         rows, header=["Change", "Terms", "RSS", "Error SD", "AIC", "BIC"], numbers=range(1, 6)
@@ -186,20 +194,20 @@ def _link_unit(fit: GlmFit, page: Page) -> str:
 def _partial_effects(fit: GlmFit, page: Page) -> list[Viewable]:
     if not (effects := fit.partial_effects(page.data)):
         return []
-    term, body = choice("Term", list(effects), width=170), column()
+    term, body = dropdown("Term", list(effects), width=170), column()
     label = with_unit("Effect", _link_unit(fit, page))
 
     def draw() -> hv.Overlay:
-        table, name = effects[term.value], effects[term.value].index.name
+        table, name = effects[term.value], str(effects[term.value].index.name)
         if name == "site":
             values = table["effect"].reindex(page.data["site"].values).to_numpy()
-            return SiteMap(page.data).draw(values, Scale.around_zero(label, values))
+            return SiteMap(page.data).draw(values, ColourScale.around_zero(label, values))
         words = (
             attribute_label(page.data, name)
             if name in page.data and name != "time"
             else name.capitalize()
         )
-        return diagnostics.effect(np.asarray(table.index, float), table, words, label)
+        return diagnostics.partial_effect(np.asarray(table.index, float), table, words, label)
 
     def show(*_: object) -> None:
         body.objects = [plot(draw())]

@@ -7,14 +7,14 @@ import numpy as np
 from panel.viewable import Viewable
 
 from dashboard.pages.page import Page
-from dashboard.plots.colours import Scale
+from dashboard.plots.colours import ColourScale
 from dashboard.plots.frame import with_unit
 from dashboard.plots.maps.site_map import SiteMap
 from dashboard.widgets import text
-from dashboard.widgets.layout import card, choice
+from dashboard.widgets.layout import card, dropdown
 from engine import KrigeboardError, SiteRegressionFit
-from engine.data.steps import format_times
 from engine.data.targets import at_times, times_after
+from engine.data.time.steps import format_times
 from engine.numerics.arrays import Floats
 
 _MAX_AHEAD = 24
@@ -24,11 +24,11 @@ def site_regression_cards(page: Page, fit: SiteRegressionFit) -> list[Viewable]:
     """Each map stands beside that of its standard error."""
     sites, table = SiteMap(page.data), fit.site_coefficients().reindex(site=page.data["site"])
     terms = table["term"].values.tolist()
-    term = choice("Term", terms, width=150, value=terms[min(1, len(terms) - 1)])
+    term = dropdown("Term", terms, width=150, value=terms[min(1, len(terms) - 1)])
     times = times_after(page.data, _MAX_AHEAD)
     options = {str(words): at for at, words in enumerate(format_times(times, page.units.step))}
     lag = max((lag for own in fit.design.terms for _, lag in own.needs), default=0)
-    when = choice("For", options, width=150, value=int(np.clip(lag, 1, _MAX_AHEAD)) - 1)
+    when = dropdown("For", options, width=150, value=int(np.clip(lag, 1, _MAX_AHEAD)) - 1)
 
     @lru_cache(1)
     def forecast(at: int) -> tuple[Floats, tuple[str, ...]]:
@@ -41,7 +41,7 @@ def site_regression_cards(page: Page, fit: SiteRegressionFit) -> list[Viewable]:
     def coloured(values: Floats, label: str) -> hv.Overlay:
         has_signs = np.any(values < 0) and np.any(values > 0)
         return sites.draw(
-            values, (Scale.around_zero if has_signs else Scale.spanning)(label, values)
+            values, (ColourScale.around_zero if has_signs else ColourScale.spanning)(label, values)
         )
 
     def coefficient(name: str, label: str) -> Viewable:

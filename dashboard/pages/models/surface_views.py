@@ -8,13 +8,13 @@ import xarray as xr
 from panel.viewable import Viewable
 
 from dashboard.pages.page import Page
-from dashboard.plots.colours import Scale
+from dashboard.plots.colours import ColourScale
 from dashboard.plots.frame import with_unit
 from dashboard.plots.maps.site_map import SiteMap
 from dashboard.plots.maps.surface import SurfaceMap
 from dashboard.plots.series.time_axis import TimeAxis
 from dashboard.widgets import text
-from dashboard.widgets.layout import card, choice
+from dashboard.widgets.layout import card, dropdown
 from dashboard.widgets.player import time_player
 from engine import GlmFit, RegressionFit, make_grid
 from engine.data.dataset import covariate_names
@@ -30,7 +30,7 @@ def trend_card(page: Page, fit: RegressionFit | GlmFit, unit: str) -> Viewable:
     data, store, design = page.data, page.store, fit.coefficients.design
     needed = {name for term in design.terms for name, _ in term.needs}
     on_grid = not any("site" in data[name].dims for name in needed & set(covariate_names(data)))
-    show = choice("Show", [_MEAN, _ERROR, *design.labels[1:]], width=170)
+    show = dropdown("Show", [_MEAN, _ERROR, *design.labels[1:]], width=170)
 
     def targets(time: int) -> xr.Dataset:
         times = data["time"].values[[time]]
@@ -49,14 +49,16 @@ def trend_card(page: Page, fit: RegressionFit | GlmFit, unit: str) -> Viewable:
         return {**design.unscaled(places, points), **own}
 
     first, texts = targets(0), TimeAxis.of(data).texts
-    plain = np.zeros(first.sizes["site"], bool)
-    surface = SurfaceMap(first, data, plain) if on_grid else SiteMap(data)
+    extrapolated = np.zeros(first.sizes["site"], bool)
+    surface = SurfaceMap(first, data, extrapolated) if on_grid else SiteMap(data)
 
     def draw() -> hv.Overlay:
         values = layers(store.time)[show.value]
-        label = with_unit(show.value, unit * (show.value in (_MEAN, _ERROR)))
-        return surface.draw(values, Scale.spanning(label, values))
+        label = with_unit(show.value, unit if show.value in (_MEAN, _ERROR) else "")
+        return surface.draw(values, ColourScale.spanning(label, values))
 
+    if page.is_survey:
+        return card("Trend", page.live_plot(draw, show.param.value), controls=(show,))
     player = time_player(len(texts), store.time)
     player.param.watch(lambda event: setattr(store, "time", event.new), "value")
     page.follow(lambda: setattr(player, "value", store.time), "time")

@@ -1,6 +1,6 @@
 """Gaps: what did the sites miss?"""
 
-from functools import partial
+from functools import cached_property, partial
 
 import holoviews as hv
 import numpy as np
@@ -9,40 +9,47 @@ import param
 import xarray as xr
 from panel.viewable import Viewable
 
-from dashboard.pages.predict.predicting import Predicting
-from dashboard.plots.colours import Scale
+from dashboard.control_names import name_controls
+from dashboard.pages.models.catalogue import SUGGESTED, catalogue
+from dashboard.pages.predict.predicting import PredictPage
+from dashboard.plots.colours import ColourScale
 from dashboard.plots.maps.site_map import SiteMap
 from dashboard.plots.series.predicted import filled_series
 from dashboard.plots.series.time_axis import TimeAxis
+from dashboard.state.typed import typed
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick
 from dashboard.widgets.layout import button, card, column, row, sidebar
 from engine import Model, fill_gaps
 from engine.data.site_names import site_names
 from engine.errors import counted
+from engine.folds.scheme import Scheme
 from engine.io.writing.filled_series import write_filled
 from engine.mapping.times import every_step
 
+_GAPS = Scheme(name="gaps")
 _STALE = "These values are stale: the model has changed. Press Fill gaps again."
 _MEANING = "Each site's missing values are predicted from all others. Measured values stay."
+_TO_CHOOSE = 'To learn which model fills them best, choose "Gaps in a record" under Validate.'
 
 
-class _State(param.Parameterized):
-    filled: xr.Dataset | None = param.Parameter()
-    model: Model | None = param.Parameter()
+class _GapsState(param.Parameterized):
+    filled: xr.Dataset | None = typed(param.Parameter())
+    model: Model | None = typed(param.Parameter())
 
 
-class Gaps(Predicting):
+class GapsPage(PredictPage):
     """The share that is missing at each site, and one site's series with its gaps filled."""
 
     title = "Gaps"
+    needs_time = True
 
     def build(self) -> Viewable:
         self.set_up()
-        state = self.state = _State()
+        state = self.state = _GapsState()
         self.whole = self.data[["value"]].reindex(time=every_step(self.data))
         self.missing = self.whole["value"].isnull().sum("time").values
-        self._shelf = pn.Column(sizing_mode="stretch_width")
+        self._downloads = pn.Column(sizing_mode="stretch_width")
         self._save = button("Export CSV", self._export, disabled=True)
         sources = (state.param.filled, self.task.param.error, self.model.param.value, "candidates")
         settings = sidebar(
@@ -50,19 +57,31 @@ class Gaps(Predicting):
             self.run_controls("Fill gaps", self._fill),
             self.live_text(self._status, *sources),
             self._save,
-            self._shelf,
+            self._downloads,
             width=280,
         )
         self.follow(self._take_answer, "answer")
         self._take_answer()
         return row(settings, column(self.progress(self.store.task), self._map(), self._series()))
 
+    @property
+    def models(self) -> dict[str, Model]:
+        """The candidates, and then the presets that are suggested for gaps."""
+        suited = {name: m for name, m in self.store.candidates.items() if m.suits(self.data)}
+        others = {name: m for name, m in self._suggested.items() if name not in suited}
+        return suited | others or super().models
+
+    @cached_property
+    def _suggested(self) -> dict[str, Model]:
+        kinds = [entry.kind for entry in catalogue(self.data, _GAPS).get(SUGGESTED, [])]
+        return {kind.title: kind().replace(name=kind.title) for kind in kinds}
+
     def _take_answer(self) -> None:
         if (answer := self.store.answer) is not None and answer.filled is not None:
             self._keep(answer.model, answer.filled)
 
     def _keep(self, model: Model, filled: xr.Dataset) -> None:
-        self._save.disabled, self._shelf.objects = False, []
+        self._save.disabled, self._downloads.objects = False, []
         self.state.model = model
         self.state.filled = filled
 
@@ -75,18 +94,20 @@ class Gaps(Predicting):
         filled, error = self.state.filled, text.paragraph(self.task.error, "error")
         if filled is None:
             gaps = counted(int(self.missing.sum()), "gap")
-            return error + text.paragraph(f"The data have {gaps}. {_MEANING}", "hint")
+            return error + text.paragraphs(
+                [f"The data have {gaps}. {_MEANING}", _TO_CHOOSE], "hint"
+            )
         is_stale = self.state.model != self.models.get(self.model.value)
         return (
             error
             + text.paragraph(_STALE if is_stale else "", "warning")
             + text.paragraph(f"Filled {counted(int(filled['filled'].sum()), 'value')}.")
-            + text.paragraph(filled.attrs["notes"], "warning")
+            + text.paragraph(name_controls(filled.attrs["notes"]), "warning")
         )
 
     def _map(self) -> Viewable:
         site_map, share = SiteMap(self.data), 100 * self.missing / self.whole.sizes["time"]
-        scale = Scale("Missing (%)", 0, float(share.max()) or 1)
+        scale = ColourScale.from_zero("Missing (%)", share)
         plot = self.live_plot(
             lambda: on_pick(site_map.draw(share, scale, [self.site]), self.store.select), "sites"
         )
@@ -113,7 +134,9 @@ class Gaps(Predicting):
 
     def _fill(self) -> None:
         model = self.models[self.model.value]
-        fits = self.fitter((model,))
+        planned = self.store.plan.scheme
+        scheme = planned if planned.question == "gap" else _GAPS
+        fits = self.fitter((model.aimed_at(scheme),))
 
         self.task.start(
             "Filling",
@@ -127,5 +150,5 @@ class Gaps(Predicting):
         self.export(
             "filled.csv",
             lambda path, report: write_filled(filled, self.data, path, report),
-            self._shelf,
+            self._downloads,
         )

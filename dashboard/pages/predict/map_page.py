@@ -7,27 +7,31 @@ import panel as pn
 import param
 from panel.viewable import Viewable
 
-from dashboard.pages.predict.point import Point
-from dashboard.pages.predict.predicting import Predicting
-from dashboard.pages.predict.views import Views
+from dashboard.pages.predict.between import parts_offered, subdivided_maps
+from dashboard.pages.predict.point import PointCard
+from dashboard.pages.predict.predicting import PredictPage
+from dashboard.pages.predict.views import MapViews
 from dashboard.plots.maps.raster import Raster
 from dashboard.plots.maps.surface import stations_map
-from dashboard.state.mapping import OWN_SITES, Maps, Request, opened
+from dashboard.state.mapping import OWN_SITES, MapRequest, MapResult, read_map_upload
+from dashboard.state.typed import typed
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_tap
 from dashboard.widgets.drop_zone import DropZone
 from dashboard.widgets.forms import AUTOMATIC
-from dashboard.widgets.layout import button, card, choice, column, entry, row, sidebar
+from dashboard.widgets.layout import button, card, column, dropdown, row, sidebar, text_input
+from dashboard.wording import readable_times
 from engine import InputError, KrigeboardError
 from engine.analysis.answer import Answer, best_mappable
-from engine.analysis.brief import Brief
-from engine.data.steps import format_times
+from engine.analysis.request import AnalysisRequest
+from engine.data.time.steps import format_times
 from engine.errors import listing
 from engine.geography.regions import Region, countries_of
+from engine.io.formats.gis.vector_files import with_shapefiles_zipped
 from engine.io.sources import Source
 from engine.io.writing.predictions import write_chunks
 from engine.mapping.areas import SITES
-from engine.mapping.needs import MissingCovariateError
+from engine.mapping.covariates import MissingCovariateError
 from engine.mapping.predictor import Progress
 from engine.numerics.arrays import Array
 
@@ -37,19 +41,21 @@ _STALE = "These maps are stale: the model or the settings have changed. Press Pr
 _FORMATS = {"NetCDF": "nc", "GeoTIFF": "tif", "CSV": "csv"}
 
 
-class _State(param.Parameterized):
-    maps: Maps | None = param.Parameter()
+class _MapState(param.Parameterized):
+    maps: MapResult | None = typed(param.Parameter())
 
 
-class MapPage(Predicting):
+class MapPage(PredictPage):
     """A sidebar of settings, one large map, its highest places and a clicked point's series."""
 
     title = "Map"
 
     def build(self) -> Viewable:
         self.set_up()
-        self.state = _State()
-        self._views: Views | None = None
+        self.state = _MapState()
+        self._views: MapViews | None = None
+        # The maps with any times between the steps, and how many they have to a step.
+        self._by_time: tuple[MapResult | None, int] = None, 1
         self._places: dict[str, str | Region | Source | None] = {
             AUTOMATIC: None,
             _AROUND: SITES,
@@ -57,24 +63,32 @@ class MapPage(Predicting):
             **{name: name for name in countries_of(self.data)[:12]},
         }
         self._is_grid = Raster.is_grid(self.data)
-        self.other, self.where = (
-            choice("Compare with", [_NONE]),
-            choice(
-                "Where",
-                list(self._places),
-                value=_AT_SITES if self._is_grid else AUTOMATIC,
-            ),
+        self.other = dropdown("Compare with", [_NONE])
+        self.where = dropdown(
+            "Where",
+            list(self._places),
+            value=_AT_SITES if self._is_grid else AUTOMATIC,
         )
-        self.size, self.start, self.end = entry("Cell size (km)"), entry("From"), entry("To")
+        self.size, self.start, self.end = (
+            text_input("Cell size (km)"),
+            text_input("From"),
+            text_input("To"),
+        )
         self.size.placeholder = "Automatic"
-        self.start.value, self.end.value = self._whole = self._texts(Brief().times(self.data))
-        self._body, self._shelf = column(scroll=True), pn.Column(sizing_mode="stretch_width")
-        fields = (self.model, self.other, self.where, self.size, self.start, self.end)
+        self.start.value, self.end.value = self._whole = self._texts(
+            AnalysisRequest().times(self.data)
+        )
+        offered = parts_offered(self.units.step)
+        self.parts = dropdown(
+            "Times per step", offered, visible=len(offered) > 1 and not self.is_survey
+        )
+        self._body, self._downloads = column(scroll=True), pn.Column(sizing_mode="stretch_width")
+        fields = (self.model, self.other, self.where, self.size, self.start, self.end, self.parts)
         status = self.live_text(
             self._status,
             "candidates",
             self.task.param.error,
-            self.task.param.doing,
+            self.task.param.activity,
             "covariates",
             self.store.task.param.error,
             self.state.param.maps,
@@ -102,7 +116,7 @@ class MapPage(Predicting):
         if is_forecast:
             period = self._texts(answer.predictions.predictor.targets["time"].values)
         self.where.value = _AT_SITES if is_forecast else AUTOMATIC
-        self.other.value, self.size.value = _NONE, ""
+        self.other.value, self.size.value, self.parts.value = _NONE, "", 1
         self.start.value, self.end.value = period
         if answer.name in self.models:
             self.model.value = answer.name
@@ -110,19 +124,20 @@ class MapPage(Predicting):
         remarks = tuple(
             check for check in answer.remarks if check.kind in ("reliability", "period", "stand_in")
         )
-        self.state.maps = Maps(request, (answer.predictions,), remarks)
+        maps = MapResult(request, (answer.predictions,), remarks)
+        self._by_time, self.state.maps = (maps, 1), maps
         self._show()
 
     def _texts(self, times: Array) -> list[str]:
         """The first and the last time."""
-        return [str(end).replace("T", " ") for end in format_times(times[[0, -1]], self.units.step)]
+        return list(map(str, readable_times(format_times(times[[0, -1]], self.units.step))))
 
     def _sidebar(self) -> Viewable:
         store = self.store
         drop = DropZone(
             self._received,
-            self.store.complain,
-            label="Add a GeoJSON region, a list of places or covariates",
+            self.store.show_error,
+            label="Add a region (GeoJSON, shapefile), a list of places or covariates",
             sizing_mode="stretch_width",
             margin=0,
         )
@@ -139,35 +154,44 @@ class MapPage(Predicting):
         supplied = row(files, forget, share=None)
         supplied.visible = False
         self.follow(lambda: setattr(supplied, "visible", bool(store.covariates)), "covariates")
+        narrow = {"sizing_mode": "stretch_width", "sx": {"minWidth": 0, "paddingInline": "2px"}}
         self._exports = {
-            label: button(
-                label, lambda ending=ending: self._export(ending), sizing_mode="stretch_width"
-            )
+            label: button(label, lambda ending=ending: self._export(ending), **narrow)
             for label, ending in _FORMATS.items()
         }
+        self._animate = button("GIF", self._export_animation, visible=not self.is_survey, **narrow)
+        exported = (
+            "Every layer."
+            if self.is_survey
+            else "Every time, or the average while that is shown. GIF animates the layer."
+        )
+        official = self.official_limits()
+        period: list[Viewable] = [self.start, self.end]
+        if len(self._whole[0]) <= len("2005-06-01"):  # with a time of day, each needs a whole row
+            period = [row(*period, share=None)]
         return sidebar(
             self.model,
             self.other,
             self.where,
-            row(self.size, self.limit_entry(None), share=None),
-            *self.official_limits(),
-            row(self.start, self.end, share=None),
+            row(self.size, self.parts, share=None),
+            *([] if self.is_survey else period),
+            row(self.limit_input(112 if official else None), *official, share=None),
             self.run_controls("Predict", self._predict),
+            text.pane(text.heading("Export", exported)),
+            row(*self._exports.values(), self._animate, share=None),
+            self._downloads,
             drop,
             supplied,
-            text.pane(text.heading("Export", "Every time, or the average while that is shown.")),
-            row(*self._exports.values(), share=None),
-            self._shelf,
             width=280,
         )
 
     @property
-    def request(self) -> Request:
+    def request(self) -> MapRequest:
         """What the sidebar says."""
         models, period = self.models, [self.start.value.strip(), self.end.value.strip()]
         names = dict.fromkeys(n for n in (self.model.value, self.other.value) if n in models)
         start, end = ("", "") if period == self._whole else period
-        return Request(
+        return MapRequest(
             tuple(models[name] for name in names),
             self._places[self.where.value],
             self.size.value.strip(),
@@ -187,12 +211,16 @@ class MapPage(Predicting):
 
     def _status(self) -> str:
         maps = self.state.maps
-        is_stale = maps is not None and maps.request != self.request and not self.task.doing
+        asked = self.request, self.parts.value
+        is_stale = maps is not None and (maps.request, self._by_time[1]) != asked
+        is_stale = is_stale and not self.task.activity
         return text.paragraph(self.task.error or self.store.task.error, "error") or text.paragraph(
             _STALE if is_stale else "", "warning"
         )
 
     def _received(self, sources: list[Source]) -> None:
+        sources = with_shapefiles_zipped(sources)
+
         def take(found: list[Region | Source | None]) -> None:
             for source, place in zip(sources, found, strict=True):
                 if place is None:
@@ -203,24 +231,27 @@ class MapPage(Predicting):
                     self.where.param.update(options=list(self._places), value=source.name)
                     self.where.param.trigger("value")
 
-        self.task.start("Reading", lambda _: [opened(source) for source in sources], take)
+        self.task.start("Reading", lambda _: [read_map_upload(source) for source in sources], take)
 
     def _predict(self) -> None:
-        request = self.request
-        fits = self.fitter(request.models)
+        request, parts = self.request, self.parts.value
+        fits, first = self.fitter(request.models), 1 if parts == 1 else 1 / (1 + parts)
 
-        def work(report: Progress) -> Maps:
+        def work(report: Progress) -> tuple[MapResult, MapResult]:
             try:
-                return Maps.make(request, self.data, fits(), report)
+                maps = MapResult.make(request, self.data, fits(), lambda done: report(first * done))
             except MissingCovariateError as error:
                 raise InputError(f"{error} {self._alternative()}") from None
+            return maps, subdivided_maps(
+                maps, parts, lambda done: report(first + (1 - first) * done)
+            )
 
-        def done(maps: Maps) -> None:
-            self.state.maps = maps
+        def done(made: tuple[MapResult, MapResult]) -> None:
+            self._by_time, self.state.maps = (made[1], parts), made[0]
             try:
                 self._show()
             except KrigeboardError as error:
-                self.store.complain(error)
+                self.store.show_error(error)
             self._share_surface()
 
         self.task.start("Predicting", work, done)
@@ -241,35 +272,41 @@ class MapPage(Predicting):
             return
         if maps.cell_size or (self._is_grid and maps.request.where == OWN_SITES):
             request = maps.request
-            self.store.adopt(
+            self.store.set_answer(
                 Answer.of_map(request.brief, self.data, request.models[0], maps.layers[0])
             )
 
     def _show(self) -> None:
-        maps, self._shelf.objects = self.state.maps, []
+        maps, self._downloads.objects = self.state.maps, []
         for label, export in self._exports.items():
             export.disabled = maps is None or (label == "GeoTIFF" and not maps.cell_size)
+        self._animate.disabled = maps is None or maps.targets.sizes["time"] < 2
 
         def cards() -> list[Viewable]:
-            point = Point(self, maps, lambda: self.request)
+            point = PointCard(self, maps, lambda: self.request, *self._by_time)
             if maps is not None:
-                self._views = Views(self, maps, point)
+                self._views = MapViews(self, maps, self._by_time[0] or maps, point)
                 return self._views.rows()
             plot = self.live_plot(
                 lambda: on_tap(stations_map(self.data, point.marked), point.click),
                 point.param.marked,
             )
-            hint = "Press Predict for maps, or click anywhere for the series at that point."
+            result = "prediction" if self.is_survey else "series"
+            hint = f"Press Predict for maps, or click anywhere for the {result} at that point."
             return [card("Sites", plot, hint=hint, share=5), point.card()]
 
         self.renew(self._body, cards)
 
     def _export(self, ending: str) -> None:
-        assert self.state.maps is not None
         assert self._views is not None
-        layer, limit, average = self.state.maps.layers[0], self.store.limit, self._views.is_average
+        layer, limit, average = self._views.maps.layers[0], self.store.limit, self._views.is_average
 
         def write(path: Path, report: Progress) -> None:
             write_chunks(layer.predictor, layer.chunks, path, limit, average, layer.name, report)
 
-        self.export(f"{'average' if average else 'predictions'}.{ending}", write, self._shelf)
+        self.export(f"{'average' if average else 'predictions'}.{ending}", write, self._downloads)
+
+    def _export_animation(self) -> None:
+        assert self._views is not None
+        make = self._views.animation()
+        self.export("map.gif", lambda path, report: path.write_bytes(make(report)), self._downloads)

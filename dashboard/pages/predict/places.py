@@ -7,6 +7,7 @@ from dashboard.plots.frame import with_unit
 from dashboard.widgets import text
 from engine.analysis.places import measured_sites, place_names, rank_places, towns_on
 from engine.analysis.words import steps_in_words
+from engine.data.dataset import is_survey
 from engine.data.units import format_number
 
 _MAX_LISTED = 200
@@ -32,7 +33,7 @@ def _markup(places: pd.DataFrame, data: xr.Dataset, layer: str) -> str:
         return text.paragraph("No town or site lies on this map.", "hint")
     labels = {
         "kind": "",
-        "mean": with_unit("Mean", data["value"].attrs["units"]),
+        "mean": with_unit("Value" if is_survey(data) else "Mean", data["value"].attrs["units"]),
         "standard_error": "Standard error",
         "times_above": f"{steps_in_words(data).capitalize()} above",
         "exceedance": "Probability",

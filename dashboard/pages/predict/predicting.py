@@ -10,7 +10,7 @@ import panel as pn
 from dashboard.pages.page import Page
 from dashboard.state.task import Task
 from dashboard.widgets.downloads import download
-from dashboard.widgets.layout import button, choice
+from dashboard.widgets.layout import button, dropdown
 from engine import Fit, InputError, Model, make_model
 from engine.mapping.predictor import Progress
 
@@ -18,12 +18,12 @@ from engine.mapping.predictor import Progress
 _USUAL = ("sum-metric", "spatial-kriging", "idw")
 
 
-class Predicting(Page):
-    """Subclasses call :meth:`set_up` first."""
+class PredictPage(Page):
+    """The base of the Predict pages. Subclasses call `set_up` first."""
 
     def set_up(self) -> None:
         """Make the task and the list of models. Until that is touched, it follows the verdict."""
-        self.task, self.model = Task(self.store.background), choice("Model", [""])
+        self.task, self.model = Task(self.store.background), dropdown("Model", [""])
         self._offered = ""
         self._offer()
         self.follow(self._offer, "candidates", "run", "score", "answer", "focus")
@@ -31,8 +31,9 @@ class Predicting(Page):
     @property
     def models(self) -> dict[str, Model]:
         """Those to choose from, by name."""
-        usual = (make_model(preset) for preset in _USUAL)
-        return self.store.candidates or {m.title: m.replace(name=m.title) for m in usual}
+        usual = (model for model in map(make_model, _USUAL) if model.suits(self.data))
+        suited = {name: m for name, m in self.store.candidates.items() if m.suits(self.data)}
+        return suited or {m.title: m.replace(name=m.title) for m in usual}
 
     @property
     def recommended(self) -> str:
@@ -49,7 +50,8 @@ class Predicting(Page):
     def _offer(self) -> None:
         names, best = list(self.models), self.recommended
         is_own = self.model.value in names and self.model.value != self._offered
-        self._offered = best or self.store.focused or names[0]
+        focused = self.store.focused
+        self._offered = best if best in names else focused if focused in names else names[0]
         if (
             (answer := self.store.answer)
             and best
@@ -73,8 +75,10 @@ class Predicting(Page):
         start = button(label, action, variant="contained", **wide)
         return pn.Column(start, self.progress(self.task), **wide)
 
-    def export(self, name: str, write: Callable[[Path, Progress], Any], shelf: pn.Column) -> None:
-        """Write a file as the task, and put a button to save it on the `shelf`."""
+    def export(
+        self, name: str, write: Callable[[Path, Progress], Any], downloads: pn.Column
+    ) -> None:
+        """Write a file as the task, and put a button to save it on the `downloads`."""
 
         def work(report: Progress) -> bytes:
             with tempfile.TemporaryDirectory() as folder:
@@ -83,11 +87,12 @@ class Predicting(Page):
 
         def done(content: bytes) -> None:
             size = f"{max(len(content) / 1e6, 0.1):,.1f} MB"
-            shelf.objects = [download(f"Save {name} ({size})", name, lambda: content)]
+            downloads.objects = [download(f"Save {name} ({size})", name, lambda: content)]
 
-        shelf.objects = []
+        downloads.objects = []
         self.task.start(f"Writing {name}", work, done)
 
     def close(self) -> None:
         super().close()
-        self.task.cancel()
+        if self.suits(self.data):
+            self.task.cancel()

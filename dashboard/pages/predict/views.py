@@ -1,30 +1,36 @@
 """The map of a result, layer by layer: of the average, of one time, or as many small ones."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import holoviews as hv
 import numpy as np
 from panel.viewable import Viewable
 
+from dashboard.control_names import name_controls
 from dashboard.pages.predict.places import places_table, towns_and_sites_table
-from dashboard.pages.predict.point import Point
-from dashboard.pages.predict.predicting import Predicting
-from dashboard.plots.colours import Scale
+from dashboard.pages.predict.point import PointCard
+from dashboard.pages.predict.predicting import PredictPage
+from dashboard.plots.colours import ColourScale
 from dashboard.plots.frame import with_unit
+from dashboard.plots.maps.animation import animation_gif
 from dashboard.plots.maps.site_map import SiteMap
-from dashboard.plots.maps.small_maps import PANELS, SmallMaps
+from dashboard.plots.maps.small_multiples import PANELS, SmallMultiples
 from dashboard.plots.maps.surface import SurfaceMap, scale_for
 from dashboard.plots.series.time_axis import TimeAxis
-from dashboard.state.mapping import Maps, measured_at
+from dashboard.state.mapping import MapResult, observed_at
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_tap
-from dashboard.widgets.layout import at_least, card, choice, column, row
+from dashboard.widgets.layout import card, column, dropdown, row, with_min_height
 from dashboard.widgets.player import time_player
+from dashboard.wording import count_warning, length_text
+from engine.analysis.places import measured_sites
 from engine.analysis.words import steps_in_words
-from engine.errors import counted
+from engine.data.dataset import is_timeless
+from engine.errors import InputError, counted
 from engine.io.sources import Source
-from engine.mapping.predictor import NO_UNCERTAINTY
-from engine.mapping.surface import Predictions
+from engine.mapping.predictor import NO_UNCERTAINTY, Progress
+from engine.mapping.surface import PredictedSurface
 from engine.numerics.arrays import Floats, mean_along
 
 EACH, AVERAGE, SMALL = "One time", "Period average", "Small multiples"
@@ -32,38 +38,68 @@ _NO_LIMIT, _NOT_STATED = "Enter a limit to see it.", "This model states no uncer
 
 
 @dataclass(frozen=True)
-class Panel:
+class MapLayer:
     """A map's values by (time, place), and what the sites measured, if it shows that."""
 
     title: str
     hint: str
     values: Floats
-    scale: Scale
+    scale: ColourScale
     measured: Floats | None = None
 
 
-class Views:
-    """The cards for one result."""
+class MapViews:
+    """The cards for one result. `by_time` is the same with any times between the steps."""
 
-    def __init__(self, page: Predicting, maps: Maps, point: Point) -> None:
-        self.page, self.maps, self.point = page, maps, point
-        targets, data = maps.targets, page.data
+    def __init__(
+        self, page: PredictPage, maps: MapResult, by_time: MapResult, point: PointCard
+    ) -> None:
+        self.page, self.point, self._at_steps, self._by_time = page, point, maps, by_time
+        targets, data = by_time.targets, page.data
         self.axis = TimeAxis.of(targets)
         outside = np.any([layer.predictor.extrapolated for layer in maps.layers], axis=0)
         self.map = SurfaceMap(targets, data, outside, not isinstance(maps.request.where, Source))
-        self.measured = measured_at(data, targets["time"].values)
+        self.measured = observed_at(data, targets["time"].values)
         own = data["time"].values
         self.is_beyond = (targets["time"].values < own[0]) | (targets["time"].values > own[-1])
         several = len(self.axis.texts) > 1
-        self.view = choice("Show", [AVERAGE, EACH, SMALL] if several else [EACH], width=160)
-        self.layer = choice("Layer", [""], width=210)
-        self._panels: dict[tuple[float | None, bool], dict[str, Panel]] = {}
+        self.view = dropdown(
+            "Show",
+            [AVERAGE, EACH, SMALL] if several else [EACH],
+            value=AVERAGE if several and by_time is maps else EACH,
+            width=160,
+            visible=not page.is_survey,
+        )
+        self.layer = dropdown("Layer", [""], width=210)
+        self._panels: dict[tuple[float | None, bool], dict[str, MapLayer]] = {}
         self._offer_layers()
 
     @property
     def is_average(self) -> bool:
         """Whether the period's average is shown."""
         return bool(self.view.value == AVERAGE)
+
+    @property
+    def maps(self) -> MapResult:
+        """The result that the view shows."""
+        return self._at_steps if self.is_average else self._by_time
+
+    def animation(self) -> Callable[[Progress], bytes]:
+        """A function for a thread that makes a GIF of the layer over time."""
+        limit = self.page.store.limit
+        chosen = "exceedance" if self.layer.value == "times_above" else self.layer.value
+        make = self._compared if self._by_time.layers[1:] else self._single
+
+        def work(report: Progress) -> bytes:
+            layer = make(self._by_time, limit, False, self.measured)[chosen]
+            if np.isnan(layer.values).all():
+                raise InputError(f"This layer is empty. {layer.hint}")
+            title, times = f"{layer.title}. {layer.hint}", self.axis.texts.tolist()
+            return animation_gif(
+                self.map, layer.values, layer.scale, times, title, layer.measured, report
+            )
+
+        return work
 
     @property
     def time(self) -> int:
@@ -98,7 +134,7 @@ class Views:
         sources = (self.view.param.value, point.param.time)
         when = page.live_text(self._when, *sources, align="center")
         top = row(self.layer, self.view, when, player, share=None)
-        return [top, at_least(row(body, beside), 470)]
+        return [top, with_min_height(row(body, beside), 470)]
 
     def _offer_layers(self) -> None:
         layers = {panel.title: key for key, panel in self.panels.items()}
@@ -128,10 +164,18 @@ class Views:
         maps, time = self.maps, self.point.time
         places = maps.targets.sizes["site"]
         where = counted(places, "cell" if maps.cell_size else "place")
-        where += f" of {maps.cell_size:g} km" if maps.cell_size else ""
+        where += f" of {length_text(maps.cell_size)}" if maps.cell_size else ""
+        if is_timeless(self.page.data):
+            return text.paragraph(where, "hint")
         when = self.axis.texts[time] + (
             ", outside the data's period" if self.is_beyond[time] else ""
         )
+        if (
+            self.view.value == EACH
+            and self._by_time.targets["time"].values[time]
+            not in self._at_steps.targets["time"].values
+        ):
+            where += ", between time steps"
         period = maps.layers[0].predictor.period
         return text.heading(when if self.view.value == EACH else period, where)
 
@@ -151,30 +195,49 @@ class Views:
         )
         remarks = [check.message for check in self.maps.remarks]
         said = {check.caveat for check in self.maps.remarks}
-        return text.paragraph(" ".join([f"{key}.", *remarks]), "hint") + text.disclosure(
-            "Notes", [note for note in notes if note not in said]
+        checks = [note for layer in self.maps.layers for note in layer.predictor.interval_notes]
+        warnings = [note for note in notes if note.endswith(tuple(checks))]
+        others = [name_controls(note) for note in notes if note not in (*said, *warnings)]
+        return (
+            text.paragraph(" ".join([*warnings, self._count_warning()]).strip(), "warning")
+            + text.paragraph(" ".join([f"{key}.", *remarks]), "hint")
+            + text.disclosure("Notes", others)
         )
 
+    def _count_warning(self) -> str:
+        maps, data = self.maps, self.page.data
+        if self.layer.value != "times_above" or not maps.cell_size or not self.is_average:
+            return ""
+        times = maps.request.brief.times(data)
+        within = data.isel(time=np.isin(data["time"].values, times))
+        if not within.sizes["time"]:
+            return ""
+        sites = measured_sites(within, self.page.store.limit)
+        expected = float(mean_along(self._panel.values[0], 0))
+        return count_warning(expected, sites, len(times), steps_in_words(data))
+
     @property
-    def panels(self) -> dict[str, Panel]:
+    def panels(self) -> dict[str, MapLayer]:
         """The layers, for the view and the limit as they are now."""
         limit, average = key = self.page.store.limit, self.is_average
         if key not in self._panels:
             self._panels = {old: kept for old, kept in self._panels.items() if old[0] == limit}
             measured = mean_along(self.measured, 0)[None] if average else self.measured
             make = self._compared if self.maps.layers[1:] else self._single
-            self._panels[key] = make(limit, average, measured)
+            self._panels[key] = make(self.maps, limit, average, measured)
         return self._panels[key]
 
     def _table(
-        self, layer: Predictions, variable: str, limit: float | None, average: bool
+        self, layer: PredictedSurface, variable: str, limit: float | None, average: bool
     ) -> Floats:
         results = layer.results(limit, average)
         values = results[variable] if variable in results else results["mean"] * np.nan
         return np.atleast_2d(values.values)
 
-    def _single(self, limit: float | None, average: bool, measured: Floats) -> dict[str, Panel]:
-        layer, data = self.maps.layers[0], self.page.data
+    def _single(
+        self, maps: MapResult, limit: float | None, average: bool, measured: Floats
+    ) -> dict[str, MapLayer]:
+        layer, data = maps.layers[0], self.page.data
         what, steps = "the average" if average else "a measurement", steps_in_words(data)
         bound = "" if limit is None else f"{limit:g} {self.page.unit}".strip()
         words = {
@@ -195,24 +258,39 @@ class Views:
                 hint = _NO_LIMIT
             hint = hint if is_mean or layer.predictor.has_uncertainty else _NOT_STATED
             scale = scale_for(variable, values, data, limit)
-            panels[variable] = Panel(title, hint, values, scale, measured if is_mean else None)
+            scale = self._marking_stations(scale, measured) if is_mean else scale
+            panels[variable] = MapLayer(title, hint, values, scale, measured if is_mean else None)
         return panels
 
-    def _compared(self, limit: float | None, average: bool, measured: Floats) -> dict[str, Panel]:
-        one, other = self.maps.layers
+    def _compared(
+        self, maps: MapResult, limit: float | None, average: bool, measured: Floats
+    ) -> dict[str, MapLayer]:
+        one, other = maps.layers
         first, second = (self._table(layer, "mean", limit, average) for layer in (one, other))
         scale = scale_for("mean", np.append(first, second), self.page.data)
-        apart = Scale.around_zero(with_unit("Difference", self.page.unit), first - second, 0.005)
+        scale = self._marking_stations(scale, measured)
+        apart = ColourScale.around_zero(
+            with_unit("Difference", self.page.unit), first - second, 0.005
+        )
         return {
-            "difference": Panel("Difference", f"{one.name} − {other.name}.", first - second, apart),
-            "first": Panel(one.name, "Prediction.", first, scale, measured),
-            "second": Panel(
+            "difference": MapLayer(
+                "Difference",
+                f"{one.name} − {other.name}: red where the first is higher.",
+                first - second,
+                apart,
+            ),
+            "first": MapLayer(one.name, "Prediction.", first, scale, measured),
+            "second": MapLayer(
                 other.name, "Prediction, in the same colours.", second, scale, measured
             ),
         }
 
+    def _marking_stations(self, scale: ColourScale, measured: Floats) -> ColourScale:
+        """Marked for all times at once, so that the colour bar stays still while the map plays."""
+        return scale.marking(measured if self.map.shows_stations else None)
+
     @property
-    def _panel(self) -> Panel:
+    def _panel(self) -> MapLayer:
         return self.panels.get(self.layer.value) or next(iter(self.panels.values()))
 
     def _large(self) -> Viewable:
@@ -229,10 +307,10 @@ class Views:
             lambda: text.heading(self._panel.title, self._panel.hint), *sources
         )
         plot = page.live_plot(draw, *sources, point.param.time, point.param.marked)
-        return card(heading, plot, page.live_text(self._notes, self.view.param.value))
+        return card(heading, plot, page.live_text(self._notes, *sources))
 
     def _small(self) -> Viewable:
-        point, tiles = self.point, SmallMaps(SiteMap(self.maps.targets))
+        point, tiles = self.point, SmallMultiples(SiteMap(self._by_time.targets))
 
         def tapped(x: float, y: float) -> None:
             time = point.time // PANELS * PANELS + tiles.panel_at(x, y)

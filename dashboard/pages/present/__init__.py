@@ -1,1 +1,1 @@
-"""The Present pages: what do I tell the stakeholders?"""
+"""The Report page: what do I tell the stakeholders?"""

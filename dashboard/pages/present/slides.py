@@ -3,14 +3,16 @@
 import panel as pn
 from panel.viewable import Viewable
 
-from dashboard.pages.present.presenting import Presenting
+from dashboard.pages.present.presenting import ABANDONED, PresentPage
 from dashboard.report.slides import TOPICS, Deck, Slide
 from dashboard.widgets import text
 from dashboard.widgets.layout import PLOT_STYLES, column, plot, row
 from dashboard.widgets.stage import Stage
 
+_ALL_HIDDEN = "All slides are hidden. Switch to Edit, and tick the parts to show."
 
-class Slides(Presenting):
+
+class SlidesPage(PresentPage):
     """One slide at a time."""
 
     title = "Slides"
@@ -20,8 +22,9 @@ class Slides(Presenting):
         self._slide = row()
         self._deck: Deck | None = None
         self._stage = Stage(content=self._slide, sizing_mode="stretch_both", margin=0)
-        self._stage.param.watch(lambda _: self._show(), "index")
+        self.follow(self._show, self._stage.param.index)
         self.follow(self._tell, self.state.param.study)
+        self.follow(self._uncover, self.task.param.activity)
         self._tell()
         progress = (self.progress(task) for task in (self.store.task, self.task))
         return column(self.warnings(), *progress, self._stage)
@@ -33,19 +36,29 @@ class Slides(Presenting):
             self._stage.param.update(count=count, index=min(self._stage.index, count - 1))
             self._show()
 
+    def _uncover(self) -> None:
+        if self.is_abandoned:
+            self._slide.objects = [text.pane(text.paragraph(ABANDONED, "empty"))]
+            self._stage.drawn = self._stage.index
+
     def _show(self) -> None:
         if self._deck is None:
             return
-        if not (topics := self._deck.topics):
-            self._slide.objects = [text.pane(text.paragraph("All slides are hidden.", "empty"))]
-            return
+        try:
+            self._slide.objects = self._parts(self._deck)
+        finally:
+            self._stage.drawn = self._stage.index
+
+    def _parts(self, deck: Deck) -> list[Viewable]:
+        if not (topics := deck.topics):
+            return [text.pane(text.paragraph(_ALL_HIDDEN, "empty"))]
         topic = topics[min(self._stage.index, len(topics) - 1)]
-        slide, title = self._deck.slide(topic), self._deck.study.story.title.strip()
+        slide, title = deck.slide(topic), deck.study.story.title.strip()
         kicker = title if topic == "map" and title else TOPICS[topic]
         picture = plot(slide.draw())
         picture.styles = {**PLOT_STYLES, "--bokeh-font-size": "clamp(13px, 1.05vw, 20px)"}
         words = text.pane(text.paragraph(kicker, "topic") + _markup(slide), css_classes=["slide"])
-        self._slide.objects = [
+        return [
             column(pn.VSpacer(), words, pn.VSpacer(), share=2, scroll=True),
             column(picture, text.pane(text.paragraph(slide.caption, "legend")), share=3),
         ]

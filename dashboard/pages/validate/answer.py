@@ -8,7 +8,7 @@ from dashboard.report.finding import key_figures
 from dashboard.state.analysis import request_answer
 from dashboard.widgets import text
 from dashboard.widgets.layout import button, card, row
-from engine.analysis.descriptions import describe, members_of
+from engine.analysis.descriptions import describe_model
 from engine.analysis.findings import Findings
 
 _SEARCHING = (
@@ -18,7 +18,10 @@ _SEARCHING = (
 
 
 class AnswerCard:
-    """Hidden until an analysis is under way, or a validation's recommended model has its map."""
+    """The card with an analysis's answer.
+
+    It is hidden until an analysis is under way, or a validation's recommended model has its map.
+    """
 
     def __init__(self, page: Page) -> None:
         self.page, self.store = page, page.store
@@ -26,20 +29,22 @@ class AnswerCard:
         self._checks = CheckList(self.store)
         style = {"variant": "contained", "size": "medium"}
         self._map = button("Map", self._to_map, icon="map", **style)
-        report = button("Report", lambda: self.store.go("Edit and report"), icon="article", **style)
+        report = button(
+            "Report", lambda: self.store.go_to_page("Edit and report"), icon="article", **style
+        )
         self._buttons = pn.Row(self._map, report, styles={"gap": "10px"})
         body = row(self._words, self._buttons, share=None)
         self._heading, task = text.pane(), self.store.task
         self.view = card(self._heading, body, page.progress(task), self._checks.view, share=None)
         sources = ("run", "surface", "answer", "score", "limit", "story", "is_analysing")
-        page.follow(self._show, *sources, task.param.doing, task.param.error)
+        page.follow(self._show, *sources, task.param.activity, task.param.error)
         self._show()
 
     def _show(self) -> None:
         store, task = self.store, self.store.task
         findings, is_counting = Findings(store.study()), store.answer and store.surface is None
         is_busy = (
-            store.is_analysing or bool(task.doing) or bool(findings.comparison and is_counting)
+            store.is_analysing or bool(task.activity) or bool(findings.comparison and is_counting)
         )
         is_answered = findings.comparison is not None and findings.surface is not None
         self.view.visible = is_busy or is_answered or bool(task.error)
@@ -64,8 +69,8 @@ class AnswerCard:
         if surface is None or not is_answered:
             return text.paragraph(store.task.error, "error")
         model = validation.models[findings.subject]
-        members = members_of(store.answer.fit) if store.answer else []
-        made_of = f"It predicts {surface.attrs.get('method') or describe(model, store.data)}."
+        members = store.answer.fit.weighted_members() if store.answer and store.answer.fit else []
+        made_of = f"It predicts {surface.attrs.get('method') or describe_model(model, store.data)}."
         if len(members) > 1 or (members and members[0][0].label != model.label):
             parts = "; ".join(f"{share:.0%} {member.label}" for member, share in members)
             made_of = f"It is made of {parts}."
@@ -80,4 +85,4 @@ class AnswerCard:
         store = self.store
         if store.answer is None:
             request_answer(store)
-        store.go("Gaps" if Findings(store.study()).question == "gaps" else "Map")
+        store.go_to_page("Gaps" if Findings(store.study()).question == "gaps" else "Map")

@@ -6,20 +6,20 @@ import holoviews as hv
 import pandas as pd
 from panel.viewable import Viewable
 
-from dashboard.pages.validate.results import Results
+from dashboard.pages.validate.results import ResultsPage
 from dashboard.plots.frame import with_unit
 from dashboard.plots.validation import comparison, held_out
 from dashboard.widgets.clicks import on_pick
-from dashboard.widgets.layout import at_least, card, choice, column, row
+from dashboard.widgets.layout import card, column, dropdown, row, with_min_height
 from dashboard.wording import grouping_label, score_label
 from engine import Validation
 from engine.validation.groupings import grouping_names
-from engine.validation.scores import MEANINGS
+from engine.validation.scores import SCORE_INFO
 
 _SCORES = ("rmse", "mae", "bias", "crps", "coverage95")
 
 
-class Breakdown(Results):
+class BreakdownPage(ResultsPage):
     """Scores by group, long-term averages, and parameters across folds."""
 
     title = "Breakdown"
@@ -28,18 +28,19 @@ class Breakdown(Results):
         return [self.model_choice()]
 
     def cards(self, validation: Validation) -> list[Viewable]:
+        averages = [] if self.is_survey else [self._averages()]
         return [
-            at_least(row(self._groups(validation)), 270),
-            at_least(row(self._averages(), self._parameters()), 270),
+            with_min_height(row(self._groups(validation)), 270),
+            with_min_height(row(*averages, self._parameters()), 270),
         ]
 
     def _groups(self, validation: Validation) -> Viewable:
         names = grouping_names(validation.setup)
         first = next(name for name in ("horizon", "season", "distance") if name in names)
-        by = choice(
+        by = dropdown(
             "By", {grouping_label(self.data, name): name for name in names}, width=280, value=first
         )
-        score = choice("Score", {MEANINGS[name].label: name for name in _SCORES}, width=150)
+        score = dropdown("Score", {SCORE_INFO[name].label: name for name in _SCORES}, width=150)
         body = column()
 
         def draw() -> hv.Overlay:
@@ -67,7 +68,7 @@ class Breakdown(Results):
                 site=self.data["site"].values
             )
             labels = (with_unit(f"{kind} average", self.unit) for kind in ("Predicted", "Observed"))
-            drawing = held_out.averages(table, self.store.sites, self.model_colour, *labels)
+            drawing = held_out.site_averages(table, self.store.sites, self.model_colour, *labels)
             return on_pick(drawing, self.store.select)
 
         heading = self.heading(
@@ -82,9 +83,9 @@ class Breakdown(Results):
                 if self.validation
                 else []
             )
-            return held_out.parameters(results, self.model_colour)
+            return held_out.parameters_by_fold(results, self.model_colour)
 
         heading = self.heading(
             "Parameters across folds", "A wide spread means that the data hardly determine one."
         )
-        return card(heading, self.live_plot(draw, "run", "shown"))
+        return card(heading, self.live_plot(draw, "run", "plotted_model"))

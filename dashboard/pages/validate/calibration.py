@@ -8,15 +8,15 @@ import pandas as pd
 from panel.viewable import Viewable
 
 from dashboard.pages.validate.held_out import error_map
-from dashboard.pages.validate.results import Results
+from dashboard.pages.validate.results import ResultsPage
 from dashboard.plots.validation import calibration
 from dashboard.widgets import text
-from dashboard.widgets.layout import at_least, card, row
+from dashboard.widgets.layout import card, row, with_min_height
 from engine import Validation
-from engine.validation.groupings import entries_of, grouping_names
+from engine.validation.groupings import grouping_names, grouping_values
 
 
-class Calibration(Results):
+class CalibrationPage(ResultsPage):
     """PIT histogram, coverage curves, and a QQ plot by season."""
 
     title = "Calibration"
@@ -28,7 +28,7 @@ class Calibration(Results):
         setup = validation.setup
         has_seasons = "season" in grouping_names(setup) and "season" not in self.data
         seasons = (
-            entries_of(setup, "season")
+            grouping_values(setup, "season")
             if has_seasons
             else pd.Series("All values", setup.values.index)
         )
@@ -46,7 +46,8 @@ class Calibration(Results):
             )
 
         def positions() -> tuple[np.ndarray, np.ndarray]:
-            return calibration.normal_scores(self.table, seasons[self.table.index])
+            expected, observed = calibration.normal_scores(self.table, seasons[self.table.index])
+            return -expected, -observed  # those are of observed − predicted
 
         def quantiles() -> hv.Overlay:
             return self.pickable(
@@ -55,15 +56,17 @@ class Calibration(Results):
 
         def remark() -> str:
             is_silent = len(self.table) and self.table["pit"].isna().all()
-            return text.paragraph(
-                f"{self.model} states no uncertainty." if is_silent else "", "info"
+            words = (
+                f"{self.model} states no uncertainty, so this plot and the QQ plot are empty. "
+                'Choose another model under "Plots show".'
             )
+            return text.paragraph(words if is_silent else "", "info")
 
         flat = "Each value's place in its distribution. Flat is right; a U is overconfident."
         above = row(
             card(
                 self.heading("PIT histogram", flat),
-                self.live_text(remark, "run", "shown"),
+                self.live_text(remark, "run", "plotted_model"),
                 self.linked_plot(histogram),
             ),
             card(
@@ -72,7 +75,7 @@ class Calibration(Results):
                 hint="Below the line, intervals are too narrow. Red: the marked values.",
             ),
         )
-        tails = "Errors over their standard errors. Drag around points to mark them."
+        tails = "Predicted − observed, in standard errors. Drag around points to mark them."
         below = row(
             card(
                 self.heading("QQ plot" + (" by season" if has_seasons else ""), tails),
@@ -80,4 +83,4 @@ class Calibration(Results):
             ),
             error_map(self, 1),
         )
-        return [at_least(above, 270), at_least(below, 270)]
+        return [with_min_height(above, 290), with_min_height(below, 390)]

@@ -3,21 +3,21 @@
 from panel.viewable import Viewable
 
 from dashboard.pages.page import Page
-from dashboard.plots.validation import folds as pictures
+from dashboard.plots.validation.folds import FoldPlots
 from dashboard.widgets import text
-from dashboard.widgets.layout import card, choice, column, plot, row
+from dashboard.widgets.layout import card, column, dropdown, plot, row, with_min_height
 from engine import Fold, make_folds
 from engine.errors import counted, explain
-from engine.validation.verdict import FLATTERS
+from engine.validation.verdict import RANDOM_FOLDS_WARNING
 
 _ALL, _MAX_LISTED = "All folds", 200
 
 
 class FoldViews:
-    """Follows the plan while it is shown."""
+    """The plots of the plan's folds, which follow the plan while they are shown."""
 
     def __init__(self, page: Page) -> None:
-        self.page, self.view = page, column()
+        self.page, self.view = page, with_min_height(column(), 400)
         self._scheme: object = None
 
     def refresh(self) -> None:
@@ -34,7 +34,7 @@ class FoldViews:
 
     def _show(self, folds: list[Fold]) -> None:
         options = [_ALL, *(f"Fold {fold.number}" for fold in folds[:_MAX_LISTED])]
-        which, body = choice("Show", options, width=130), row()
+        which, body = dropdown("Show", options, width=130), row()
 
         def draw(*_: object) -> None:
             fold = None if which.value == _ALL else folds[options.index(which.value) - 1]
@@ -46,11 +46,15 @@ class FoldViews:
         words = f"{counted(len(folds), 'fold')}. Every model gets the same ones."
         if name == "loo":
             words = "Each value is left out alone, by a formula. Parameters are not fitted again."
-        about = text.paragraph(words) + text.paragraph(FLATTERS * (name == "random"), "warning")
+        about = text.paragraph(words) + text.paragraph(
+            RANDOM_FOLDS_WARNING if name == "random" else "", "warning"
+        )
         self.view.objects = [row(which, text.pane(about, align="center"), share=None), body]
 
     def _cards(self, folds: list[Fold], fold: Fold | None) -> list[Viewable]:
-        picture = pictures.FoldPicture.of(self.page.data, folds, fold)
+        picture = FoldPlots.of(self.page.data, folds, fold)
+        if self.page.is_survey:
+            return [card("Folds on the map", plot(picture.on_map()), hint=picture.map_hint)]
         return [
             card("Folds on the map", plot(picture.on_map()), hint=picture.map_hint, share=2),
             card("Folds in time", plot(picture.in_time()), hint=picture.hint, share=3),

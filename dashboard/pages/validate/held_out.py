@@ -6,86 +6,109 @@ import pandas as pd
 from bokeh.models import Range1d
 from panel.viewable import Viewable
 
-from dashboard.pages.validate.results import Results
-from dashboard.plots.colours import Scale
-from dashboard.plots.frame import with_unit
+from dashboard.pages.validate.results import ResultsPage
+from dashboard.plots.colours import UNCERTAINTY, ColourScale
+from dashboard.plots.frame import fixed_range, with_unit
 from dashboard.plots.maps.site_map import SiteMap
-from dashboard.plots.series.hovmoller import Hovmoller, Rows
+from dashboard.plots.series.hovmoller import Hovmoller, HovmollerRows
 from dashboard.plots.series.sites import held_out_series
 from dashboard.plots.series.time_axis import TimeAxis
+from dashboard.plots.validation.held_out import ranked_intervals
 from dashboard.plots.validation.scatter import observed_against_predicted
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick, on_tap
-from dashboard.widgets.layout import at_least, card, choice, column, row
+from dashboard.widgets.layout import card, column, dropdown, row, with_min_height
 from engine.data.site_names import site_names
 from engine.numerics.arrays import Floats
 from engine.validation.scores import scores_by
 
-
-def held_out_views(page: Results) -> Viewable:
-    """Map, scatter plot, Hovmöller diagram and series."""
-    axis = TimeAxis.of(page.data)
-    period = Range1d(*axis.limits)
-    left = column(error_map(page), _scatter(page), share=2)
-    return at_least(
-        row(left, column(_errors(page, axis, period), _series(page, axis, period), share=3)), 500
-    )
+_MAP_HEIGHT, _SERIES_HEIGHT = 360, 320
 
 
-def error_map(page: Results, share: float = 5) -> Viewable:
+def held_out_views(page: ResultsPage) -> Viewable:
+    """Map, scatter plot, Hovmöller diagram and series; for a survey, the intervals instead."""
+    if page.is_survey:
+        parts = [_intervals(page)]
+    else:
+        axis = TimeAxis.of(page.data)
+        period = fixed_range(axis.limits)
+        parts = [_errors(page, axis, period), _series(page, axis, period)]
+    above = with_min_height(row(error_map(page, 4), _scatter(page), share=4), _MAP_HEIGHT)
+    below = with_min_height(row(*parts, share=3), _SERIES_HEIGHT)
+    return with_min_height(column(above, below), _MAP_HEIGHT + _SERIES_HEIGHT + 10)
+
+
+def error_map(page: ResultsPage, share: float = 5) -> Viewable:
     """The RMSE or the bias at each site."""
     sites, store = SiteMap(page.data), page.store
-    score = choice("Score", {"RMSE": "rmse", "Bias": "bias"}, width=100)
+    score = dropdown("Score", {"RMSE": "rmse", "Bias": "bias"}, width=100)
+    if page.is_survey:  # a site has one error, which is its bias
+        score.param.update(value="bias", visible=False)
 
     def draw() -> hv.Overlay:
         values = _by_site(page, score.value)
         if score.value == "rmse":
-            scale = Scale.spanning(with_unit("RMSE", page.unit), values)
+            scale = ColourScale.spanning(with_unit("RMSE", page.unit), values, palette=UNCERTAINTY)
         else:
-            scale = Scale.around_zero(with_unit("Bias", page.unit), values)
+            scale = ColourScale.around_zero(
+                with_unit("Error" if page.is_survey else "Bias", page.unit), values
+            )
         return on_pick(sites.draw(values, scale, store.sites), store.select)
 
-    heading = page.heading("Error by site", "Click a site to see its values.")
+    hint = (
+        "Predicted − observed: red is too high."
+        if page.is_survey
+        else "Click a site to see its values."
+    )
+    heading = page.heading("Error by site", hint)
     return card(heading, page.linked_plot(draw, score.param.value), controls=(score,), share=share)
 
 
-def _by_site(page: Results, score: str) -> Floats:
+def _by_site(page: ResultsPage, score: str) -> Floats:
     table = scores_by(page.table, page.table["column"])
     return np.asarray(table[score].reindex(range(page.data.sizes["site"])), float)
 
 
-def _errors(page: Results, axis: TimeAxis, period: Range1d) -> Viewable:
-    grid = Hovmoller(axis, Rows.ordered(page.data, "latitude"), cells=250_000)
+def _errors(page: ResultsPage, axis: TimeAxis, period: Range1d) -> Viewable:
+    grid = Hovmoller(axis, HovmollerRows.ordered(page.data, "latitude"), cells=250_000)
     painted: list[tuple[pd.DataFrame, hv.Image]] = []
 
     def draw() -> hv.Overlay:
         table = page.table
         if not painted or painted[0][0] is not table:
             error = (table["mean"] - table["observed"]).to_numpy(float)
-            scale = Scale.around_zero(with_unit("Error", page.unit), error, tail=0.02)
+            scale = ColourScale.around_zero(with_unit("Error", page.unit), error, tail=0.02)
             image = grid.image(table["row"].to_numpy(), table["column"].to_numpy(), error, scale)
             painted[:] = [(table, image)]
         drawing = grid.draw(painted[0][1], page.store.sites, x=period)
         return on_tap(drawing, lambda _, y: page.store.select(grid.sites_at(y)))
 
-    heading = page.heading("Errors over time", "Predicted less observed: red is too high.")
-    return card(heading, page.linked_plot(draw), share=5)
+    heading = page.heading("Errors over time", "Predicted − observed: red is too high.")
+    return card(heading, page.linked_plot(draw), share=4)
 
 
-def _scatter(page: Results) -> Viewable:
+def _scatter(page: ResultsPage) -> Viewable:
     def draw() -> hv.Overlay:
         drawing = observed_against_predicted(
             page.table, page.table[page.marked], page.model_colour, page.unit
         )
         return page.pickable(
-            drawing, lambda: (page.table["mean"].values, page.table["observed"].values)
+            drawing, lambda: (page.table["mean"].to_numpy(), page.table["observed"].to_numpy())
         )
 
     hint = "Perfect predictions lie on the line. Drag around points to mark them."
     return card("Observed against predicted", page.linked_plot(draw), hint=hint, share=4)
 
 
-def _series(page: Results, axis: TimeAxis, period: Range1d) -> Viewable:
+def _intervals(page: ResultsPage) -> Viewable:
+    def draw() -> hv.Overlay:
+        return ranked_intervals(page.table, page.model_colour, page.value_label)
+
+    hint = "Line: predicted, with any 95% band. Dots: observed."
+    return card("Predictions and their intervals", page.linked_plot(draw), hint=hint, share=4)
+
+
+def _series(page: ResultsPage, axis: TimeAxis, period: Range1d) -> Viewable:
     def site() -> int | None:
         """The first selected site; or else the one that was predicted worst."""
         if page.store.sites:
@@ -102,4 +125,6 @@ def _series(page: Results, axis: TimeAxis, period: Range1d) -> Viewable:
         worst = " This site has the largest RMSE." if where and not page.store.sites else ""
         return text.heading(f"Held-out series{where}", f"Predicted without these values.{worst}")
 
-    return card(page.live_text(title, "run", "shown", "sites"), page.linked_plot(draw), share=4)
+    return card(
+        page.live_text(title, "run", "plotted_model", "sites"), page.linked_plot(draw), share=4
+    )

@@ -2,23 +2,22 @@
 
 from functools import partial
 
-import panel as pn
-import panel_material_ui as pmui
 from panel.viewable import Viewable
 
 from dashboard.pages.validate.answer import AnswerCard
+from dashboard.pages.validate.checklist import ModelChecklist
 from dashboard.pages.validate.folds import FoldViews
 from dashboard.pages.validate.held_out import held_out_views
-from dashboard.pages.validate.results import STALE, Results
+from dashboard.pages.validate.results import STALE, ResultsPage
 from dashboard.state.opening import open_holdout
 from dashboard.state.run import run_status
 from dashboard.widgets import text
 from dashboard.widgets.drop_zone import DropZone
 from dashboard.widgets.layout import button, card, column, row, sidebar
 from dashboard.wording import LEADING_SCORES, leaderboard_rows
-from engine import MODELS, Verdict
+from engine import Verdict
 from engine.validation.runner import objection
-from engine.validation.scores import MEANINGS
+from engine.validation.scores import SCORE_INFO
 
 _EMPTY = (
     'Press "Find the best model", or tick the models to compare and press Run. Each fold hides '
@@ -28,7 +27,7 @@ _MAX_REMARKS = 4
 _SETTINGS = ("run", "candidates", "ticked", "plan", "score")
 
 
-class Leaderboard(Results):
+class LeaderboardPage(ResultsPage):
     """The controls and the scores, above the folds or else one model's held-out errors."""
 
     title = "Leaderboard"
@@ -53,7 +52,7 @@ class Leaderboard(Results):
             elif run.validation.results and not self._is_awaited:
                 # Making the plots takes a second or two, for which the first scores need not wait.
                 self._is_awaited = True
-                store.background.run(self, tuple, self._add_errors, store.complain, delay=0.25)
+                store.background.run(self, tuple, self._add_errors, store.show_error, delay=0.25)
         if is_asked and self._errors is not None:
             wanted = self._errors
         else:
@@ -73,12 +72,10 @@ class Leaderboard(Results):
         store = self.store
         run = button("Run", store.validate, variant="contained", size="medium", icon="play_arrow")
         cancel = button("Cancel", store.cancel, size="medium")
-        bar = pmui.LinearProgress(
-            value=0, variant="determinate", sizing_mode="stretch_width", margin=0
-        )
+        bar = text.pane()
         holdout = DropZone(
             partial(open_holdout, store),
-            store.complain,
+            store.show_error,
             label="Drop the hold-out file here",
             sizing_mode="stretch_width",
             margin=0,
@@ -87,9 +84,8 @@ class Leaderboard(Results):
         def update() -> None:
             running = store.run is not None and store.run.running
             run.disabled, cancel.disabled = running, not running
-            bar.value = (
-                100 * len(store.run.validation.results) // store.run.total if store.run else 0
-            )
+            share = len(store.run.validation.results) / store.run.total if store.run else 0
+            bar.object = text.progress_bar("Folds finished", share)
             holdout.visible = store.plan.scheme.name == "holdout"
 
         update()
@@ -102,43 +98,9 @@ class Leaderboard(Results):
             ),
             self.plan_form(),
             holdout,
-            text.pane(text.heading("Models", "Change their settings on the Models page.")),
-            self._checklist(),
+            ModelChecklist(self).view,
             width=290,
         )
-
-    def _checklist(self) -> Viewable:
-        """Every preset and every candidate. Ticking a preset makes it a candidate."""
-        store, boxes = self.store, dict[str, pmui.Checkbox]()
-        presets = {model.title: model for model in MODELS.values()}
-        checklist = pn.Column(sizing_mode="stretch_width")
-
-        def tick(name: str, wanted: bool) -> None:
-            if wanted == (name in store.ticked):
-                return
-            if name not in store.candidates:
-                store.add(presets[name]())
-            else:
-                store.ticked = tuple(n for n in store.ticked if n != name) + (name,) * wanted
-
-        def box(name: str) -> pmui.Checkbox:
-            about = (store.candidates.get(name) or presets[name]).description
-            style = {"size": "small", "margin": (0, 0, 0, 8), "height": 29}
-            widget = pmui.Checkbox(label=name, description=about, **style)
-            widget.param.watch(lambda event: tick(name, event.new), "value")
-            return widget
-
-        def update() -> None:
-            names = list(dict.fromkeys([*presets, *store.candidates]))
-            boxes.update({name: box(name) for name in names if name not in boxes})
-            for name in names:
-                boxes[name].value = name in store.ticked
-            if checklist.objects != (wanted := [boxes[name] for name in names]):
-                checklist.objects = wanted
-
-        update()
-        self.follow(update, "candidates", "ticked")
-        return checklist
 
     def _leaderboard(self) -> str:
         store, run = self.store, self.store.run
@@ -156,16 +118,17 @@ class Leaderboard(Results):
             rows,
             header=header,
             numbers=range(1, len(header)),
-            meanings=["", *(MEANINGS[name].words for name in LEADING_SCORES)],
+            tooltips=["", *(SCORE_INFO[name].words for name in LEADING_SCORES)],
             colours={name: self.colour(name) for name in validation.models},
         )
         verdict = Verdict.of(validation, store.score)
+        details = (verdict.certainty, verdict.persistence, verdict.caveats)
         return "".join(
             [
                 text.paragraphs([STALE if store.run_is_stale else "", *objections], "warning"),
                 table,
                 text.paragraph(verdict.headline, "info" if validation.complete else "hint"),
-                text.paragraph(f"{verdict.certainty} {verdict.caveats}".strip(), "hint"),
+                text.paragraph(" ".join(filter(None, details)), "hint"),
                 text.paragraph(run.error, "error"),
                 text.paragraphs(_first(validation.problems), "error"),
                 text.disclosure("Notes on the fits", [] if run.running else validation.notes),
@@ -175,4 +138,4 @@ class Leaderboard(Results):
 
 def _first(remarks: list[str]) -> list[str]:
     rest = len(remarks) - _MAX_REMARKS
-    return remarks[:_MAX_REMARKS] + [f"There are {rest} more like these."] * (rest > 0)
+    return [*remarks[:_MAX_REMARKS], f"There are {rest} more like these."] if rest > 0 else remarks

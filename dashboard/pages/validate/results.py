@@ -15,22 +15,22 @@ from dashboard.plots.colours import GREY
 from dashboard.state.run import run_status
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_lasso
-from dashboard.widgets.layout import button, choice, column, row
+from dashboard.widgets.layout import button, column, dropdown, row
 from engine import Validation
 from engine.numerics.arrays import Flags, Floats
 from engine.validation.tasks import COLUMNS
 
 STALE = "These results are stale: the data, models or settings have changed. Press Run again."
 _EMPTY = "There are no results for these data yet. Tick some models and press Run."
-_LEADER = "The leading model"
+LEADER = "The leading model"
 _NUMBERS = ["time", "observed", "horizon", "distance", *COLUMNS]
 _NOTHING = pd.DataFrame(columns=_NUMBERS, dtype=float).assign(
     site=pd.Series(dtype="str"), row=pd.Series(dtype=int), column=pd.Series(dtype=int)
 )
 
 
-class Results(Page):
-    """Subclasses give :meth:`cards`, which are made anew for each set of folds."""
+class ResultsPage(Page):
+    """The base of the pages of results. Their `cards` are made anew for each set of folds."""
 
     def build(self) -> Viewable:
         self._body, self._setup = column(scroll=True), object()
@@ -56,10 +56,20 @@ class Results(Page):
     @property
     def model(self) -> str:
         """The name of the model that plots of one model show."""
+        return self.validated_model
+
+    @property
+    def model_sources(self) -> tuple[Source, ...]:
+        """What changes when that model or its predictions do."""
+        return "run", "plotted_model"
+
+    @property
+    def validated_model(self) -> str:
+        """The name of the validated model that was chosen for plots, or else the leader."""
         ranking = (
             [*self.validation.scores.index, *self.validation.models] if self.validation else [""]
         )
-        return self.store.shown if self.store.shown in ranking else str(ranking[0])
+        return self.store.plotted_model if self.store.plotted_model in ranking else str(ranking[0])
 
     @property
     def model_colour(self) -> str:
@@ -78,13 +88,12 @@ class Results(Page):
     @property
     def marked(self) -> Flags:
         """The rows of the table that were picked in a plot, or else those of the selected sites."""
-        if self.store.picked:
-            return np.isin(self.table.index, self.store.picked)
-        return np.isin(self.table["column"], self.store.sites)
+        picked = np.isin(self.table.index, self.store.marked_rows)
+        return picked if picked.any() else np.isin(self.table["column"], self.store.sites)
 
     def linked_plot(self, draw: Callable[[], hv.Overlay], *sources: Source) -> pn.pane.HoloViews:
         """A plot that follows the run, the model shown and the selection."""
-        return self.live_plot(draw, "run", "shown", "sites", "picked", *sources)
+        return self.live_plot(draw, *self.model_sources, "sites", "marked_rows", *sources)
 
     def pickable(
         self, drawing: hv.Overlay, positions: Callable[[], tuple[Floats, Floats]]
@@ -99,7 +108,7 @@ class Results(Page):
     def pick(self, rows: pd.DataFrame) -> None:
         """Mark these rows in every plot, and their sites on every map."""
         sites = tuple(np.unique(rows["column"]).tolist())
-        self.store.param.update(picked=tuple(rows.index.tolist()), sites=sites)
+        self.store.param.update(marked_rows=tuple(rows.index.tolist()), sites=sites)
 
     def heading(self, title: str, hint: str) -> pn.pane.HTML:
         """A card's title, with the name and colour of the model shown."""
@@ -108,20 +117,22 @@ class Results(Page):
             named = f"{title}: {self.model}" if self.model else title
             return text.heading(named, hint, self.model_colour if self.model else None)
 
-        return self.live_text(write, "run", "shown")
+        return self.live_text(write, *self.model_sources)
 
     def model_choice(self) -> pmui.Select:
         """A list that sets the model shown. Until it is touched, that is the leader."""
-        store, widget = self.store, choice("Plots show", [_LEADER], width=230)
+        store, widget = self.store, dropdown("Plots show", [LEADER], width=230)
 
         def update() -> None:
             names = list(self.validation.models) if self.validation else []
-            value = store.shown if store.shown in names else _LEADER
-            widget.param.update(options=[_LEADER, *names], value=value, visible=bool(names))
+            value = store.plotted_model if store.plotted_model in names else LEADER
+            widget.param.update(options=[LEADER, *names], value=value, visible=bool(names))
 
         update()
-        widget.param.watch(lambda e: setattr(store, "shown", e.new * (e.new != _LEADER)), "value")
-        self.follow(update, "run", "shown")
+        widget.param.watch(
+            lambda e: setattr(store, "plotted_model", "" if e.new == LEADER else e.new), "value"
+        )
+        self.follow(update, "run", "plotted_model")
         return widget
 
     def colours(self) -> dict[str, str]:
@@ -146,6 +157,7 @@ class Results(Page):
             self.renew(self._body, lambda: self.cards(validation))
         else:
             go = pn.Row(
-                button("Choose models", lambda: self.store.go("Leaderboard")), align="center"
+                button("Choose models", lambda: self.store.go_to_page("Leaderboard")),
+                align="center",
             )
             self.renew(self._body, lambda: [text.pane(text.paragraph(_EMPTY, "empty")), go])

@@ -8,29 +8,32 @@ import param
 from panel.viewable import Viewable
 
 from dashboard.pages.page import Source
-from dashboard.pages.validate.results import Results
+from dashboard.pages.validate.results import ResultsPage
+from dashboard.state.typed import typed
 from dashboard.widgets import text
 from dashboard.widgets.downloads import table_download
-from dashboard.widgets.layout import card, choice, row
+from dashboard.widgets.layout import card, dropdown, row
 from dashboard.wording import EXCEEDANCE_LABELS, score_rows
 from engine import Validation
-from engine.validation.references import REFERENCES
-from engine.validation.scores import MEANINGS, SCORES
+from engine.validation.references import BASELINES
+from engine.validation.scores import SCORE_INFO, SCORES
 
 _LEVELS = (0.5, 0.68, 0.8, 0.9, 0.95, 0.99)
 
 
-class _Rules(param.Parameterized):
-    ready: bool = param.Boolean()
+class _ReferencesState(param.Parameterized):
+    ready: bool = typed(param.Boolean())
 
 
-class Scores(Results):
+class ScoresPage(ResultsPage):
     """Tables, all on the values that every model predicted."""
 
     title = "Scores"
 
     def cards(self, validation: Validation) -> list[Viewable]:
-        level = choice("Level", {f"{share:.0%}": share for share in _LEVELS}, width=100, value=0.8)
+        level = dropdown(
+            "Level", {f"{share:.0%}": share for share in _LEVELS}, width=100, value=0.8
+        )
         intervals = self._table(
             "Intervals",
             "A good interval holds as often as it claims, and is narrow.",
@@ -47,36 +50,36 @@ class Scores(Results):
             ),
             EXCEEDANCE_LABELS,
             "limit",
-            control=self.limit_entry(),
+            control=self.limit_input(),
         )
         # The simple rules are worked out for each fold, which can take seconds.
-        rules = _Rules()
+        references = _ReferencesState()
         self.store.background.run(
             self,
             lambda: validation.setup.references,
-            lambda _: setattr(rules, "ready", True),
-            self.store.complain,
+            lambda _: setattr(references, "ready", True),
+            self.store.show_error,
         )
         skill = self._table(
             "Skill",
             "The share of a simple rule's squared error that a model removes. 0 is no gain.",
             lambda found: (
-                found.skill().dropna(axis=1, how="all") if rules.ready else pd.DataFrame()
+                found.skill().dropna(axis=1, how="all") if references.ready else pd.DataFrame()
             ),
-            REFERENCES,
-            rules.param.ready,
+            BASELINES,
+            references.param.ready,
         )
         averages = self._table(
             "Long-term averages",
             "Each site's mean prediction against its mean value, over its held-out times.",
             lambda found: found.long_term_scores(),
-            {name: MEANINGS[name].label for name in ("rmse", "mae", "bias", "r2")},
+            {name: SCORE_INFO[name].label for name in ("rmse", "mae", "bias", "r2")},
         )
         every = self._table(
             "All scores",
             "Point at a heading for its meaning.",
             lambda found: found.scores[list(SCORES)],
-            {name: meaning.label for name, meaning in MEANINGS.items()},
+            {name: meaning.label for name, meaning in SCORE_INFO.items()},
         )
         rows = table_download(
             "held-out-predictions",
@@ -86,7 +89,7 @@ class Scores(Results):
         return [
             every,
             row(intervals, exceedance, share=None),
-            row(skill, averages, share=None),
+            skill if self.is_survey else row(skill, averages, share=None),
             rows,
         ]
 
@@ -105,12 +108,15 @@ class Scores(Results):
                 return ""
             table = table[[name for name in labels if name in table]]
             header, *rows = score_rows(table, labels, self.unit)
-            meanings = ["", *(MEANINGS[name].words if name in MEANINGS else "" for name in table)]
+            meanings = [
+                "",
+                *(SCORE_INFO[name].words if name in SCORE_INFO else "" for name in table),
+            ]
             return text.table(
                 rows,
                 header=header,
                 numbers=np.arange(1, len(header)),
-                meanings=meanings,
+                tooltips=meanings,
                 colours=self.colours(),
             )
 

@@ -7,13 +7,12 @@ import pandas as pd
 from panel.viewable import Viewable
 
 from dashboard.pages.page import Page
-from dashboard.state.analysis import adopted, brief_of, find_best_model
+from dashboard.state.analysis import analysis_request, ensure_candidate, find_best_model
 from dashboard.widgets import text
 from dashboard.widgets.forms import Form
 from dashboard.widgets.layout import button, card, column, row, sidebar
 from dashboard.wording import score_label
 from engine import FitError, StackFit
-from engine.analysis.descriptions import members_of
 from engine.analysis.search import search_for
 from engine.data.units import format_number
 from engine.errors import counted, explain
@@ -21,12 +20,12 @@ from engine.models.ensembles.auto import Auto
 
 _ABOUT = (
     "The search tries each kind of model, then covariates, transforms and trends on the best few, "
-    "and blends the finalists. Its own scores flatter, as it chose by them. To learn how good the "
-    "result is, validate it: the whole search is then repeated in each fold."
+    "and blends the finalists. Its own scores are optimistic, as it chose by them. To learn "
+    "how good the result is, validate it: the whole search is then repeated in each fold."
 )
 
 
-class Search(Page):
+class SearchPage(Page):
     """The question and the budget, beside the search's inner leaderboard."""
 
     title = "Search"
@@ -35,11 +34,8 @@ class Search(Page):
         store = self.store
         self.model = Auto(name=Auto.title)
         self._stop = threading.Event()
-        self._fit: StackFit | None = None
-        self._status, self._board = (
-            text.pane(text.paragraph(_ABOUT, "info")),
-            text.pane(css_classes=["search"]),
-        )
+        self._status = text.pane(text.paragraph(_ABOUT, "info"))
+        self._board = text.pane(css_classes=["search"])
         self._start = button("Search only", self._search, variant="contained", size="medium")
         self._cancel = button("Cancel", lambda: self._stop.set(), size="medium", disabled=True)
         self._next = row(
@@ -51,8 +47,8 @@ class Search(Page):
         settings = Form(
             self.model, lambda model: setattr(self, "model", model), self.data, omitted=["name"]
         )
-        self.follow(self._take_answer, "answer")
-        self._take_answer()
+        self.follow(self._show_result, "search")
+        self._show_result()
         hint = "Scores from inner folds of the same kind as the question."
         return row(
             sidebar(
@@ -70,8 +66,8 @@ class Search(Page):
 
     def _search(self) -> None:
         store, stop = self.store, threading.Event()
-        search = search_for(self.data, brief_of(store), self.model)
-        name = adopted(store, search)
+        search = search_for(self.data, analysis_request(store), self.model)
+        name = ensure_candidate(store, search)
         model, self._stop = search.replace(name=name).aimed_at(store.plan.scheme), stop
 
         def progress(board: pd.DataFrame) -> None:
@@ -85,7 +81,7 @@ class Search(Page):
             self._running(False)
             if store.data is self.data:
                 store.param.update(fits={**store.fits, model: fit}, focus=name)
-            self._show_fit(fit)
+            self._show_result()
 
         def failed(error: Exception) -> None:
             self._running(False)
@@ -95,22 +91,16 @@ class Search(Page):
         self._status.object, self._board.object = text.paragraph("Searching…", "info"), ""
         store.background.run(self, lambda: model.fit(self.data, progress), done, failed)
 
-    def _take_answer(self) -> None:
-        answer = self.store.answer
-        if answer and isinstance(answer.model, Auto) and isinstance(answer.fit, StackFit):
-            self._show_fit(answer.fit)
-
-    def _show_fit(self, fit: StackFit) -> None:
-        self._fit, self._next.visible = fit, True
-        parts = "; ".join(f"{share:.0%} {model.label}" for model, share in members_of(fit))
-        self._show(fit.leaderboard, " ".join([f"The best found: {parts}.", *fit.notes]))
+    def _show_result(self) -> None:
+        if (result := self.store.search) is not None:
+            self._next.visible = True
+            parts = "; ".join(f"{share:.0%} {model.label}" for model, share in result.members)
+            self._show(result.leaderboard, " ".join([f"The best found: {parts}.", *result.notes]))
 
     def _running(self, running: bool) -> None:
-        self._start.disabled, self._cancel.disabled, self._next.visible = (
-            running,
-            not running,
-            False,
-        )
+        self._start.disabled = running
+        self._cancel.disabled = not running
+        self._next.visible = False
 
     def _show(self, board: pd.DataFrame, words: str) -> None:
         self._status.object = text.paragraph(words, "info")
@@ -133,6 +123,8 @@ class Search(Page):
         self._board.object = text.table(rows, header=header, numbers=[1, 2, 3])
 
     def _add_members(self) -> None:
-        names = [adopted(self.store, model) for model, _ in members_of(self._fit)]
+        if (result := self.store.search) is None:
+            return
+        names = [ensure_candidate(self.store, model) for model, _ in result.members]
         self.store.ticked = tuple(dict.fromkeys([*self.store.ticked, *names]))
-        self.store.go("Candidates", focus=names[0])
+        self.store.go_to_page("Candidates", focus=names[0])

@@ -5,29 +5,29 @@ from typing import Any
 import holoviews as hv
 from panel.viewable import Viewable
 
-from dashboard.pages.validate.results import Results
+from dashboard.pages.validate.results import ResultsPage
 from dashboard.plots.maps.site_map import SiteMap
 from dashboard.plots.validation import comparison
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick
 from dashboard.widgets.forms import AUTOMATIC
-from dashboard.widgets.layout import at_least, card, choice, row
+from dashboard.widgets.layout import card, dropdown, row, with_min_height
 from dashboard.wording import score_label
 from engine import Comparison, InputError, Validation, Verdict
-from engine.validation.scores import MEANINGS, RANKING
+from engine.validation.scores import RANKING, SCORE_INFO
 
 
-class VerdictPage(Results):
+class VerdictPage(ResultsPage):
     """The verdict in words, above the differences, the map of winners and the Taylor diagram."""
 
     title = "Verdict"
 
     def controls(self) -> list[Any]:
-        store, scores = self.store, {MEANINGS[name].label: name for name in RANKING}
-        widget = choice("Rank by", [AUTOMATIC, *scores], width=170)
+        store, scores = self.store, {SCORE_INFO[name].label: name for name in RANKING}
+        widget = dropdown("Rank by", [AUTOMATIC, *scores], width=170)
 
         def show() -> None:
-            widget.value = MEANINGS[store.score].label if store.score else AUTOMATIC
+            widget.value = SCORE_INFO[store.score].label if store.score else AUTOMATIC
 
         show()
         self.follow(show, "score")
@@ -55,7 +55,8 @@ class VerdictPage(Results):
             }
             return comparison.taylor(chosen, self.colours())
 
-        key = self.live_text(lambda: text.key(self.colours()), "run")
+        best = "smallest error" if self.is_survey else "lowest RMSE"
+        key = self.live_text(lambda: text.legend(self.colours()), "run")
         plots = row(
             card(
                 "Differences",
@@ -67,7 +68,7 @@ class VerdictPage(Results):
                 "Which wins where",
                 key,
                 self.live_plot(winners, "run", "sites"),
-                hint="The lowest RMSE at each site. Select sites for the Taylor diagram.",
+                hint=f"The {best} at each site. Select sites for the Taylor diagram.",
                 share=3,
             ),
             card(
@@ -83,7 +84,7 @@ class VerdictPage(Results):
                 self.live_text(self._words, "run", "score", css_classes=["verdict"]),
                 share=None,
             ),
-            at_least(plots, 340),
+            with_min_height(plots, 340),
         ]
 
     def _words(self) -> str:
@@ -91,7 +92,7 @@ class VerdictPage(Results):
             return ""
         verdict = Verdict.of(self.validation, self.store.score)
         details = text.paragraphs(
-            [verdict.certainty, verdict.intervals, verdict.weaknesses], "lead"
+            [verdict.certainty, verdict.persistence, verdict.intervals, verdict.weaknesses], "lead"
         )
         return (
             text.paragraph(verdict.headline, "info lead")

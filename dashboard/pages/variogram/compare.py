@@ -8,11 +8,12 @@ import numpy as np
 import param
 from panel.viewable import Viewable
 
-from dashboard.pages.variogram.working import CAVEAT, FAMILIES, Working
-from dashboard.plots.colours import distinct
+from dashboard.pages.variogram.working import CAVEAT, FAMILIES, VariogramPage
+from dashboard.plots.colours import categorical_colour
 from dashboard.plots.variograms import marginals
+from dashboard.state.typed import typed
 from dashboard.widgets import text
-from dashboard.widgets.layout import button, card, choice, column, row
+from dashboard.widgets.layout import button, card, column, dropdown, row
 from dashboard.widgets.tables import PickTable
 from engine import (
     InputError,
@@ -22,6 +23,8 @@ from engine import (
     shape_table,
     weighted_mse,
 )
+from engine.covariance.families.shapes import SHAPE_LABELS
+from engine.covariance.least_squares.multistart import AUTOMATIC_SHAPES
 from engine.data.units import format_number
 from engine.errors import explain
 from engine.models.kriging.model import Kriging
@@ -36,40 +39,53 @@ _METHODS = {
 }
 
 
-class _State(param.Parameterized):
-    ranking: list[str] = param.List()
-    status: str = param.String(doc="Markup.")
-    shapes: str = param.String(doc="Markup.")
-    speeds: str = param.String(doc="Markup.")
+class _CompareState(param.Parameterized):
+    ranking: list[str] = typed(param.List(item_type=str))
+    status: str = typed(param.String(doc="Markup."))
+    shapes: str = typed(param.String(doc="Markup."))
+    anisotropies: str = typed(param.String(doc="Markup."))
 
 
-class Compare(Working):
-    """Every family under the Fit page's settings: ranked, and drawn over the marginals."""
+class VariogramComparePage(VariogramPage):
+    """Every family under the Fit page's settings: ranked, and drawn over the marginals.
+
+    A survey has one family, so its shapes are compared instead.
+    """
 
     title = "Compare"
 
     def build(self) -> Viewable:
-        self.state, self.table = _State(), PickTable(css_classes=["families"])
+        self.state, self.table = _CompareState(), PickTable(css_classes=["families"])
         self.asked: Kriging | None = None
         self._described: Kriging | None = None
         self._refresh()
-        self.follow(self._refresh, "working", "sample", "fits")
-        state, lag = self.state, choice("Lag", list(range(len(self.store.sample.pairs))), width=90)
+        self.follow(self._refresh, "variogram_model", "sample", "fits")
+        state, lag = (
+            self.state,
+            dropdown("Lag", list(range(len(self.store.sample.pairs))), width=90),
+        )
         self.follow(
             lambda: setattr(lag, "options", list(range(len(self.store.sample.pairs)))), "sample"
         )
         controls = (
-            button("Fit all families", self._fit_all, variant="contained"),
+            button(f"Fit all {self._kinds}", self._fit_all, variant="contained"),
             button("Add as candidates", self._add),
         )
-        hint = f"With the Fit page's settings. Click rows to overlay them. {CAVEAT}"
+        hint = f"With the settings under Fit. Click rows to overlay them. {CAVEAT}"
         status = self.live_text(lambda: state.status, state.param.status)
+        if self.is_survey:
+            return row(
+                card("Shapes", status, self.table, hint=hint, controls=controls),
+                card(
+                    "Variogram", self._plot(marginals.in_space), hint="Dots: sample. Lines: models."
+                ),
+            )
         shapes = self.live_text(lambda: state.shapes, state.param.shapes, css_classes=["shapes"])
-        speeds = self.live_text(lambda: state.speeds, state.param.speeds)
+        anisotropies = self.live_text(lambda: state.anisotropies, state.param.anisotropies)
         return row(
             column(
                 card("Families", status, self.table, hint=hint, controls=controls),
-                card("Space against time", speeds, share=None),
+                card("Space against time", anisotropies, share=None),
                 card(
                     "Shapes",
                     shapes,
@@ -96,7 +112,16 @@ class Compare(Working):
             ),
         )
 
+    @property
+    def _kinds(self) -> str:
+        return "shapes" if self.is_survey else "families"
+
     def _models(self) -> dict[str, Kriging]:
+        if self.is_survey:
+            return {
+                SHAPE_LABELS.get(shape, shape.capitalize()): self.model.replace(space_shape=shape)
+                for shape in AUTOMATIC_SHAPES
+            }
         return {name: self.in_family(kind) for name, kind in _RANKED.items()}
 
     def _fits(self) -> dict[str, KrigingFit]:
@@ -113,21 +138,25 @@ class Compare(Working):
 
     def _add(self) -> None:
         if names := self._picked():
-            self.nominate(*(self._models()[name] for name in names))
+            self.add_candidates(*(self._models()[name] for name in names))
         else:
-            self.store.complain(InputError("Click the families to add first."))
+            self.store.show_error(InputError(f"Click the {self._kinds} to add first."))
 
     def _refresh(self) -> None:
         store, model, fits = self.store, self.model, self._fits()
-        if self._described != model:
+        if self._described != model and not self.is_survey:
             self._described, self.state.shapes = model, ""
             store.background.drop("shapes")
-            self._on_sample("speeds", lambda sample: self._speeds(anisotropy_estimates(sample)))
+            self._on_sample(
+                "anisotropies", lambda sample: self._anisotropy_text(anisotropy_estimates(sample))
+            )
         outcomes = {name: store.fit_of(m) for name, m in self._models().items()}
         errors = [
             f"{name}: {outcome}" for name, outcome in outcomes.items() if isinstance(outcome, str)
         ]
-        waiting = sum(outcome is None for outcome in outcomes.values()) * (self.asked == model)
+        waiting = (
+            sum(outcome is None for outcome in outcomes.values()) if self.asked == model else 0
+        )
         self.state.status = text.paragraph(
             f"Fitting {waiting} more…" if waiting else "", "hint"
         ) + text.paragraphs(errors, "error")
@@ -139,13 +168,19 @@ class Compare(Working):
                 if self.table.picked != list(range(min(3, len(self.state.ranking))))
                 else ranking[:3]
             )
-            self.table.show(
-                ["Family", "Weighted MSE", "Objective", "AIC or CLIC", "Notes"], rows, [1, 2, 3]
+            self.table.set_rows(
+                [
+                    "Shape" if self.is_survey else "Family",
+                    "Weighted MSE",
+                    "Objective",
+                    "AIC or CLIC",
+                    "Notes",
+                ],
+                rows,
+                [1, 2, 3],
             )
-            self.state.ranking, self.table.picked = (
-                ranking,
-                [ranking.index(n) for n in kept if n in ranking],
-            )
+            self.state.ranking = ranking
+            self.table.picked = [ranking.index(n) for n in kept if n in ranking]
 
     def _on_sample(self, part: str, write: Callable[[SampleVariogram], str]) -> None:
         model = self.model
@@ -157,11 +192,11 @@ class Compare(Working):
             lambda error: setattr(self.state, part, text.paragraph(explain(error), "error")),
         )
 
-    def _speeds(self, estimates: dict[str, float | None]) -> str:
+    def _anisotropy_text(self, estimates: dict[str, float | None]) -> str:
         found = [
-            f"{format_number(speed, 3)} km {_METHODS[name]}"
-            for name, speed in estimates.items()
-            if speed
+            f"{format_number(anisotropy, 3)} km {_METHODS[name]}"
+            for name, anisotropy in estimates.items()
+            if anisotropy
         ]
         return text.paragraph(
             f"{self.units.step} is like {'; '.join(found)}."
@@ -176,10 +211,10 @@ class Compare(Working):
             table = shape_table(sample, weights)
             rows = [
                 [
-                    f"{family.capitalize()}{f', joint {joint}' * bool(joint)}",
+                    family.capitalize() + (f", joint {joint}" if joint else ""),
                     *map(format_number, cells),
                 ]
-                for (family, joint), cells in table.iterrows()
+                for (family, joint), cells in zip(table.index, table.to_numpy(), strict=True)
             ]
             return text.table(rows, header=["Family", *table.columns], numbers=range(1, 6))
 
@@ -193,7 +228,7 @@ class Compare(Working):
                 (first.sample, first.units) if first else (self.store.sample, self.units)
             )
             models = {
-                name: (fits[name].covariance, distinct(list(_RANKED).index(name)))
+                name: (fits[name].covariance, categorical_colour(list(self._models()).index(name)))
                 for name in self._picked()
                 if name in fits
             }

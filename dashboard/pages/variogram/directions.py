@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from panel.viewable import Viewable
 
-from dashboard.pages.variogram.working import Working
+from dashboard.pages.variogram.working import VariogramPage
 from dashboard.plots.variograms import directions
 from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick
-from dashboard.widgets.layout import card, choice, column, plot, row
+from dashboard.widgets.layout import card, column, dropdown, plot, row
 from engine import cross_correlations, variogram_cloud, variogram_map
 from engine.data.units import Units
 from engine.errors import explain, listing
@@ -20,19 +20,19 @@ _MAX_SITES = 500
 _LINES = {"North-south": 0, "Northeast-southwest": 45, "East-west": 90, "Southeast-northwest": 135}
 
 
-class Directions(Working):
+class DirectionsPage(VariogramPage):
     """Four views of the pairs at one lag, after the Fit page's transform and trend."""
 
     title = "Directions"
 
     def build(self) -> Viewable:
-        self.lag, self.body = (
-            choice("Time lag (steps)", list(range(7)), width=140, value=1),
-            column(),
-        )
+        self.lag = dropdown("Time lag (steps)", list(range(7)), width=140, value=1)
+        if self.is_survey:
+            self.lag.param.update(value=0, visible=False)
+        self.body = column()
         self.about = text.pane()
         self._compute()
-        self.follow(self._compute, "working", "sample", self.lag.param.value)
+        self.follow(self._compute, "variogram_model", "sample", self.lag.param.value)
         return column(row(self.about, self.lag, share=None), self.body)
 
     def _compute(self) -> None:
@@ -55,7 +55,7 @@ class Directions(Working):
                     cells=int(np.clip(len(some) ** 0.5 / 2, 2, 10)),
                 ),
                 "cloud": variogram_cloud(data, lag),
-                "correlations": cross_correlations(data, max(lag, 1)),
+                "correlations": None if self.is_survey else cross_correlations(data, max(lag, 1)),
             }
 
         def failed(error: Exception) -> None:
@@ -72,38 +72,29 @@ class Directions(Working):
     def _cards(self, result: dict[str, Any], lag: int) -> list[Viewable]:
         units: Units = result["units"]
         thinned = f", at {_MAX_SITES} random sites" if self.data.sizes["site"] > _MAX_SITES else ""
-        self.about.object = text.heading(
-            f"Pairs of {units.variable} at lag {units.step.times(lag)}{thinned}"
+        at_lag = "" if self.is_survey else f" at lag {units.step.times(lag)}"
+        self.about.object = text.heading(f"Pairs of {units.variable}{at_lag}{thinned}")
+        by_direction = card(
+            "By direction",
+            plot(directions.by_direction(result["samples"], units)),
+            hint="A lower curve means a longer range in that direction.",
         )
-        lead = (
-            f"Correlation with the other site {units.step.times(max(lag, 1))} later, less the "
-            "reverse. A rising line means drift that way."
+        by_displacement = card(
+            "Variogram map",
+            plot(directions.variogram_map(result["map"], units)),
+            hint="By the displacement between two sites. An oval means anisotropy."
+            if self.is_survey
+            else "By the later value's displacement. Drift moves the darkest cell off centre.",
         )
-        return [
-            row(
-                card(
-                    "By direction",
-                    plot(directions.by_direction(result["samples"], units)),
-                    hint="A lower curve means a longer range in that direction.",
-                ),
-                card(
-                    "Variogram map",
-                    plot(directions.gamma_map(result["map"], units)),
-                    hint=(
-                        "By the later value's displacement. Drift moves the darkest cell off "
-                        "centre."
-                    ),
-                ),
-            ),
-            row(
-                card(
-                    "Which site leads",
-                    plot(directions.asymmetry(result["correlations"])),
-                    hint=lead,
-                ),
-                self._cloud(result["cloud"], units),
-            ),
-        ]
+        below = [self._cloud(result["cloud"], units)]
+        if not self.is_survey:
+            lead = (
+                f"Correlation with the other site {units.step.times(max(lag, 1))} later, minus the "
+                "reverse. A rising line means drift that way."
+            )
+            asymmetry = plot(directions.asymmetry(result["correlations"]))
+            below.insert(0, card("Which site leads", asymmetry, hint=lead))
+        return [row(by_direction, by_displacement), row(*below)]
 
     def _cloud(self, pairs: pd.DataFrame, units: Units) -> Viewable:
         ids = pd.Index(self.data["site"].values)

@@ -8,29 +8,31 @@ import panel as pn
 import param
 from panel.viewable import Viewable
 
-from dashboard.pages.variogram.working import CAVEAT, FAMILIES, Working
-from dashboard.plots.colours import Scale
+from dashboard.pages.models.fit_summary import fit_summary
+from dashboard.pages.models.settings_form import ModelForm
+from dashboard.pages.variogram.working import CAVEAT, FAMILIES, VariogramPage
+from dashboard.plots.colours import ColourScale
 from dashboard.plots.variograms import variogram
 from dashboard.plots.variograms.wireframe import wireframe
+from dashboard.state.typed import typed
 from dashboard.widgets import text
-from dashboard.widgets.fits import fit_summary
 from dashboard.widgets.forms import Form, parse_pairs
 from dashboard.widgets.layout import (
     PLOT_STYLES,
     button,
     card,
-    choice,
+    collapsible,
     column,
-    entry,
-    folded,
+    dropdown,
     row,
     sidebar,
+    text_input,
+    with_min_height,
 )
 from dashboard.widgets.sliders import Sliders
 from dashboard.wording import wald_sentence
 from engine import Covariance, KrigeboardError, SampleVariogram, weighted_mse
 from engine.data.units import Units, format_number
-from engine.models.kriging.model import Kriging
 from engine.numerics.arrays import Floats
 from engine.settings import Settings
 
@@ -46,35 +48,41 @@ _FOR_PREDICTION = (
 )
 
 
-class _Shown(param.Parameterized):
-    sample: SampleVariogram = param.Parameter()
-    units: Units = param.Parameter()
-    covariance: Covariance | None = param.Parameter(doc="Fitted, or as the sliders stand.")
-    at_rest: Covariance | None = param.Parameter(doc="The same, when no slider is held.")
+class _FitState(param.Parameterized):
+    sample: SampleVariogram = typed(param.Parameter())
+    units: Units = typed(param.Parameter())
+    covariance: Covariance | None = typed(param.Parameter(doc="Fitted, or as the sliders stand."))
+    released_covariance: Covariance | None = typed(
+        param.Parameter(doc="The same, when no slider is held.")
+    )
 
 
 class _Hypothesis(Settings):
     values: dict[str, float]
 
 
-class Fitting(Working):
+class VariogramFitPage(VariogramPage):
     """The sample variogram beside one family's fit."""
 
     title = "Fit"
 
     def build(self) -> Viewable:
-        self.shown = shown = _Shown(sample=self.store.sample, units=self.units)
-        self.sliders, self.fit = (
-            Sliders(self._moved, self.store.background),
-            self.fit_of(self.model),
-        )
+        self.shown = shown = _FitState(sample=self.store.sample, units=self.units)
+        self.sliders = Sliders(self._moved, self.store.background)
+        self.fit = self.fit_of(self.model)
         self.sources = shown.param.sample, shown.param.covariance
         self._take_fit()
         self._refresh()
-        self.follow(self._refresh, "working", "sample", "fits")
+        self.follow(self._refresh, "variogram_model", "sample", "fits")
+        if self.is_survey:
+            return row(self._controls(), column(self._curves(share=5), self._pair_counts()))
         return row(
             self._controls(),
-            column(row(self._curves(), self._wireframe(), share=3), self._surfaces()),
+            column(
+                with_min_height(row(self._curves(), self._wireframe(), share=3), 360),
+                *self._surfaces(),
+                scroll=True,
+            ),
         )
 
     def _refresh(self) -> None:
@@ -87,14 +95,14 @@ class Fitting(Working):
         fit = self.fit
         sample, units = (fit.sample, fit.units) if fit else (self.store.sample, self.units)
         covariance = fit.covariance if fit else None
-        self.sliders.show(fit)
+        self.sliders.set_fit(fit)
         self.shown.param.update(
-            sample=sample, units=units, covariance=covariance, at_rest=covariance
+            sample=sample, units=units, covariance=covariance, released_covariance=covariance
         )
 
     def _moved(self, covariance: Covariance, released: bool) -> None:
         self.shown.param.update(
-            covariance=covariance, **({"at_rest": covariance} if released else {})
+            covariance=covariance, **({"released_covariance": covariance} if released else {})
         )
 
     @property
@@ -102,52 +110,53 @@ class Fitting(Working):
         return self.fit is not None and self.shown.covariance is not self.fit.covariance
 
     def _controls(self) -> Viewable:
-        store, settings = self.store, pn.Column(sizing_mode="stretch_width")
-        family = choice(
-            "Covariance family", list(FAMILIES), value=store.working.title.removesuffix(" kriging")
+        store = self.store
+        family = dropdown(
+            "Covariance family",
+            list(FAMILIES),
+            value=store.variogram_model.title.removesuffix(" kriging"),
+            visible=not self.is_survey,
         )
 
-        def change_method(new: Kriging) -> None:
-            store.working = store.working.replace(estimator=new.estimator, weights=new.weights)
-
-        def change_the_rest(new: Kriging) -> None:
-            store.working = new.replace(
-                estimator=store.working.estimator, weights=store.working.weights
-            )
-
-        def show_form() -> None:
-            omitted = (*_METHOD, *_FOR_PREDICTION)
-            settings.objects = [Form(store.working, change_the_rest, self.data, (), omitted)]
+        form = ModelForm(
+            lambda: store.variogram_model,
+            lambda model: setattr(store, "variogram_model", model),
+            self.data,
+            (*_METHOD, *(("space_shape", "transform") if self.is_survey else ())),
+            _FOR_PREDICTION,
+        )
 
         def switch(event: Any) -> None:
-            store.working = self.in_family(FAMILIES[event.new])
-            show_form()
+            store.variogram_model = self.in_family(FAMILIES[event.new])
+            form.show()
 
         def add() -> None:
             by_hand = {"covariance": self.shown.covariance, "name": f"{self.model.title} by hand"}
-            self.nominate(self.model.replace(**by_hand) if self._is_manual else self.model)
+            self.add_candidates(self.model.replace(**by_hand) if self._is_manual else self.model)
 
-        show_form()
-        others = [name for name in type(store.working).model_fields if name not in _METHOD]
         family.param.watch(switch, "value")
         return sidebar(
             text.pane(text.heading("Model", CAVEAT)),
             family,
-            Form(store.working, change_method, omitted=others),
-            settings,
+            form.view,
             button("Add as a candidate", add, variant="contained"),
-            folded("Adjust by hand", self.sliders, button("Back to the fit", self._take_fit)),
+            collapsible("Adjust by hand", self.sliders, button("Back to the fit", self._take_fit)),
             self.live_text(
-                lambda: fit_summary(store.fit_of(self.model)), "fits", "working", "bins"
+                lambda: fit_summary(store.fit_of(self.model)), "fits", "variogram_model", "bins"
             ),
             self._test(),
             text.pane(text.heading("Bins", "How pairs of values are grouped.")),
-            Form(store.bins, store.set_bins, shown=("width", "cutoff", "max_lag", "robust")),
+            Form(
+                store.bins,
+                store.set_bins,
+                self.data,
+                shown=("width", "cutoff", "max_lag", "robust"),
+            ),
             width=330,
         )
 
     def _test(self) -> Viewable:
-        hypothesis = entry("Simpler model")
+        hypothesis = text_input("Simpler model")
 
         def outcome() -> str:
             names = ", ".join(self.fit.estimate.limits) if self.fit else ""
@@ -165,13 +174,13 @@ class Fitting(Working):
             except KrigeboardError as error:
                 return text.paragraph(str(error), "error")
 
-        return folded(
+        return collapsible(
             "Test a nested model",
             hypothesis,
-            self.live_text(outcome, hypothesis.param.value, self.shown.param.at_rest),
+            self.live_text(outcome, hypothesis.param.value, self.shown.param.released_covariance),
         )
 
-    def _curves(self) -> Viewable:
+    def _curves(self, share: float = 1) -> Viewable:
         shown = self.shown
 
         def title() -> str:
@@ -182,37 +191,44 @@ class Fitting(Working):
                 )
                 hint += ", without its directions" if shown.covariance.geometry else ""
                 hint += f". Weighted MSE{' by hand' if self._is_manual else ''}: {score}"
-            return text.heading(f"Curves by time lag: {shown.sample.label}", f"{hint}.")
+            kind = "Variogram" if self.is_survey else "Curves by time lag"
+            return text.heading(f"{kind}: {shown.sample.label}", f"{hint}.")
 
         plot = self.live_plot(
             lambda: variogram.curves(shown.sample, shown.units, shown.covariance), *self.sources
         )
-        return card(self.live_text(title, *self.sources), plot)
+        return card(self.live_text(title, *self.sources), plot, share=share)
+
+    def _pair_counts(self) -> Viewable:
+        shown = self.shown
+        counts = self.live_plot(lambda: variogram.pair_counts(shown.sample), shown.param.sample)
+        return card("Pair counts", counts, hint="Bins with few pairs are noisy.", share=2)
 
     def _wireframe(self) -> Viewable:
-        pane, shown = (
-            pn.pane.Bokeh(sizing_mode="stretch_both", margin=0, styles=PLOT_STYLES),
-            self.shown,
-        )
+        pane = pn.pane.Bokeh(sizing_mode="stretch_both", margin=0, styles=PLOT_STYLES)
+        shown = self.shown
 
         def draw() -> None:
             pane.object = wireframe(shown.sample, self._model_gamma(), shown.units)
 
         draw()
-        self.follow(draw, shown.param.sample, shown.param.at_rest)
+        self.follow(draw, shown.param.sample, shown.param.released_covariance)
         return card("Wireframe", pane, hint="Blue: sample. Orange: model. Drag to turn it.")
 
     def _model_gamma(self) -> Floats:
         return variogram.model_at_bins(self.shown.sample, self.shown.covariance)
 
-    def _surfaces(self) -> Viewable:
+    def _surfaces(self) -> list[Viewable]:
         shown = self.shown
 
-        def gamma_scale(_: Floats) -> Scale:
-            return Scale.spanning(shown.units.variance, shown.sample.gamma)
+        def gamma_scale(_: Floats) -> ColourScale:
+            return ColourScale.spanning(shown.units.variance, shown.sample.gamma)
 
         def surface(
-            title: str, hint: str, values: Callable[[], Floats], scale: Callable[[Floats], Scale]
+            title: str,
+            hint: str,
+            values: Callable[[], Floats],
+            scale: Callable[[Floats], ColourScale],
         ) -> Viewable:
             def draw() -> hv.Overlay:
                 return variogram.surface(shown.sample, values(), scale(values()), shown.units)
@@ -220,20 +236,20 @@ class Fitting(Working):
             sources = self.sources if title in ("Model", "Difference") else self.sources[:1]
             return card(title, self.live_plot(draw, *sources), hint=hint)
 
-        return row(
+        cards = (
             surface("Sample", "Left of 0: the same site.", lambda: shown.sample.gamma, gamma_scale),
             surface("Model", "On the sample's colour scale.", self._model_gamma, gamma_scale),
             surface(
                 "Difference",
-                "Model less sample.",
+                "Model − sample.",
                 lambda: self._model_gamma() - shown.sample.gamma,
-                lambda values: Scale.around_zero(shown.units.variance, values),
+                lambda values: ColourScale.around_zero(shown.units.variance, values),
             ),
             surface(
                 "Pair counts",
                 "Bins with few pairs are noisy.",
                 lambda: shown.sample.pairs / 1000,
-                lambda values: Scale.spanning("Thousand pairs", values),
+                lambda values: ColourScale.spanning("Thousand pairs", values),
             ),
-            share=2,
         )
+        return [with_min_height(row(*cards[at : at + 2], share=2), 250) for at in (0, 2)]

@@ -1,5 +1,6 @@
 """The kriging model that the Variogram pages work on."""
 
+from dashboard.pages.models.naming import with_name
 from dashboard.pages.page import Page
 from dashboard.state.store import Notice
 from engine import MODELS, KrigingFit, Model
@@ -10,16 +11,16 @@ FAMILIES: dict[str, type[Kriging]] = {
     for model in MODELS.values()
     if issubclass(model, Kriging)
 }
-CAVEAT = "The closest fit to the variogram need not predict best. Let the Validate page decide."
+CAVEAT = "The closest fit to the variogram need not predict best. Let validation decide."
 
 
-class Working(Page):
+class VariogramPage(Page):
     """The store's working model, in the store's bins."""
 
     @property
     def model(self) -> Kriging:
         """The working model."""
-        return self.store.working.replace(bins=self.store.bins)
+        return self.store.variogram_model.replace(bins=self.store.bins)
 
     def fit_of(self, model: Model) -> KrigingFit | None:
         """A model's fit, once there is one."""
@@ -28,7 +29,7 @@ class Working(Page):
 
     def in_family(self, kind: type[Kriging]) -> Kriging:
         """Another family, with the settings that carry over."""
-        own = ("fixed", "bounds") * (kind is not type(self.model))
+        own = () if kind is type(self.model) else ("fixed", "bounds")
         shared = {
             name: value
             for name, value in self.model
@@ -38,7 +39,9 @@ class Working(Page):
             {**shared, **({"drift": False} if kind.preset == "spatial-kriging" else {})}
         )
 
-    def nominate(self, *models: Model) -> None:
+    def add_candidates(self, *models: Model) -> None:
         """Make candidates of some models, and say so."""
-        names = ", ".join(self.store.add(model) for model in models)
-        self.store.notice = Notice(f"Ticked on the Validate page: {names}.", "info")
+        store = self.store
+        names = [store.add(with_name(store, model)) for model in models]
+        store.focus = names[0]
+        store.notice = Notice(f"Added, and ticked for validation: {'; '.join(names)}.", "info")

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.data.geometry import encircled_latitudes, near_meridian
-from engine.mapping.places import meridian
+from engine.data.space.geometry import encircled_latitudes, near_meridian
+from engine.mapping.places import central_meridian
 from engine.numerics.arrays import Floats
 
 RADIUS_M = 6_378_137.0
 
 
 def mercator(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
-    """Degrees to metres on the map. The last degree before a pole, which is endless, is cut."""
+    """Degrees to Mercator metres. Latitudes are clipped to ±89°, as the poles lie at infinity."""
     lat = np.radians(np.clip(lat, -89, 89))
     return RADIUS_M * np.radians(lon), RADIUS_M * np.arcsinh(np.tan(lat))
 
@@ -27,25 +27,27 @@ def from_mercator(x: Floats, y: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Projection:
-    """How a map of predictions lays out the globe, in metres; or else x and y as they are.
+    """A map projection to metres, or the identity for data in x and y.
 
-    Mercator serves a region, plate carrée the whole globe, and the azimuthal equidistant
-    projection a network around a pole.
+    Mercator serves a region, plate carrée the whole globe, and the azimuthal equidistant projection
+    a network around a pole.
     """
 
     kind: Literal["plane", "mercator", "plate carrée", "north", "south"]
-    meridian: float = 0.0
+    central_meridian: float = 0.0
 
     @classmethod
     def of(cls, data: xr.Dataset) -> "Projection":
-        """The one that suits a network."""
+        """The projection that suits a network."""
         if "lon" not in data.coords:
             return cls("plane")
         if (band := encircled_latitudes(data)) is None:
-            return cls("mercator", meridian(data))
+            return cls("mercator", central_meridian(data))
         if band[1] == 90 and band[0] > 0:
-            return cls("north", meridian(data))
-        return cls("south" if band[0] == -90 and band[1] < 0 else "plate carrée", meridian(data))
+            return cls("north", central_meridian(data))
+        return cls(
+            "south" if band[0] == -90 and band[1] < 0 else "plate carrée", central_meridian(data)
+        )
 
     @property
     def names(self) -> tuple[str, str]:
@@ -76,7 +78,7 @@ class Projection:
             return from_mercator(x, y)
         if self.kind == "plate carrée":
             return np.degrees(x / RADIUS_M), np.degrees(y / RADIUS_M)
-        lon = near_meridian(np.degrees(np.arctan2(x, -self._sign * y)), self.meridian)
+        lon = near_meridian(np.degrees(np.arctan2(x, -self._sign * y)), self.central_meridian)
         return lon, self._sign * (90 - np.degrees(np.hypot(x, y) / RADIUS_M))
 
     @property

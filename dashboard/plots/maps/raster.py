@@ -10,9 +10,9 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from dashboard.plots.maps.projection import Projection
-from engine.data.lattice import Lattice
-from engine.mapping.grids import Layout
-from engine.mapping.places import complete
+from engine.data.space.lattice import Lattice
+from engine.mapping.grids import GridLayout
+from engine.mapping.places import complete_coordinates
 from engine.numerics.arrays import Floats, Integers
 
 _PIXELS, _MAX_CELLS_AWAY = 560, 2.5
@@ -20,7 +20,11 @@ _PIXELS, _MAX_CELLS_AWAY = 560, 2.5
 
 @dataclass(frozen=True)
 class Raster:
-    """The site under each pixel, top row first and -1 for none; and the picture's corners."""
+    """An image of gridded sites.
+
+    `sites` holds the index of the site under each pixel, top row first and -1 for none. `bounds`
+    are the left, bottom, right and top of the image.
+    """
 
     sites: Integers
     bounds: tuple[float, float, float, float]
@@ -34,12 +38,14 @@ class Raster:
     def of_places(
         cls, places: xr.Dataset, data: xr.Dataset, projection: Projection, fine: bool = True
     ) -> "Raster | None":
-        """The picture of the `places`, which are targets or the sites of `data`; None if they are
-        no grid. It is cut at their outline. Unless it is `fine`, it has no more pixels than needed.
+        """The raster of `places`, clipped to their outline; None if they are not a grid.
+
+        They are targets or the sites of `data`. Unless `fine` is set, the raster has no more pixels
+        than it needs.
         """
-        if (found := _lattice_of(places)) is None:
+        if (grid := _lattice_of(places)) is None:
             return None
-        names, lattice = found
+        names, lattice = grid
         outline = shapely.from_wkt(places.attrs["outline"]) if "outline" in places.attrs else None
         low = lattice.origin - lattice.spacing / 2
         shape = outline or shapely.box(*low, *(low + lattice.spacing * lattice.sites.shape))
@@ -60,8 +66,8 @@ class Raster:
         inside, sites = shapely.contains_xy(outline, first, second), np.full(first.shape, -1)
         cells = KDTree(np.column_stack([places[name] for name in names]) / lattice.spacing)
         points = np.column_stack([first[inside], second[inside]]) / lattice.spacing
-        away, nearest = cells.query(points)
-        sites[inside] = np.where(away <= _MAX_CELLS_AWAY, nearest, -1)
+        distance, nearest = cells.query(points)
+        sites[inside] = np.where(distance <= _MAX_CELLS_AWAY, nearest, -1)
         return cls(sites, bounds)
 
     @property
@@ -83,7 +89,7 @@ class Raster:
 
 def _lattice_of(places: xr.Dataset) -> tuple[tuple[str, str], Lattice] | None:
     """The two coordinates in which places form a grid, and that grid."""
-    if (layout := Layout.of(places)) is not None:
+    if (layout := GridLayout.of(places)) is not None:
         sites = np.full((len(layout.across), len(layout.up)), -1)
         sites[layout.column, layout.row] = np.arange(len(layout.row))
         origin = np.array([layout.across[0], layout.up[0]])
@@ -101,13 +107,13 @@ def _converted(
 ) -> tuple[Floats, Floats]:
     if names == wanted:
         return pair[0], pair[1]
-    columns = complete(data, {name: pair[k].ravel() for k, name in enumerate(names)})[0]
+    columns = complete_coordinates(data, {name: pair[k].ravel() for k, name in enumerate(names)})[0]
     return columns[wanted[0]].reshape(pair[0].shape), columns[wanted[1]].reshape(pair[0].shape)
 
 
 def _centres(bounds: Sequence[float], shape: Sequence[int]) -> tuple[Floats, Floats]:
     left, bottom, right, top = bounds
-    across = left + (np.arange(shape[1]) + 0.5) * (right - left) / shape[1]
-    down = top - (np.arange(shape[0]) + 0.5) * (top - bottom) / shape[0]
-    x, y = np.meshgrid(across, down)
+    xs = left + (np.arange(shape[1]) + 0.5) * (right - left) / shape[1]
+    ys = top - (np.arange(shape[0]) + 0.5) * (top - bottom) / shape[0]
+    x, y = np.meshgrid(xs, ys)
     return x, y

@@ -1,4 +1,4 @@
-"""Sites on a map: Mercator with outlines where longitude and latitude are known, else x and y."""
+"""Sites on a map: Mercator with relief and towns if longitude and latitude are known, else x, y."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -13,8 +13,10 @@ from bokeh.models import CustomJSTickFormatter, DataRange1d, FixedTicker, LassoS
 from cartopy.crs import GOOGLE_MERCATOR
 from scipy.spatial import KDTree
 
-from dashboard.plots.colours import GREY, MARK, Scale
-from dashboard.plots.frame import frame, named, once, tooltip
+from dashboard.patches.plot_hooks import hook_state
+from dashboard.plots.colours import GREY, HIGHLIGHT, ColourScale
+from dashboard.plots.frame import frame, name_renderer, once, tooltip
+from dashboard.plots.maps.backdrop import backdrop_hook
 from dashboard.plots.maps.projection import RADIUS_M, Projection, mercator
 from dashboard.plots.maps.raster import Raster
 from engine.data.site_names import site_names
@@ -28,12 +30,12 @@ return `${{+east.toFixed(4)}}`"""
 
 
 class SiteMap:
-    """The parts of a data set's map that never change."""
+    """A map of a data set's sites. It holds the parts that never change; `draw` adds values."""
 
     def __init__(self, data: xr.Dataset) -> None:
         self.ids = data["site"].values
         self.on_globe = "lon" in data.coords
-        self._kind: dict[str, Any] = {"crs": GOOGLE_MERCATOR} if self.on_globe else {}
+        self._crs_option: dict[str, Any] = {"crs": GOOGLE_MERCATOR} if self.on_globe else {}
         self._elements = gv if self.on_globe else hv
         if self.on_globe:
             lon, lat = data["lon"].values, data["lat"].values
@@ -48,22 +50,23 @@ class SiteMap:
         self.size = dot_size(len(self.ids))
         projection = Projection("mercator" if self.on_globe else "plane")
         self.raster = Raster.of_places(data, data, projection, fine=False)
+        self._hooks = [backdrop_hook(lon, lat, self.raster is not None)] if self.on_globe else []
         self._names = site_names(data).to_numpy()
         is_named = np.any(self._names != self.ids)
         self._site_tips = [("Site", "@label"), ("Id", "@site")] if is_named else [("Site", "@site")]
 
-    def draw(self, values: Floats, scale: Scale, selected: Sequence[int] = ()) -> hv.Overlay:
+    def draw(self, values: Floats, scale: ColourScale, selected: Sequence[int] = ()) -> hv.Overlay:
         """Sites coloured by `values`, hollow where these are NaN, with `selected` ones ringed."""
         if self.raster is None:
             layers = [self.outlines, self._dots(values, scale).opts(selected=list(selected))]
         else:
             image = scale.image(self.raster.picture(values), self.raster.bounds)
-            layers = [image, self._cells.opts(selected=list(selected)), self.outlines]
+            layers = [image, self._cell_targets.opts(selected=list(selected)), self.outlines]
         ringed = {"x": self.x[list(selected)], "y": self.y[list(selected)]}
         rings = self._points(ringed, []).opts(
-            size=self.size + 5 * (self.raster is None),
+            size=self.size + 5 if self.raster is None else self.size,
             fill_alpha=0,
-            line_color=MARK,
+            line_color=HIGHLIGHT,
             line_width=1 if self.raster else 2,
             apply_ranges=False,
         )
@@ -71,14 +74,14 @@ class SiteMap:
         return frame(
             [*layers, rings],
             *labels,
-            hooks=[once(self._set_up), keep_shape, self._ticks],
+            hooks=[once(self._set_up), equal_aspect, self._ticks, *self._hooks],
             show_grid=False,
             active_tools=["wheel_zoom"],
             xaxis="bottom",
             yaxis="left",
         )
 
-    def _dots(self, values: Floats, scale: Scale) -> hv.Points:
+    def _dots(self, values: Floats, scale: ColourScale) -> hv.Points:
         table = {
             "x": self.x,
             "y": self.y,
@@ -93,25 +96,25 @@ class SiteMap:
             line_color=GREY,
             line_width=0.7,
             nonselection_alpha=1,
-            hooks=[named(SITES), tooltip([*self._site_tips, (scale.label, "@text")])],
+            hooks=[name_renderer(SITES), tooltip([*self._site_tips, (scale.label, "@text")])],
             **scale.options(),
         )
 
     @cached_property
-    def _cells(self) -> hv.Points:
-        """Unseen points over a raster, by which its cells are selected."""
+    def _cell_targets(self) -> hv.Points:
+        """Invisible points over a raster, by which its cells are selected."""
         points = np.column_stack([self.x, self.y])
-        reach = 0.55 * KDTree(points).query(points, [2])[0][:, 0]
-        return self._points({"x": self.x, "y": self.y, "reach": reach}, ["reach"]).opts(
-            radius="reach",
+        radius = 0.55 * np.asarray(KDTree(points).query(points, [2])[0])[:, 0]
+        return self._points({"x": self.x, "y": self.y, "radius": radius}, ["radius"]).opts(
+            radius="radius",
             alpha=0,
             selection_alpha=0,
             nonselection_alpha=0,
-            hooks=[named(SITES)],
+            hooks=[name_renderer(SITES)],
         )
 
     def _points(self, table: dict[str, Any], columns: list[str]) -> hv.Points:
-        return self._elements.Points(table, ["x", "y"], columns, **self._kind)
+        return self._elements.Points(table, ["x", "y"], columns, **self._crs_option)
 
     def _set_up(self, plot: Any, _: Any) -> None:
         figure = plot.state
@@ -121,22 +124,23 @@ class SiteMap:
         add_selection_tools(figure)
 
     def _ticks(self, plot: Any, _: Any) -> None:
-        """Bokeh's own ticks stop at 180°, and HoloViews brings them back with each update."""
+        """Label longitudes past 180°, where Bokeh's ticks stop. Each update resets the ticks."""
         if not self.on_globe or self.x.max() <= np.pi * RADIUS_M:
             return
-        if "longitudes" not in plot.handles:
+        state = hook_state(plot)
+        if "longitudes" not in state:
             span = np.degrees(np.ptp(self.x) / RADIUS_M)
             step = next((s for s in (0.1, 0.5, 1, 2, 5, 10, 30) if span / s <= 7), 60)
             ticks = RADIUS_M * np.radians(np.arange(0, 540, step))
-            plot.handles["longitudes"] = {
+            state["longitudes"] = {
                 "ticker": FixedTicker(ticks=ticks.tolist()),
                 "formatter": CustomJSTickFormatter(code=_LONGITUDE_TEXT),
             }
-        plot.state.xaxis[0].update(**plot.handles["longitudes"])
+        plot.state.xaxis[0].update(**state["longitudes"])
 
 
 def dot_size(count: int) -> float:
-    """In pixels, for so many sites."""
+    """The diameter of a site's dot in pixels, on a map of `count` sites."""
     return float(np.clip(90 / np.sqrt(count), 3, 13))
 
 
@@ -148,6 +152,6 @@ def add_selection_tools(figure: Any) -> None:
     figure.toolbar.active_drag = lasso
 
 
-def keep_shape(plot: Any, _: Any) -> None:
-    """HoloViews' own option for equal scales would stop the map from filling its card."""
+def equal_aspect(plot: Any, _: Any) -> None:
+    """A hook for equal scales on both axes. HoloViews' own option would not fill the card."""
     plot.state.match_aspect = True

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from bokeh.models import Range1d
 
-from dashboard.plots.colours import ACCENT, GREY, MARK, distinct
+from dashboard.plots.colours import ACCENT, GREY, HIGHLIGHT, categorical_colour
 from dashboard.plots.frame import frame, legend, named_ticks, tooltip
-from dashboard.plots.lines import lines, record
+from dashboard.plots.lines import gapped_line, lines
 from dashboard.plots.series.sites import band
 from dashboard.plots.series.time_axis import TimeAxis
 from engine.numerics.arrays import Floats
@@ -24,7 +24,7 @@ def criterion(values: Floats, label: str, chosen: int) -> hv.Overlay:
         color=ACCENT, size=6, hooks=[tooltip([(label, "@y")])]
     )
     ring = hv.Points((counts[chosen : chosen + 1], values[chosen : chosen + 1])).opts(
-        size=13, fill_alpha=0, line_color=MARK, line_width=2
+        size=13, fill_alpha=0, line_color=HIGHLIGHT, line_width=2
     )
     ticks = named_ticks({count: str(count) for count in counts.tolist()})
     return frame(
@@ -35,11 +35,17 @@ def criterion(values: Floats, label: str, chosen: int) -> hv.Overlay:
 def functions(axis: TimeAxis, table: pd.DataFrame, left_out: Floats | None) -> hv.Overlay:
     """Each column of `table`, and the range over `left_out`, which is (site, time, function)."""
     values, bands = table.to_numpy(), []
-    for at in range(0 if left_out is None else left_out.shape[2]):
+    for index in range(0 if left_out is None else left_out.shape[2]):
         assert left_out is not None
-        others = left_out[:, :, at] * np.sign(left_out[:, :, at] @ values[:, at])[:, None]
-        bands.append(band(axis.positions, others.min(axis=0), others.max(axis=0), distinct(at)))
-    series = [(axis.positions, column, distinct(at)) for at, column in enumerate(values.T)]
+        aligned = left_out[:, :, index] * np.sign(left_out[:, :, index] @ values[:, index])[:, None]
+        bands.append(
+            band(
+                axis.positions, aligned.min(axis=0), aligned.max(axis=0), categorical_colour(index)
+            )
+        )
+    series = [
+        (axis.positions, column, categorical_colour(index)) for index, column in enumerate(values.T)
+    ]
     hooks = [axis.ticks(), legend(list(table.columns))]
     return frame(
         [*bands, lines(series, line_width=2)],
@@ -58,7 +64,9 @@ def curves(
     under: tuple[hv.Element, ...] = (),
 ) -> hv.Overlay:
     """Named series, each with its colour."""
-    drawn = lines([(*record(axis.positions, values), colour) for values, colour in series.values()])
+    drawn = lines(
+        [(*gapped_line(axis.positions, values), colour) for values, colour in series.values()]
+    )
     return frame(
         [*under, drawn],
         axis.label,
@@ -73,8 +81,10 @@ def stages(axis: TimeAxis, parts: pd.DataFrame, label: str) -> hv.Overlay:
     observed, regression, with_fields, mean, lower, upper = parts[STAGES].to_numpy(float).T
     series = {
         "Observed": (observed, GREY),
-        "Regression": (regression, distinct(1)),
-        "With the fields": (with_fields, distinct(2)),
-        "Full prediction": (mean, distinct(0)),
+        "Regression": (regression, categorical_colour(1)),
+        "With the fields": (with_fields, categorical_colour(2)),
+        "Full prediction": (mean, categorical_colour(0)),
     }
-    return curves(axis, series, label, under=(band(axis.positions, lower, upper, distinct(0)),))
+    return curves(
+        axis, series, label, under=(band(axis.positions, lower, upper, categorical_colour(0)),)
+    )

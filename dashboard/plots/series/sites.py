@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from bokeh.models import Range1d
 
-from dashboard.plots.colours import ACCENT, GREY, distinct
+from dashboard.plots.colours import ACCENT, GREY, categorical_colour
 from dashboard.plots.frame import frame, legend
-from dashboard.plots.lines import lines, record
+from dashboard.plots.lines import gapped_line, lines
 from dashboard.plots.series.hovmoller import time_marker
 from dashboard.plots.series.time_axis import TimeAxis, positions
 from engine.numerics.arrays import Floats, Integers, mean_along
@@ -19,7 +19,7 @@ _MAX_BAND_POINTS = 4_000
 
 
 def band(x: Floats, lower: Floats, upper: Floats, colour: str) -> hv.Area:
-    """The area between two records, closed up in their gaps."""
+    """The area between two series, which narrows to nothing in their gaps."""
     known = np.isfinite(lower) & np.isfinite(upper)
     x, lower, upper = x[known], lower[known], upper[known]
     if len(x) > _MAX_BAND_POINTS:
@@ -28,10 +28,10 @@ def band(x: Floats, lower: Floats, upper: Floats, colour: str) -> hv.Area:
         lower, upper = np.minimum.reduceat(lower, starts), np.maximum.reduceat(upper, starts)
     if len(x) > 1:
         after = np.flatnonzero(np.diff(x) > 2.5 * np.median(np.diff(x))) + 1
-        at, ends = np.repeat(after, 2), np.column_stack([after - 1, after]).ravel()
+        breaks, ends = np.repeat(after, 2), np.column_stack([after - 1, after]).ravel()
         middle = (lower[ends] + upper[ends]) / 2
-        x = np.insert(x, at, x[ends])
-        lower, upper = np.insert(lower, at, middle), np.insert(upper, at, middle)
+        x = np.insert(x, breaks, x[ends])
+        lower, upper = np.insert(lower, breaks, middle), np.insert(upper, breaks, middle)
     return hv.Area((x, lower, upper), "x", ["y", "upper"]).opts(
         fill_color=colour, fill_alpha=0.22, line_alpha=0
     )
@@ -44,23 +44,26 @@ def network_band(axis: TimeAxis, values: Floats) -> hv.Area:
 
 def site_series(
     axis: TimeAxis,
-    spread: hv.Area,
-    overall: Floats,
+    network_range: hv.Area,
+    network_mean: Floats,
     sites: Mapping[str, Floats],
     label: str,
     time: int | None = None,
     x: Range1d | None = None,
 ) -> hv.Overlay:
-    """Some sites' records over the network's mean and `spread`; or their mean, if they are many."""
+    """Some sites' series, or their mean if they are many, over the network's mean and range."""
     if len(sites) > MAX_SERIES:
         sites = {f"Mean of {len(sites)} sites": mean_along(np.array(list(sites.values())), 0)}
     series = [
-        (*record(axis.positions, overall), GREY),
-        *((*record(axis.positions, y), distinct(i)) for i, y in enumerate(sites.values())),
+        (*gapped_line(axis.positions, network_mean), GREY),
+        *(
+            (*gapped_line(axis.positions, y), categorical_colour(i))
+            for i, y in enumerate(sites.values())
+        ),
     ]
     key = legend(["All sites: mean and range", *sites])
     return frame(
-        [spread, lines(series), time_marker(axis, time)],
+        [network_range, lines(series), time_marker(axis, time)],
         axis.label,
         label,
         x=x or axis.limits,
@@ -68,17 +71,17 @@ def site_series(
     )
 
 
-def single(axis: TimeAxis, values: Floats, label: str, time: int) -> hv.Overlay:
+def single_series(axis: TimeAxis, values: Floats, label: str, time: int) -> hv.Overlay:
     """One series."""
-    line = lines([(*record(axis.positions, values), ACCENT)])
+    line = lines([(*gapped_line(axis.positions, values), ACCENT)])
     return frame(
         [line, time_marker(axis, time)], axis.label, label, x=axis.limits, hooks=[axis.ticks()]
     )
 
 
-def counts(axis: TimeAxis, count: Integers, name: str, time: int, x: Range1d) -> hv.Overlay:
+def site_counts(axis: TimeAxis, count: Integers, name: str, time: int, x: Range1d) -> hv.Overlay:
     """How many sites have a value at each time."""
-    line = lines([(*record(axis.positions, count.astype(float)), ACCENT)])
+    line = lines([(*gapped_line(axis.positions, count.astype(float)), ACCENT)])
     hooks = [axis.ticks(), legend([name])]
     return frame(
         [line, time_marker(axis, time)],
@@ -94,16 +97,16 @@ def held_out_series(
     axis: TimeAxis, predictions: pd.DataFrame, colour: str, label: str, x: Range1d | None = None
 ) -> hv.Overlay:
     """One site's observed values, with one model's predictions and their 95% band."""
-    when = positions(predictions["time"].to_numpy())
+    times = positions(predictions["time"].to_numpy())
     observed, mean, lower, upper = (
         predictions[name].to_numpy(float) for name in ("observed", "mean", "lower95", "upper95")
     )
-    series = [(*record(when, observed), GREY), (*record(when, mean), colour)]
+    series = [(*gapped_line(times, observed), GREY), (*gapped_line(times, mean), colour)]
     key = legend(
         ["Observed", "Predicted" + (", with 95% band" if np.isfinite(lower).any() else "")]
     )
     return frame(
-        [band(when, lower, upper, colour), lines(series)],
+        [band(times, lower, upper, colour), lines(series)],
         axis.label,
         label,
         x=x or axis.limits,

@@ -8,10 +8,11 @@ import xarray as xr
 from bokeh.models import DatetimeTicker, DatetimeTickFormatter
 
 from dashboard.plots.frame import Hook, Limits, once
-from engine.data.calendars import seconds
+from dashboard.wording import readable_times
 from engine.data.dataset import step_of
-from engine.data.points import Frame
-from engine.data.steps import format_times, is_numeric
+from engine.data.points import ReferenceFrame
+from engine.data.time.calendars import seconds
+from engine.data.time.steps import format_times, is_numeric
 from engine.numerics.arrays import Array, Floats
 
 
@@ -22,7 +23,7 @@ def positions(times: Array) -> Floats:
 
 @dataclass(frozen=True)
 class TimeAxis:
-    """For each time of a data set: its position, the steps since the start, and its text."""
+    """The time axis of a data set: each time's position, its steps since the start and its text."""
 
     positions: Floats
     steps: Floats
@@ -33,8 +34,10 @@ class TimeAxis:
     def of(cls, data: xr.Dataset) -> "TimeAxis":
         """The axis of a data set."""
         times = data["time"].values
-        texts = np.char.replace(format_times(times, step_of(data)), "T", " ")
-        return cls(positions(times), Frame.of(data).steps(data), texts, not is_numeric(times))
+        texts = readable_times(format_times(times, step_of(data)))
+        return cls(
+            positions(times), ReferenceFrame.of(data).steps(data), texts, not is_numeric(times)
+        )
 
     @property
     def label(self) -> str:
@@ -56,17 +59,20 @@ class TimeAxis:
         return int(np.argmin(np.abs(self.positions - position)))
 
     def ticks(self, aligned: bool = True) -> Hook:
-        """Mark the x axis with dates, if the times are dates. `aligned` plots stand above one
-        another, so their frames line up.
+        """A hook that marks the x axis with dates, if the times are dates.
+
+        `aligned` plots stand above one another, and get the same margins so that they line up.
         """
 
-        def hook(plot: Any, _: Any) -> None:
-            if aligned:
-                plot.state.update(min_border_left=66, min_border_right=100)
-            if self.has_dates:
-                _mark_dates(plot)
+        mark_dates = date_ticks()
 
-        return once(hook)
+        def hook(plot: Any, element: Any) -> None:
+            if aligned:  # each update resets the margins
+                plot.state.update(min_border_left=82, min_border_right=112)
+            if self.has_dates:
+                mark_dates(plot, element)
+
+        return hook
 
 
 def date_ticks() -> Hook:

@@ -1,15 +1,16 @@
 """Several models side by side: differences, winners, scores by group, and Taylor's diagram."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from dashboard.plots.colours import GREY, Scale
+from dashboard.plots.colours import GREY, ColourScale
 from dashboard.plots.frame import frame, legend, named_ticks, tooltip
 from dashboard.plots.lines import error_bars, lines
-from dashboard.plots.maps.site_map import SiteMap, keep_shape
+from dashboard.plots.maps.site_map import SiteMap, equal_aspect
 from dashboard.plots.series.time_axis import date_ticks, positions
 from engine import Comparison, Validation
 from engine.data.units import format_number
@@ -41,15 +42,18 @@ def differences(comparison: Comparison | None, colours: Colours, label: str) -> 
         if comparison is None
         else comparison.table
     )
-    heights, own = -np.arange(len(table)), [colours[name] for name in table.index]
+    heights, model_colours = -np.arange(len(table)), [colours[name] for name in table.index]
     bars = [
         (np.array([row.lower, row.upper]), np.full(2, height), colour)
-        for row, height, colour in zip(table.itertuples(), heights, own, strict=True)
+        for row, height, colour in zip(table.itertuples(), heights, model_colours, strict=True)
     ]
-    texts = [f"{name}: {format_number(gap, 3)}" for name, gap in table["difference"].items()]
+    texts = [
+        f"{name}: {format_number(difference, 3)}"
+        for name, difference in table["difference"].items()
+    ]
     layers = [
         lines(bars, line_width=3),
-        dots(table["difference"], heights, own, texts, 12),
+        dots(table["difference"], heights, model_colours, texts, 12),
         hv.VLine(0).opts(color=GREY, line_width=1, line_dash="dashed"),
         hv.Points([(0, 0.5), (0, 0.5 - len(table))]).opts(alpha=0),
     ]
@@ -97,9 +101,9 @@ def winners(
     table, best = validation.scores_by("site"), np.full(len(sites.ids), np.nan)
     if len(table):
         errors = table["rmse"].unstack(0).dropna()
-        places = errors.idxmin(axis=1).map({name: at for at, name in enumerate(colours)})
-        best = places.reindex(sites.ids).to_numpy(float)
-    return sites.draw(best, Scale.of_classes("Best model", colours), selected)
+        codes = errors.idxmin(axis=1).map({name: index for index, name in enumerate(colours)})
+        best = codes.reindex(sites.ids).to_numpy(float)
+    return sites.draw(best, ColourScale.of_classes("Best model", colours), selected)
 
 
 def by_group(table: pd.DataFrame, colours: Colours, x_label: str, y_label: str) -> hv.Overlay:
@@ -109,18 +113,22 @@ def by_group(table: pd.DataFrame, colours: Colours, x_label: str, y_label: str) 
     ticks = (
         {}
         if kind in "iufM" or len(table) > _MAX_NAMED
-        else {at: str(g)[:22] for at, g in enumerate(table.index)}
+        else {index: str(g)[:22] for index, g in enumerate(table.index)}
     )
     table = table[names].set_axis(x)
     if len(table) > _MAX_POINTS:
         groups = np.arange(len(table)) * _MAX_POINTS // len(table)
         table = table.groupby(groups).mean().set_axis(pd.Series(x).groupby(groups).mean())
-    long = table.stack().dropna() if names and len(table) <= _MAX_NAMED else pd.Series()
+    long: Any = table.stack().dropna() if names and len(table) <= _MAX_NAMED else pd.Series()
     texts = [f"{name}: {format_number(value)}" for (_, name), value in long.items()]
     layers = [
         lines([(table.index.to_numpy(), table[name].to_numpy(), colours[name]) for name in names]),
         dots(
-            [at for at, _ in long.index], long, [colours[name] for _, name in long.index], texts, 6
+            [index for index, _ in long.index],
+            long,
+            [colours[name] for _, name in long.index],
+            texts,
+            6,
         ),
     ]
     return frame(
@@ -132,25 +140,29 @@ def by_group(table: pd.DataFrame, colours: Colours, x_label: str, y_label: str) 
 
 
 def taylor(tables: Mapping[str, pd.DataFrame], colours: Colours) -> hv.Overlay:
-    """The radius is the predictions' spread over the values', and the angle their correlation."""
+    """A Taylor diagram, with a point for each model.
+
+    The radius is the standard deviation of the predictions over that of the observations, and the
+    cosine of the angle is their correlation.
+    """
     rows = {}
     for name, table in tables.items():
         if len(table) > 2 and table["observed"].std() > 0:
             ratio = table["mean"].std() / table["observed"].std()
             rows[name] = ratio, table["mean"].corr(table["observed"]) if ratio > 1e-9 else 0
     ratio, r = np.reshape(list(rows.values()), (-1, 2)).T
-    reach, quarter = max(1.15, 1.05 * ratio.max(initial=0)), np.linspace(0, np.pi / 2, 40)
-    across, half = np.sqrt(1 - _CORRELATIONS**2), 2 * quarter
+    max_radius, quarter = max(1.15, 1.05 * ratio.max(initial=0)), np.linspace(0, np.pi / 2, 40)
+    sines, half = np.sqrt(1 - _CORRELATIONS**2), 2 * quarter
     grid = [
-        *((radius * np.cos(quarter), radius * np.sin(quarter), GREY) for radius in (1, reach)),
+        *((radius * np.cos(quarter), radius * np.sin(quarter), GREY) for radius in (1, max_radius)),
         *(
-            (np.array([0, reach * x]), np.array([0, reach * y]), GREY)
-            for x, y in zip(_CORRELATIONS, across, strict=True)
+            (np.array([0, max_radius * x]), np.array([0, max_radius * y]), GREY)
+            for x, y in zip(_CORRELATIONS, sines, strict=True)
         ),
         *(
             (
                 np.where(
-                    np.hypot(1 + d * np.cos(half), d * np.sin(half)) <= reach,
+                    np.hypot(1 + d * np.cos(half), d * np.sin(half)) <= max_radius,
                     1 + d * np.cos(half),
                     np.nan,
                 ),
@@ -161,8 +173,8 @@ def taylor(tables: Mapping[str, pd.DataFrame], colours: Colours) -> hv.Overlay:
         ),
     ]
     marks = (
-        1.07 * reach * _CORRELATIONS,
-        1.07 * reach * across,
+        1.07 * max_radius * _CORRELATIONS,
+        1.07 * max_radius * sines,
         [f"r = {x:g}" if x == 0.6 else f"{x:g}" for x in _CORRELATIONS],
     )
     texts = [f"{name}: r = {row[1]:.3f}, spread {row[0]:.2f}" for name, row in rows.items()]
@@ -177,4 +189,6 @@ def taylor(tables: Mapping[str, pd.DataFrame], colours: Colours) -> hv.Overlay:
             texts,
         ),
     ]
-    return frame(layers, "Spread relative to the values'", "", show_grid=False, hooks=[keep_shape])
+    return frame(
+        layers, "Spread relative to the values'", "", show_grid=False, hooks=[equal_aspect]
+    )

@@ -7,46 +7,54 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
-from dashboard.plots.colours import MARK, Scale, distinct
+from dashboard.plots.colours import HIGHLIGHT, ColourScale, categorical_colour
 from dashboard.plots.maps.site_map import SiteMap
-from dashboard.plots.series.hovmoller import Hovmoller, Rows
+from dashboard.plots.series.hovmoller import Hovmoller, HovmollerRows
 from dashboard.plots.series.time_axis import TimeAxis
 from engine import Fold
-from engine.data.dataset import values_of
+from engine.data.dataset import is_survey, values_of
 from engine.numerics.arrays import Floats
 
-_SEEN = "#b8c0c6"
+_TRAINING_COLOUR = "#b8c0c6"
 
 
 @dataclass(frozen=True)
-class FoldPicture:
-    """`classes` holds for each (time, site) cell its place in the `scale`, or NaN."""
+class FoldPlots:
+    """The plots of which values the folds hold out: on the map, and over time.
+
+    `classes` holds each (time, site) cell's index in the `scale`, or NaN.
+    """
 
     data: xr.Dataset
     classes: Floats
-    scale: Scale
+    scale: ColourScale
     hint: str
     hides_sites: bool
 
     @classmethod
-    def of(cls, data: xr.Dataset, folds: Sequence[Fold], fold: Fold | None = None) -> "FoldPicture":
+    def of(cls, data: xr.Dataset, folds: Sequence[Fold], fold: Fold | None = None) -> "FoldPlots":
         """All folds in colours of their own, or else one of them."""
-        classes, hides_sites = 0 * values_of(data), folds[0].cells is None
+        classes, hides_sites = 0 * values_of(data), folds[0].cells is None or is_survey(data)
         if fold is not None:
             classes[~fold.seen(data) & (fold.scheme.name != "loo")] *= np.nan
             classes[fold.held_out(data)] = 1
-            scale = Scale.of_classes("Role", {"Learned from": _SEEN, "Held out": MARK})
+            scale = ColourScale.of_classes(
+                "Role", {"Learned from": _TRAINING_COLOUR, "Held out": HIGHLIGHT}
+            )
             return cls(data, classes, scale, "Red: held out. Grey: learned from.", hides_sites)
-        for place, each in enumerate(folds, start=1):
-            if each.cells is None:
-                classes[:, each.sites] += place
+        for code, other in enumerate(folds, start=1):
+            if other.cells is None:
+                classes[:, other.sites] += code
             else:
-                classes.flat[each.cells] = place
-        colours = {"None": _SEEN, **{str(f.number): distinct(at) for at, f in enumerate(folds)}}
+                classes.flat[other.cells] = code
+        colours = {
+            "None": _TRAINING_COLOUR,
+            **{str(f.number): categorical_colour(index) for index, f in enumerate(folds)},
+        }
         hint = "The values of one fold share a colour." + (
             " Grey: never held out." if np.any(classes == 0) else ""
         )
-        return cls(data, classes, Scale.of_classes("Fold", colours), hint, hides_sites)
+        return cls(data, classes, ColourScale.of_classes("Fold", colours), hint, hides_sites)
 
     @property
     def map_hint(self) -> str:
@@ -58,9 +66,11 @@ class FoldPicture:
         if self.hides_sites:
             return SiteMap(self.data).draw(np.fmax.reduce(self.classes), self.scale)
         counts = np.sum(self.classes > 0, axis=0).astype(float)
-        return SiteMap(self.data).draw(counts, Scale("Values held out", 0, counts.max()))
+        return SiteMap(self.data).draw(counts, ColourScale.from_zero("Values held out", counts))
 
     def in_time(self) -> hv.Overlay:
         """Every cell's class."""
-        grid = Hovmoller(TimeAxis.of(self.data), Rows.ordered(self.data, "latitude"), cells=100_000)
+        grid = Hovmoller(
+            TimeAxis.of(self.data), HovmollerRows.ordered(self.data, "latitude"), cells=100_000
+        )
         return grid.draw(grid.image_of(self.classes, self.scale))

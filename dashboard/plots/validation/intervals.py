@@ -8,10 +8,10 @@ import pandas as pd
 from bokeh.models import AllLabels
 
 from dashboard.plots.colours import ACCENT, GREY
-from dashboard.plots.frame import frame, once, plain, tooltip
+from dashboard.plots.frame import escape_math, frame, once, tooltip
 from dashboard.plots.lines import error_bars
 from dashboard.plots.validation.scatter import diagonal
-from engine.data.units import REACH_95
+from engine.data.units import Z_95
 from engine.numerics.arrays import Array, Floats
 
 
@@ -21,8 +21,8 @@ def agreement(
     """Two estimates for each site, each as values and standard errors, and the line of equality."""
     tips = tooltip([("Site", "@site"), (x_label, "@x"), (y_label, "@y")])
     layers = [
-        error_bars(x[0], y[0], REACH_95 * x[1], 0, GREY),
-        error_bars(x[0], y[0], 0, REACH_95 * y[1], GREY),
+        error_bars(x[0], y[0], Z_95 * x[1], 0, GREY),
+        error_bars(x[0], y[0], 0, Z_95 * y[1], GREY),
         hv.Points((x[0], y[0], ids), ["x", "y"], ["site"]).opts(color=ACCENT, size=6, hooks=[tips]),
         diagonal(),
     ]
@@ -38,19 +38,19 @@ def estimates_by_fold(table: pd.DataFrame, folds: pd.DataFrame) -> hv.Overlay:
     value, error, upper = (
         table[name].to_numpy(float) for name in ("value", "standard_error", "upper95")
     )
-    found = folds[table.index].to_numpy(float)
+    estimates = folds[table.index].to_numpy(float)
     is_log = ~np.isclose(upper - value, value - table["lower95"].to_numpy(), rtol=1e-7, atol=0)
-    distance = (found - value) / error
-    distance[:, is_log] = np.log(found[:, is_log] / value[is_log]) * (value / error)[is_log]
+    distance = (estimates - value) / error
+    distance[:, is_log] = np.log(estimates[:, is_log] / value[is_log]) * (value / error)[is_log]
     heights = len(table) - np.arange(len(table), dtype=float)
     columns = (
         distance.ravel(),
-        np.tile(heights, len(found)),
+        np.tile(heights, len(estimates)),
         np.repeat(folds.index, len(table)),
-        found.ravel(),
+        estimates.ravel(),
     )
     layers = [
-        hv.Rectangles([(-REACH_95, 0, REACH_95, len(table) + 1)]).opts(
+        hv.Rectangles([(-Z_95, 0, Z_95, len(table) + 1)]).opts(
             fill_color=GREY, fill_alpha=0.18, line_alpha=0
         ),
         hv.Points(columns, ["x", "y"], ["fold", "estimate"]).opts(
@@ -61,7 +61,7 @@ def estimates_by_fold(table: pd.DataFrame, folds: pd.DataFrame) -> hv.Overlay:
         ),
     ]
     ticks = [
-        (height, plain(label[:40]))
+        (height, escape_math(label[:40]))
         for height, label in zip(heights.tolist(), table["label"], strict=True)
     ]
     return frame(

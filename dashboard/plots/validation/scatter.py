@@ -4,11 +4,11 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from dashboard.plots.colours import GREY, MARK
+from dashboard.plots.colours import GREY, HIGHLIGHT
 from dashboard.plots.frame import frame, tooltip, with_unit
 from engine.numerics.arrays import Floats, Integers
 
-_CELLS = 140
+_CELLS, _FEW_POINTS = 140, 300
 
 
 def thin(x: Floats, y: Floats) -> tuple[Integers, Integers]:
@@ -24,6 +24,12 @@ def thin(x: Floats, y: Floats) -> tuple[Integers, Integers]:
     return known[first], count
 
 
+def opacity(count: Integers, faintest: float) -> Floats:
+    """The opacity of points that stand for `count` values each. A few points are never faint."""
+    least = faintest if len(count) > _FEW_POINTS else 0.8
+    return np.minimum(least + 0.15 * np.log(count), 1)
+
+
 def diagonal() -> hv.Slope:
     """The line of equality."""
     return hv.Slope(1, 0).opts(color=GREY, line_width=1, line_dash="dashed")
@@ -36,7 +42,7 @@ def observed_against_predicted(
     tips = [("Site", "@site"), ("Predicted", "@x"), ("Observed", "@y")]
     layers = [
         _points(predictions).opts(color=colour, hooks=[tooltip(tips)]),
-        _points(selected).opts(color=MARK),
+        _points(selected).opts(color=HIGHLIGHT),
         diagonal(),
     ]
     return frame(layers, with_unit("Predicted", unit), with_unit("Observed", unit))
@@ -49,7 +55,7 @@ def _points(predictions: pd.DataFrame) -> hv.Points:
         "x": x[rows],
         "y": y[rows],
         "site": predictions["site"].iloc[rows].to_numpy(object),
-        "opacity": np.minimum(0.35 + 0.15 * np.log(count), 1),
+        "opacity": opacity(count, 0.35),
     }
     return hv.Points(table, ["x", "y"], ["site", "opacity"]).opts(
         size=4, fill_alpha="opacity", line_alpha=0

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dashboard.plots.colours import ACCENT, GREY, MARK, Scale, distinct
-from dashboard.plots.frame import frame, legend, named, once, tooltip
+from dashboard.plots.colours import ACCENT, GREY, HIGHLIGHT, ColourScale, categorical_colour
+from dashboard.plots.frame import frame, legend, name_renderer, once, tooltip
 from dashboard.plots.lines import lines
-from dashboard.plots.maps.site_map import SITES, add_selection_tools, keep_shape
+from dashboard.plots.maps.site_map import SITES, add_selection_tools, equal_aspect
 from dashboard.plots.variograms.variogram import DISTANCE, semivariance_label
 from engine import SampleVariogram
 from engine.data.units import Units
@@ -22,10 +22,12 @@ _MAX_POINTS = 3_000
 def by_direction(samples: Mapping[str, SampleVariogram], units: Units) -> hv.Overlay:
     """The last row of each sample variogram."""
     series, dots = [], []
-    for at, sample in enumerate(samples.values()):
+    for index, sample in enumerate(samples.values()):
         filled = (sample.pairs[-1] > 0) & (np.arange(len(sample.edges)) > 0)
-        series.append((sample.distance[-1, filled], sample.gamma[-1, filled], distinct(at)))
-        dots.append(hv.Points(series[-1][:2]).opts(color=distinct(at), size=5))
+        series.append(
+            (sample.distance[-1, filled], sample.gamma[-1, filled], categorical_colour(index))
+        )
+        dots.append(hv.Points(series[-1][:2]).opts(color=categorical_colour(index), size=5))
     return frame(
         [lines(series), *dots],
         DISTANCE,
@@ -35,39 +37,44 @@ def by_direction(samples: Mapping[str, SampleVariogram], units: Units) -> hv.Ove
     )
 
 
-def gamma_map(cells: xr.Dataset, units: Units) -> hv.Overlay:
+def variogram_map(cells: xr.Dataset, units: Units) -> hv.Overlay:
     """The semivariance by displacement."""
     gamma, axis = cells["gamma"].values, cells["east"].values
-    reach = axis[-1] + (axis[1] - axis[0]) / 2
-    image = Scale.spanning(semivariance_label(units), gamma).image(
-        gamma[::-1], (-reach, -reach, reach, reach)
+    extent = axis[-1] + (axis[1] - axis[0]) / 2
+    image = ColourScale.spanning(semivariance_label(units), gamma).image(
+        gamma[::-1], (-extent, -extent, extent, extent)
     )
-    centre = hv.Points([(0, 0)]).opts(marker="cross", color=MARK, size=12)
+    centre = hv.Points([(0, 0)]).opts(marker="cross", color=HIGHLIGHT, size=12)
     return frame(
-        [image, centre], "Eastwards (km)", "Northwards (km)", show_grid=False, hooks=[keep_shape]
+        [image, centre], "Eastwards (km)", "Northwards (km)", show_grid=False, hooks=[equal_aspect]
     )
 
 
 def asymmetry(pairs: pd.DataFrame) -> hv.Overlay:
-    """How much better each site predicts the other than the reverse, against their offset.
+    """The asymmetry of each pair's lagged cross-correlation, against the pair's offset.
 
     The lines are the slopes of one least-squares plane through the origin.
     """
     pairs = pairs.dropna()
-    offsets, gain = (
-        pairs[["east", "north"]].to_numpy(float),
-        (pairs["correlation"] - pairs["reverse"]).to_numpy(float),
-    )
-    slopes = np.linalg.lstsq(offsets, gain)[0] if len(gain) else np.zeros(2)
-    shown = slice(None, None, 1 + len(gain) // _MAX_POINTS)
+    offsets = pairs[["east", "north"]].to_numpy(float)
+    difference = (pairs["correlation"] - pairs["reverse"]).to_numpy(float)
+    slopes = np.linalg.lstsq(offsets, difference)[0] if len(difference) else np.zeros(2)
+    shown = slice(None, None, 1 + len(difference) // _MAX_POINTS)
     ends = np.array([0, offsets.max(initial=0)])
     layers = [hv.HLine(0).opts(color=GREY, line_width=1)]
-    for at in (0, 1):  # each pair is drawn once, by the direction that it mostly lies in
-        x, y = offsets[shown][:, at], gain[shown]
-        own = x > np.abs(offsets[shown][:, 1 - at])
-        layers.append(hv.Points((x[own], y[own])).opts(color=distinct(at), size=5, alpha=0.6))
+    for index in (0, 1):  # each pair is drawn once, by the direction that it mostly lies in
+        x, y = offsets[shown][:, index], difference[shown]
+        is_along = x > np.abs(offsets[shown][:, 1 - index])
+        layers.append(
+            hv.Points((x[is_along], y[is_along])).opts(
+                color=categorical_colour(index), size=5, alpha=0.6
+            )
+        )
     layers.append(
-        lines([(ends, slope * ends, distinct(at)) for at, slope in enumerate(slopes)], line_width=2)
+        lines(
+            [(ends, slope * ends, categorical_colour(index)) for index, slope in enumerate(slopes)],
+            line_width=2,
+        )
     )
     return frame(
         layers,
@@ -80,13 +87,19 @@ def asymmetry(pairs: pd.DataFrame) -> hv.Overlay:
 def cloud(pairs: pd.DataFrame, marked: Flags, units: Units) -> hv.Overlay:
     """Half the squared difference of single pairs, with some of them `marked`."""
     x, y = pairs["distance_km"].to_numpy(), pairs["gamma"].to_numpy()
-    texts = [pairs[name].astype(str).to_numpy(object) for name in ("site", "other_site", "time")]
-    tips = tooltip([("Site", "@site"), ("Other site", "@other"), ("Time", "@time")])
+    labels = {"site": "Site", "other_site": "Other site", "time": "Time"}
+    names = [name for name in labels if name in pairs]
+    texts = [pairs[name].astype(str).to_numpy(object) for name in names]
+    tips = tooltip([(labels[name], f"@{name}") for name in names])
     layers = [
-        hv.Points((x, y, *texts), ["x", "y"], ["site", "other", "time"]).opts(
-            color=ACCENT, size=5, alpha=0.4, nonselection_alpha=0.4, hooks=[named(SITES), tips]
+        hv.Points((x, y, *texts), ["x", "y"], names).opts(
+            color=ACCENT,
+            size=5,
+            alpha=0.4,
+            nonselection_alpha=0.4,
+            hooks=[name_renderer(SITES), tips],
         ),
-        hv.Points((x[marked], y[marked])).opts(color=MARK, size=6),
+        hv.Points((x[marked], y[marked])).opts(color=HIGHLIGHT, size=6),
     ]
     tools = once(lambda plot, _: add_selection_tools(plot.state))
     return frame(

@@ -14,20 +14,22 @@ from engine.data.units import Units
 from engine.numerics.arrays import Floats
 
 # By name: a covariance and its colour.
-Models = Mapping[str, tuple[Covariance, str]]
-_SHARES = np.linspace(0, 1, 120)[1:] ** 1.5
+NamedCovariances = Mapping[str, tuple[Covariance, str]]
+_FRACTIONS = np.linspace(0, 1, 120)[1:] ** 1.5
 
 
-def in_space(sample: SampleVariogram, units: Units, models: Models, row: int = 0) -> hv.Overlay:
+def in_space(
+    sample: SampleVariogram, units: Units, models: NamedCovariances, row: int = 0
+) -> hv.Overlay:
     """Against distance, for one row of lags."""
-    h, row = _SHARES * sample.edges[-1], min(row, len(sample.pairs) - 1)
+    h, row = _FRACTIONS * sample.edges[-1], min(row, len(sample.pairs) - 1)
     curves = [(h, c.variogram(h, sample.lags[row]), colour) for c, colour in models.values()]
     return _overlay(sample.distance[row], sample.gamma[row], curves, list(models), DISTANCE, units)
 
 
-def in_time(sample: SampleVariogram, units: Units, models: Models) -> hv.Overlay:
+def in_time(sample: SampleVariogram, units: Units, models: NamedCovariances) -> hv.Overlay:
     """Against time lag, at distance 0."""
-    u = _SHARES * max(sample.lags[-1], 1)
+    u = _FRACTIONS * max(sample.lags[-1], 1)
     curves = [(u, covariance.variogram(0, u), colour) for covariance, colour in models.values()]
     return _overlay(
         sample.lag[:, 0], sample.gamma[:, 0], curves, list(models), lag_label(units), units

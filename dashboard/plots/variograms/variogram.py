@@ -4,15 +4,15 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from dashboard.plots.colours import GREY, Scale, ordered
+from dashboard.plots.colours import ACCENT, GREY, ColourScale, sequential_colours
 from dashboard.plots.frame import frame, legend, tooltip, with_unit
-from dashboard.plots.lines import lines
+from dashboard.plots.lines import bars, lines
 from engine import Covariance, SampleVariogram
 from engine.data.units import Units, format_number
 from engine.numerics.arrays import Floats
 
 DISTANCE = "Distance (km)"
-_MAX_KEYS = 8
+_MAX_LEGEND_ENTRIES = 8
 _NO_BINS = pd.DataFrame(columns=["time_lag", "pairs", "distance_km", "gamma"], dtype=float)
 
 
@@ -46,8 +46,8 @@ def curves(
 
     `subset` is the variogram of some of the sites, drawn as hollow diamonds.
     """
-    colours = ordered(len(sample.gamma))
-    lags = np.unique(np.linspace(0, len(colours) - 1, _MAX_KEYS).round()).astype(int)
+    colours = sequential_colours(len(sample.gamma))
+    lags = np.unique(np.linspace(0, len(colours) - 1, _MAX_LEGEND_ENTRIES).round()).astype(int)
     if covariance is None:
         filled = sample.pairs > 0
         series = [(sample.distance[u, filled[u]], sample.gamma[u, filled[u]]) for u in lags]
@@ -59,16 +59,18 @@ def curves(
     drawn = lines(
         [(*line, colours[lag]) for line, lag in zip(series, lags, strict=True)],
     )
-    dots = _dots(sample, units, colours).opts(size=5, color="colour", line_alpha=0)
+    # HoloViews would take a column that is constant for the colour itself, not map it.
+    colour, size = ("colour", 5) if len(colours) > 1 else (colours[0], 7)
+    dots = _dots(sample, units, colours).opts(size=size, color=colour, line_alpha=0)
     diamonds = _dots(subset, units, colours).opts(
-        size=11, marker="diamond", line_color="colour", line_width=1.5, fill_alpha=0
+        size=11, marker="diamond", line_color=colour, line_width=1.5, fill_alpha=0
     )
     return frame(
         [drawn, dots, diamonds],
         DISTANCE,
         semivariance_label(units),
         from_zero=True,
-        hooks=[legend(names, "right")],
+        hooks=[legend(names if len(colours) > 1 else [], "right")],
     )
 
 
@@ -83,22 +85,31 @@ def _dots(sample: SampleVariogram | None, units: Units, colours: list[str]) -> h
         "y": bins["gamma"].to_numpy(),
         "colour": np.nonzero(sample.pairs)[0] if sample else np.empty(0),
         "pairs": bins["pairs"].to_numpy(),
+        "distance": np.array([format_number(h) for h in bins["distance_km"]], object),
         "lag": np.array([_lag_text(lag, units) for lag in bins["time_lag"]], object),
         "text": np.array([format_number(gamma) for gamma in bins["gamma"]], object),
     }
     tips = [
-        (DISTANCE, "@x{0,0.[0]}"),
-        ("Time lag", "@lag"),
+        (DISTANCE, "@distance"),
+        *([("Time lag", "@lag")] if len(colours) > 1 else []),
         (semivariance_label(units), "@text"),
         ("Pairs", "@pairs{0,0}"),
     ]
-    columns = ["colour", "lag", "pairs", "text"]
+    columns = ["colour", "distance", "lag", "pairs", "text"]
     return hv.Points(table, ["x", "y"], columns).opts(
         cmap=colours, clim=(-0.5, len(colours) - 0.5), hooks=[tooltip(tips)]
     )
 
 
-def surface(sample: SampleVariogram, values: Floats, scale: Scale, units: Units) -> hv.Overlay:
+def pair_counts(sample: SampleVariogram) -> hv.Overlay:
+    """The number of simultaneous pairs in each distance bin."""
+    counts = bars(sample.edges[:-1], sample.edges[1:], sample.pairs[0, 1:], ACCENT, "Pairs")
+    return frame([counts], DISTANCE, "Number of pairs", from_zero=True)
+
+
+def surface(
+    sample: SampleVariogram, values: Floats, scale: ColourScale, units: Units
+) -> hv.Overlay:
     """A value for each bin. The column left of 0 km is a site paired with itself."""
     lag, column = np.indices(values.shape).reshape(2, -1)
     edges = np.append(-sample.edges[1], sample.edges)

@@ -1,14 +1,16 @@
 """The variogram as a wireframe that turns when dragged. The browser does the projection."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
-from bokeh.models import ColumnDataSource, CustomJS, CustomJSTransform, Range1d
+from bokeh.models import ColumnDataSource, CustomJS, CustomJSTransform
 from bokeh.plotting import figure
 from bokeh.transform import transform
 from matplotlib.ticker import MaxNLocator
 
 from dashboard.plots.colours import ACCENT, GREY
-from dashboard.plots.frame import plain
+from dashboard.plots.frame import fixed_range, wrap_label
 from dashboard.plots.variograms.variogram import DISTANCE, lag_label, semivariance_label
 from engine import SampleVariogram
 from engine.data.units import Units, format_number
@@ -45,13 +47,17 @@ def wireframe(sample: SampleVariogram, model: Floats, units: Units) -> figure:
     texts = ColumnDataSource(labels)
     view = ColumnDataSource({"turn": [0.65], "tilt": [0.35]}, name="view")
 
-    def projected(source: ColumnDataSource, end: str, upwards: bool) -> object:
+    def projected(source: ColumnDataSource, end: str, upwards: bool) -> Any:
         arguments = {"view": view, "source": source, "end": end, "upwards": upwards}
         return transform("h0", CustomJSTransform(args=arguments, v_func=_PROJECT))
 
-    plot = figure(tools="save", toolbar_inner=True, sizing_mode="stretch_both", min_border=0)
+    # Bokeh's stubs leave out the figure's own options.
+    plot = figure(tools="save")  # type: ignore[call-arg]
+    plot.update(toolbar_inner=True, sizing_mode="stretch_both", min_border=0)
     plot.toolbar.update(logo=None, autohide=True)
-    plot.update(x_range=Range1d(-1.1, 1.1), y_range=Range1d(-0.85, 0.72), outline_line_alpha=0)
+    plot.update(
+        x_range=fixed_range((-1.1, 1.1)), y_range=fixed_range((-0.85, 0.72)), outline_line_alpha=0
+    )
     plot.axis.visible = plot.grid.visible = False
     ends = [projected(wires, end, upwards) for end in "01" for upwards in (False, True)]
     plot.segment(*ends, color="colour", line_width=1.2, source=wires)
@@ -94,7 +100,7 @@ def _axes(spans: Floats, titles: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]
             edges.append(np.append(point, point + 0.03 * out))
             labels.append((*(point + 0.1 * out), format_number(tick)))
         title = start + 1.15 * along if axis == 2 else start + 0.5 * along + 0.36 * out
-        labels.append((*title, plain(titles[axis])))
+        labels.append((*title, wrap_label(titles[axis], 32)))
     return _segments(np.array(edges), GREY), pd.DataFrame(
         labels, columns=["h0", "u0", "g0", "text"]
     )

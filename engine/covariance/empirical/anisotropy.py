@@ -1,4 +1,4 @@
-"""How many km of distance part two values as much as one step of time does."""
+"""The space-time anisotropy: the distance in km that is equivalent to one time step."""
 
 import numpy as np
 
@@ -6,18 +6,49 @@ from engine.covariance.empirical.variogram import SampleVariogram
 
 
 def linear_anisotropy(sample: SampleVariogram) -> float | None:
-    """The linear estimate, in km per step, or None if γ does not rise in both space and time.
+    """Estimate the space-time anisotropy from the slopes of a sample variogram.
 
-    A line a + b·h is fitted to γ at lag 0. The estimate is the κ for which a + b·κ·u best predicts
-    γ at distance 0, which is κ = Σ u (γ - a) / (b Σ u²).
+    Parameters
+    ----------
+    sample : SampleVariogram
+        The result of `sample_variogram`.
+
+    Returns
+    -------
+    float or None
+        The anisotropy κ, in km per step. None if γ does not rise in both space and time, or if
+        there are too few bins to tell.
+
+    Notes
+    -----
+    A line a + b h is fitted to γ(h, 0). The estimate is the κ for which a + b κ u best predicts
+    γ(0, u) by least squares:
+
+        κ = Σ u (γ(0, u) − a) / (b Σ u²)
+
+    This is the "linear" method of gstat. `anisotropy_estimates` gives the other three as well.
+
+    References
+    ----------
+    Gräler, B., Pebesma, E. and Heuvelink, G. (2016). Spatio-temporal interpolation using gstat.
+    The R Journal 8(1), section 2.
+
+    Examples
+    --------
+    >>> import engine
+    >>> sample = engine.sample_variogram(engine.load("de-pm10"))
+    >>> round(engine.linear_anisotropy(sample), 1)
+    117.3
     """
-    in_space, in_time = sample.pairs[0, 1:] > 0, sample.pairs[1:, 0] > 0
+    in_space = sample.pairs[0, 1:] > 0
+    in_time = sample.pairs[1:, 0] > 0
     if in_space.sum() < 2 or not in_time.any():
         return None
     slope, intercept = np.polyfit(
         sample.distance[0, 1:][in_space], sample.gamma[0, 1:][in_space], 1
     )
-    lag, gamma = sample.lag[1:, 0][in_time], sample.gamma[1:, 0][in_time]
+    lag = sample.lag[1:, 0][in_time]
+    gamma = sample.gamma[1:, 0][in_time]
     rise = lag @ (gamma - intercept)
     return float(rise / (slope * lag @ lag)) if slope > 0 and rise > 0 else None
 

@@ -5,10 +5,10 @@ import pandas as pd
 import xarray as xr
 
 from engine.covariance.empirical.pair_tables import PairTables
-from engine.covariance.families.geometry import Compass
-from engine.data.dataset import values_of
-from engine.data.geometry import extent
-from engine.data.points import Frame
+from engine.covariance.families.geometry import LocalAxes
+from engine.data.dataset import is_timeless, values_of
+from engine.data.points import ReferenceFrame
+from engine.data.space.geometry import extent
 from engine.errors import InputError
 from engine.numerics.arrays import mean_along
 
@@ -18,17 +18,57 @@ _MIN_PAIRS = 10
 def variogram_map(
     data: xr.Dataset, lag: int = 0, *, cutoff: float | None = None, cells: int = 5
 ) -> xr.Dataset:
-    """``gamma`` and ``pairs`` by the later value's displacement, ``east`` and ``north`` in km.
+    """Compute the sample variogram on a grid of displacements, to show anisotropy and drift.
 
-    There are `cells` on each side of the central one, out to the cutoff. If a field drifts, the
-    lowest values lie downstream of the centre.
+    Elliptical contours indicate geometric anisotropy. If the field drifts, the lowest values at a
+    lag above 0 lie downstream of the centre.
+
+    Parameters
+    ----------
+    data : xarray.Dataset
+        Values by time and site, as from `load` or `make_dataset`.
+    lag : int, default 0
+        The time lag, in steps. At 0 the map is symmetric about its centre.
+    cutoff : float, optional
+        The displacement at the centres of the outermost cells, in km. By default it is a third of
+        the diagonal of the sites' bounding box.
+    cells : int, default 5
+        The number of cells on each side of the central one.
+
+    Returns
+    -------
+    xarray.Dataset
+        The semivariance `gamma` (NaN in an empty cell) and the number of `pairs`, on the dimensions
+        `north` and `east`: the displacement of the later value from the earlier one, in km.
+
+    Raises
+    ------
+    InputError
+        If the lag is negative, or the cutoff or the number of cells is not positive.
+
+    Examples
+    --------
+    A signal that moves 10 km to the east in each step:
+
+    >>> import engine
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> signal = np.random.default_rng(0).normal(size=202)
+    >>> values = np.column_stack([signal[2:], signal[1:-1], signal[:-2]])
+    >>> sites = pd.DataFrame({"x": [0, 10, 20], "y": 0}, index=["a", "b", "c"])
+    >>> data = engine.make_dataset(values, np.arange(200), sites, coordinate_unit="km")
+    >>> gamma = engine.variogram_map(data, lag=1, cutoff=10, cells=1)["gamma"]
+    >>> gamma.sel(north=0).round().to_series().to_dict()
+    {-10.0: 1.0, 0.0: 1.0, 10.0: 0.0}
     """
     if lag < 0 or cells < 1 or not (cutoff is None or cutoff > 0):
         raise InputError(
             "The lag must be 0 or more, and the cutoff and the number of cells above 0."
         )
-    size, width = 2 * cells + 1, (cutoff or extent(data) / 3) / cells
-    tables, positions = PairTables(data), Compass.of(data).sites(data).positions[:, :2]
+    size = 2 * cells + 1
+    width = (cutoff or extent(data) / 3) / cells
+    tables = PairTables(data)
+    positions = LocalAxes.of(data).sites(data).positions[:, :2]
     totals = np.zeros((2, size * size + 1))
     for block, (pairs, squares, _) in tables.by_block(lag - 0.5, lag + 0.5):
         cell = np.round((positions - positions[block, None]) / width).astype(int) + cells
@@ -36,11 +76,15 @@ def variogram_map(
         totals += [
             np.bincount(index.ravel(), table.ravel(), size * size + 1) for table in (pairs, squares)
         ]
-    totals = totals[:, :-1] + (lag == 0) * totals[:, -2::-1]  # at one time a pair has no direction
+    totals = totals[:, :-1]  # the last entry collected the pairs beyond the map
+    if lag == 0:  # a simultaneous pair has no direction, so it counts in both
+        totals = totals + totals[:, ::-1]
     pairs, squares = totals.reshape(2, size, size)
     gamma = squares / np.where(pairs > 0.25, 2 * pairs, np.nan)
-    pairs[cells, cells] /= 1 + (lag == 0)
-    axis, dims = width * np.arange(-cells, cells + 1), ("north", "east")
+    if lag == 0:
+        pairs[cells, cells] /= 2
+    axis = width * np.arange(-cells, cells + 1)
+    dims = ("north", "east")
     arrays = {"gamma": (dims, np.maximum(gamma, 0)), "pairs": (dims, np.rint(pairs).astype(int))}
     return xr.Dataset(arrays, dict.fromkeys(dims, axis))
 
@@ -48,29 +92,51 @@ def variogram_map(
 def variogram_cloud(
     data: xr.Dataset, lag: int = 0, *, count: int = 3_000, seed: int = 0
 ) -> pd.DataFrame:
-    """A random `count` of the pairs at one lag, or all if there are fewer.
+    """List the semivariances of single pairs of values, to find outliers and odd sites.
 
-    The columns are ``site``, ``time``, ``other_site``, ``other_time``, ``distance_km`` and
-    ``gamma``, which is half the squared difference.
+    Parameters
+    ----------
+    data : xarray.Dataset
+        Values by time and site, as from `load` or `make_dataset`.
+    lag : int, default 0
+        The time lag, in steps. Irregular times go to the nearest whole lag.
+    count : int, default 3000
+        The number of pairs to draw at random. If there are fewer, all are listed.
+    seed : int, default 0
+        The seed of the random draw.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each pair: `site` and `time` of the earlier value, `other_site` and `other_time`
+        of the later one, their `distance_km`, and `gamma`, which is half their squared difference.
+
+    Examples
+    --------
+    >>> import engine
+    >>> cloud = engine.variogram_cloud(engine.load("midwest-ozone"), count=500)
+    >>> len(cloud), list(cloud.columns)
+    (500, ['site', 'time', 'other_site', 'other_time', 'distance_km', 'gamma'])
+    >>> cloud.groupby(cloud["distance_km"] > 200)["gamma"].mean().round().tolist()  # near, far
+    [110.0, 233.0]
     """
-    values, steps = values_of(data), Frame.of(data).steps(data)
+    values = values_of(data)
+    steps = ReferenceFrame.of(data).steps(data)
     row, site = np.nonzero(~np.isnan(values))
-    when = steps[row]
-    starts = np.maximum(np.searchsorted(when, when + lag - 0.5, "right"), np.arange(len(when)) + 1)
-    ends = np.cumsum(
-        sizes := np.maximum(np.searchsorted(when, when + lag + 0.5, "right") - starts, 0)
-    )
+    step = steps[row]
+    # Value i pairs with the `sizes[i]` values from `starts[i]` on. This numbers the pairs.
+    starts = np.maximum(np.searchsorted(step, step + lag - 0.5, "right"), np.arange(len(step)) + 1)
+    sizes = np.maximum(np.searchsorted(step, step + lag + 0.5, "right") - starts, 0)
+    ends = np.cumsum(sizes)
     picks = np.sort(
         np.random.default_rng(seed).choice(ends[-1], min(count, ends[-1]), replace=False)
     )
     first = np.searchsorted(ends, picks, "right")
     second = starts[first] + picks - (ends - sizes)[first]
-    positions, ids, times = (
-        Compass.of(data).sites(data).positions,
-        data["site"].values,
-        data["time"].values,
-    )
-    return pd.DataFrame(
+    positions = LocalAxes.of(data).sites(data).positions
+    ids = data["site"].values
+    times = data["time"].values
+    table = pd.DataFrame(
         {
             "site": ids[site[first]],
             "time": times[row[first]],
@@ -80,37 +146,71 @@ def variogram_cloud(
             "gamma": (values[row[first], site[first]] - values[row[second], site[second]]) ** 2 / 2,
         }
     )
+    return table.drop(columns=["time", "other_time"]) if is_timeless(data) else table
 
 
 def cross_correlations(data: xr.Dataset, lag: int = 1) -> pd.DataFrame:
-    """For each ordered pair of sites, the ``correlation`` of ``site`` with ``other_site`` `lag`
-    steps later, and the ``reverse`` one. ``east`` and ``north`` are the other's offset in km.
+    """Compute the lagged correlation between every two sites, in both directions.
 
-    Irregular times are averaged to whole steps, and ten pairs of values are needed.
+    If the field drifts, a site correlates more with the later values downstream of it than with
+    those upstream. A fully symmetric covariance has no such difference.
+
+    Parameters
+    ----------
+    data : xarray.Dataset
+        Values by time and site, as from `load` or `make_dataset`. Irregular times are averaged to
+        whole steps.
+    lag : int, default 1
+        The time lag, in steps.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each ordered pair of sites with at least ten pairs of values. `correlation` is
+        that of `site` with `other_site` `lag` steps later, and `reverse` that with the two sites
+        exchanged. `east` and `north` give the offset of the other site, in km.
+
+    Examples
+    --------
+    A signal that moves 10 km to the east in each step:
+
+    >>> import engine
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> signal = np.random.default_rng(0).normal(size=202)
+    >>> values = np.column_stack([signal[2:], signal[1:-1], signal[:-2]])
+    >>> sites = pd.DataFrame({"x": [0, 10, 20], "y": 0}, index=["a", "b", "c"])
+    >>> data = engine.make_dataset(values, np.arange(200), sites, coordinate_unit="km")
+    >>> pairs = engine.cross_correlations(data, lag=1).set_index(["site", "other_site"])
+    >>> pairs.loc["a", "b"].round(1).to_dict()
+    {'east': 10.0, 'north': 0.0, 'correlation': 1.0, 'reverse': 0.1}
     """
-    table = pd.DataFrame(values_of(data)).groupby(np.floor(Frame.of(data).steps(data) + 0.5)).mean()
+    table = (
+        pd.DataFrame(values_of(data))
+        .groupby(np.floor(ReferenceFrame.of(data).steps(data) + 0.5))
+        .mean()
+    )
     _, early, late = np.intersect1d(table.index + lag, table.index, True, return_indices=True)
     centred = table.to_numpy() - mean_along(table.to_numpy(), 0)
-    (a, in_a), (b, in_b) = (
+    (a, has_a), (b, has_b) = (
         (np.nan_to_num(centred[rows]), 1.0 * np.isfinite(centred[rows])) for rows in (early, late)
     )
-    count = in_a.T @ in_b
+    count = has_a.T @ has_b
     count[count < _MIN_PAIRS] = np.nan
-    sum_a, sum_b = a.T @ in_b, in_a.T @ b
-    spread = ((a**2).T @ in_b - sum_a**2 / count) * (in_a.T @ b**2 - sum_b**2 / count)
-    correlation = (a.T @ b - sum_a * sum_b / count) / np.sqrt(np.where(spread > 0, spread, np.nan))
+    sum_a, sum_b = a.T @ has_b, has_a.T @ b
+    variance_product = ((a**2).T @ has_b - sum_a**2 / count) * (has_a.T @ b**2 - sum_b**2 / count)
+    correlation = (a.T @ b - sum_a * sum_b / count) / np.sqrt(
+        np.where(variance_product > 0, variance_product, np.nan)
+    )
     first, second = np.nonzero(np.isfinite(correlation) & ~np.eye(len(count), dtype=bool))
-    sites = Compass.of(data).sites(data)
+    sites = LocalAxes.of(data).sites(data)
     east, north = (sites.positions[second] - sites.positions[first]).T[:2]
-    columns = {
-        "site": sites.ids[first],
-        "other_site": sites.ids[second],
-        "east": east,
-        "north": north,
-    }
     return pd.DataFrame(
         {
-            **columns,
+            "site": sites.ids[first],
+            "other_site": sites.ids[second],
+            "east": east,
+            "north": north,
             "correlation": correlation[first, second],
             "reverse": correlation[second, first],
         }

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from engine.data.geometry import Sites, is_projected
+from engine.data.space.geometry import Sites, is_projected
 from engine.data.units import Parameter, Units
 from engine.errors import InputError, listing
 from engine.geography.elevation import site_variable
@@ -18,10 +18,45 @@ from engine.settings import Settings
 
 
 class Geometry(Settings):
-    """The range is `ratio` times as long along `angle` (degrees clockwise from north) as across
-    it; stated ranges are the geometric mean. The `drifting_share` of the field, or else all of it,
-    moves by the velocity, in km per step. One unit of altitude counts as `altitude_scale` km. What
-    is None is not part of the model.
+    """Geometric anisotropy, drift and altitude, as a change of a covariance's coordinates.
+
+    For a displacement with the components Δ∥ along the direction θ, Δ⊥ across it and Δz in
+    altitude, the distance is
+
+        h = √(Δ∥² / λ + λ Δ⊥² + (c Δz)²)
+
+    so the ranges that a covariance states are the geometric mean of the longest and the shortest.
+    If a share p of the field drifts with the velocity v, the covariance at the displacement Δs and
+    the lag u is
+
+        p · C(Δs − v u, u) + (1 − p) · C(Δs, u)
+
+    Nuggets and purely spatial terms do not drift. Each parameter defaults to None, which leaves it
+    out of the model. On the globe, east and north are those at the centre of the network.
+
+    Parameters
+    ----------
+    ratio : float, optional
+        The anisotropy ratio λ > 0: the range along `angle` divided by the range across it.
+    angle : float, optional
+        The direction θ, in degrees clockwise from north.
+    velocity_east, velocity_north : float, optional
+        The components of the velocity v, in km per step.
+    drifting_share : float, optional
+        The share p, from 0 to 1. Without it, the whole field drifts.
+    altitude_scale : float, optional
+        The scale c ≥ 0, in km per unit of the altitude covariate.
+
+    Examples
+    --------
+    The range from west to east is four times that from south to north:
+
+    >>> import engine
+    >>> import numpy as np
+    >>> geometry = engine.Geometry(ratio=4, angle=90)
+    >>> east_and_north = np.array([[100.0, 0, 0, 0], [0, 100.0, 0, 0]])
+    >>> np.linalg.norm(geometry.warp(east_and_north), axis=1).round().tolist()
+    [50.0, 200.0]
     """
 
     ratio: float | None = Field(default=None, gt=0)
@@ -32,8 +67,21 @@ class Geometry(Settings):
     altitude_scale: float | None = Field(default=None, ge=0)
 
     def warp(self, positions: Floats) -> Floats:
-        """Rows of (east, north, up, altitude) in coordinates in which the field is isotropic."""
-        angle, stretch = np.radians(self.angle or 0), np.sqrt(self.ratio or 1)
+        """Transform positions into the coordinates in which the field is isotropic.
+
+        Parameters
+        ----------
+        positions : ndarray
+            Rows of (east, north, up, altitude). The first three are in km, where "up" follows the
+            curvature of the globe and is 0 on the plane. The altitude is in its own unit.
+
+        Returns
+        -------
+        ndarray
+            Rows of four coordinates in km, whose Euclidean distances are h.
+        """
+        angle = np.radians(self.angle or 0)
+        stretch = np.sqrt(self.ratio or 1)
         matrix = np.diag([0, 0, 1, self.altitude_scale or 0.0])
         matrix[:2, 0] = np.array([np.sin(angle), np.cos(angle)]) / stretch
         matrix[:2, 1] = np.array([np.cos(angle), -np.sin(angle)]) * stretch
@@ -41,16 +89,27 @@ class Geometry(Settings):
 
     @property
     def drifts(self) -> bool:
-        """Whether there is a velocity."""
+        """Whether the model has a velocity."""
         return self.velocity_east is not None or self.velocity_north is not None
 
     @property
     def velocity(self) -> Floats:
-        """The velocity in the warped coordinates."""
+        """The velocity in the warped coordinates, in km per step."""
         return self.warp(np.array([self.velocity_east or 0, self.velocity_north or 0, 0, 0.0]))
 
     def parameters(self, units: Units) -> list[Parameter]:
-        """Rows for a parameter table."""
+        """List the parameters that are not None, with their labels and units.
+
+        Parameters
+        ----------
+        units : Units
+            The units of the values and of the time step.
+
+        Returns
+        -------
+        list of Parameter
+            Rows whose names begin with "geometry.".
+        """
         rows = {
             "ratio": ("Longest range over shortest", ""),
             "angle": ("Direction of the longest range", "° from north"),
@@ -67,16 +126,19 @@ class Geometry(Settings):
 
 
 @dataclass(frozen=True)
-class Compass:
-    """Turns positions into (east, north, up, altitude). On the globe, the directions are those at
-    the centre of the network, and distances stay chordal.
+class LocalAxes:
+    """The local coordinate system (east, north, up, altitude) of a network.
+
+    `rotation` turns the sites' positions into the first three coordinates, and `altitude` names the
+    site covariate that gives the fourth. On the globe, the directions are those at the centre of
+    the network, and distances stay chordal.
     """
 
     rotation: Floats
     altitude: str | None
 
     @classmethod
-    def of(cls, data: xr.Dataset, altitude: str | None = None) -> "Compass":
+    def of(cls, data: xr.Dataset, altitude: str | None = None) -> "LocalAxes":
         """The axes for a data set, with the site covariate that gives the altitude."""
         if is_projected(data):
             return cls(np.eye(2, 3), altitude)
@@ -95,13 +157,14 @@ class Compass:
         """The sites of a data set or of targets, on these axes."""
         sites = Sites.of(data, projected=len(self.rotation) == 2)
         return Sites(
-            sites.ids, np.column_stack([sites.positions @ self.rotation, self._heights(data)])
+            sites.ids, np.column_stack([sites.positions @ self.rotation, self._altitudes(data)])
         )
 
-    def _heights(self, data: xr.Dataset) -> Floats:
+    def _altitudes(self, data: xr.Dataset) -> Floats:
         if self.altitude is None:
             return np.zeros(data.sizes["site"])
-        array, name = site_variable(data, self.altitude), listing([self.altitude])
+        array = site_variable(data, self.altitude)
+        name = listing([self.altitude])
         if array is None or array.dims != ("site",) or array.dtype.kind not in "fiu":
             raise InputError(f"The altitude {name} is needed, as a numeric covariate by site.")
         if np.any(missing := np.isnan(array.values)):

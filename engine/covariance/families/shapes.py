@@ -15,6 +15,7 @@ from engine.settings import Settings
 Shape = Literal[
     "exponential", "spherical", "gaussian", "matern", "powered-exponential", "cauchy", "cubic"
 ]
+"""The name of a correlation function of one distance. `Structure` gives the formulas."""
 SHAPE_LABELS = {
     "gaussian": "Gaussian",
     "matern": "Matérn",
@@ -22,7 +23,7 @@ SHAPE_LABELS = {
 }
 MAX_SMOOTHNESS = {"matern": 10.0, "powered-exponential": 2.0, "cauchy": 10.0}
 # These are valid in at most three dimensions; the other shapes in any number.
-COMPACT = ("spherical", "cubic")
+COMPACTLY_SUPPORTED = ("spherical", "cubic")
 
 
 def _spherical(r: Floats) -> Floats:
@@ -32,16 +33,16 @@ def _spherical(r: Floats) -> Floats:
 
 def _matern(r: Floats, smoothness: float) -> Floats:
     """2^(1-ν) / Γ(ν) · r^ν · K_ν(r), through logarithms so that no factor overflows."""
-    safe = np.clip(r, 1e-25, 1e4)
-    scale = (1 - smoothness) * np.log(2) - gammaln(smoothness)
-    value = np.exp(scale + smoothness * np.log(safe) - safe) * kve(smoothness, safe)
+    clipped = np.clip(r, 1e-25, 1e4)
+    log_constant = (1 - smoothness) * np.log(2) - gammaln(smoothness)
+    value = np.exp(log_constant + smoothness * np.log(clipped) - clipped) * kve(smoothness, clipped)
     return np.where(r > 0, np.minimum(value, 1.0), 1.0)
 
 
 def _matern_slope(r: Floats, smoothness: float) -> Floats:
-    safe = np.clip(r, 1e-25, 1e4)
+    clipped = np.clip(r, 1e-25, 1e4)
     return np.asarray(
-        _matern(r, smoothness) * safe * kve(smoothness - 1, safe) / kve(smoothness, safe)
+        _matern(r, smoothness) * clipped * kve(smoothness - 1, clipped) / kve(smoothness, clipped)
     )
 
 
@@ -77,12 +78,54 @@ def correlation(shape: str, r: Floats, smoothness: float | None = None) -> Float
 
 
 def correlation_slope(shape: str, r: Floats, smoothness: float | None = None) -> Floats:
-    """The derivative of the correlation by the logarithm of the range."""
+    """The derivative of the correlation with respect to the log range, which is −r ρ′(r)."""
     return _SHAPES[shape][1](r, *([] if smoothness is None else [smoothness]))
 
 
 class Structure(Settings):
-    """The covariance ``sill · shape(d / range)``."""
+    """One basic structure of a covariance: a correlation function with a sill and a range.
+
+        C(d) = σ² · ρ(d / φ)
+
+    Here d is a distance or a time lag. Structures are used as the `nested` terms of a `Component`.
+
+    Parameters
+    ----------
+    shape : Shape
+        The name of the correlation function ρ.
+    sill : float
+        The partial sill σ² ≥ 0, in the square of the values' unit.
+    range : float
+        The range parameter φ > 0: in km, or in steps for a temporal component.
+    smoothness : float, optional
+        The parameter ν. The Matérn and Cauchy shapes need one from 0.1 to 10, and the powered
+        exponential one from 0.1 to 2. The other shapes take none.
+
+    Notes
+    -----
+    With r = d / φ, and K the modified Bessel function of the second kind, the shapes are:
+
+        exponential            exp(−r)
+        spherical              1 − 1.5 r + 0.5 r³, and 0 beyond r = 1
+        gaussian               exp(−r²)
+        matern                 2^(1−ν) / Γ(ν) · r^ν · K_ν(r)
+        powered-exponential    exp(−r^ν)
+        cauchy                 (1 + r²)^(−ν)
+        cubic                  1 − 7 r² + 8.75 r³ − 3.5 r⁵ + 0.75 r⁷, and 0 beyond r = 1
+
+    The range φ is not the practical range: the exponential shape falls to 5% at about 3 φ. The
+    spherical and cubic shapes are valid in at most three dimensions.
+
+    Examples
+    --------
+    A short structure, nested in a long one:
+
+    >>> import engine
+    >>> short = engine.Structure(shape="spherical", sill=4, range=20)
+    >>> component = engine.Component(shape="spherical", sill=6, range=200, nested=[short])
+    >>> component.total
+    10.0
+    """
 
     shape: Shape
     sill: float = Field(ge=0)
@@ -96,12 +139,25 @@ class Structure(Settings):
                 "Just the Matérn, powered exponential and Cauchy shapes take a smoothness"
             )
         if self.smoothness and self.smoothness > MAX_SMOOTHNESS[self.shape]:
-            most = MAX_SMOOTHNESS[self.shape]
-            raise ValueError(f"The {self.shape} shape allows a smoothness of at most {most:g}")
+            maximum = MAX_SMOOTHNESS[self.shape]
+            raise ValueError(f"The {self.shape} shape allows a smoothness of at most {maximum:g}")
         return self
 
     def rows(self, name: str, label: str, sill_unit: str, range_unit: str) -> list[Parameter]:
-        """Rows for a parameter table, with the given beginnings of their names and labels."""
+        """List this structure's rows of a parameter table.
+
+        Parameters
+        ----------
+        name, label : str
+            The prefixes of the rows' names and labels, such as "space.2" and "Space 2".
+        sill_unit, range_unit : str
+            The units to show for sills and for ranges.
+
+        Returns
+        -------
+        list of Parameter
+            The shape, the smoothness if there is one, the partial sill and the range.
+        """
         rows: list[tuple[str, str, float | str | None, str]] = [
             ("shape", "shape", self.shape, ""),
             ("smoothness", "smoothness", self.smoothness, ""),
@@ -116,25 +172,84 @@ class Structure(Settings):
 
 
 class Component(Structure):
-    """A structure, plus any `nested` ones, plus ``nugget · [d = 0]``."""
+    """A covariance function of one distance: a structure, a nugget and any nested structures.
+
+        C(d) = σ² · ρ(d / φ) + Σₖ σₖ² · ρₖ(d / φₖ) + τ² · [d = 0]
+
+    Here d is a distance or a time lag, and [d = 0] is 1 at d = 0 and 0 elsewhere. Components are
+    the `space`, `time` and `joint` parts of the covariance families. `Structure` gives the formula
+    of each shape. In `Separable`, the sills and the nugget are shares of 1.
+
+    Parameters
+    ----------
+    shape : Shape
+        The name of the correlation function ρ.
+    sill : float
+        The partial sill σ² ≥ 0, in the square of the values' unit.
+    range : float
+        The range parameter φ > 0: in km, or in steps for a temporal component.
+    smoothness : float, optional
+        The parameter ν. The Matérn and Cauchy shapes need one from 0.1 to 10, and the powered
+        exponential one from 0.1 to 2. The other shapes take none.
+    nugget : float, default 0
+        The nugget τ² ≥ 0, in the unit of the sill.
+    nested : tuple of Structure, default ()
+        The further structures σₖ² · ρₖ(d / φₖ). Parameter tables number them from 2.
+
+    Examples
+    --------
+    >>> import engine
+    >>> import numpy as np
+    >>> component = engine.Component(shape="spherical", sill=8, range=100, nugget=2)
+    >>> component(np.array([0, 50, 100])).tolist()
+    [10.0, 2.5, 0.0]
+    """
 
     nugget: float = Field(default=0.0, ge=0)
     nested: tuple[Structure, ...] = ()
 
     @property
     def total(self) -> float:
-        """The sills and the nugget together."""
+        """The total sill C(0): the sum of the partial sills and the nugget."""
         return self.sill + self.nugget + sum(structure.sill for structure in self.nested)
 
     def __call__(self, distance: Floats, moved: Floats | None = None) -> Floats:
-        """In a field that drifts, the structures see the distance `moved`, but not the nugget."""
-        total, d = self.nugget * (distance == 0), distance if moved is None else moved
+        """Evaluate the covariance C(d).
+
+        Parameters
+        ----------
+        distance : ndarray
+            The distance d, in the unit of the range.
+        moved : ndarray, optional
+            For a field that drifts, the distance after advection. The structures are evaluated at
+            it, while the nugget still depends on `distance`.
+
+        Returns
+        -------
+        ndarray
+            The covariances.
+        """
+        total = self.nugget * (distance == 0)
+        d = distance if moved is None else moved
         for part in (self, *self.nested):
             total = total + part.sill * correlation(part.shape, d / part.range, part.smoothness)
         return np.asarray(total)
 
     def parameters(self, part: str, sill_unit: str, range_unit: str) -> list[Parameter]:
-        """Rows for a parameter table, named after the `part` that this component plays."""
+        """List this component's rows of a parameter table.
+
+        Parameters
+        ----------
+        part : str
+            The prefix of the rows' names: "space", "time" or "joint".
+        sill_unit, range_unit : str
+            The units to show for sills and for ranges.
+
+        Returns
+        -------
+        list of Parameter
+            The rows of the first structure, then those of the nested ones, then the nugget.
+        """
         label, rows = part.capitalize(), []
         for number, structure in enumerate(self.nested, start=2):
             rows += structure.rows(f"{part}.{number}", f"{label} {number}", sill_unit, range_unit)
@@ -143,7 +258,7 @@ class Component(Structure):
 
 
 def check_shape(shape: str, part: str, dimensions: int) -> None:
-    """Refuse a shape for the space, time or joint `part`, if it is not valid there."""
+    """Raise `InputError` if a shape is not valid for the space, time or joint `part`."""
     if not is_valid(shape, part, dimensions):
         raise InputError(
             f"The {shape} shape is valid in at most three dimensions, and the {part} component "
@@ -153,5 +268,8 @@ def check_shape(shape: str, part: str, dimensions: int) -> None:
 
 
 def is_valid(shape: str, part: str, dimensions: int) -> bool:
-    """Whether a shape gives a valid covariance, in a space of so many dimensions."""
-    return shape not in COMPACT or {"space": dimensions, "joint": dimensions + 1}.get(part, 1) <= 3
+    """Whether a shape gives a valid covariance for `part`, in a space of this dimension."""
+    return (
+        shape not in COMPACTLY_SUPPORTED
+        or {"space": dimensions, "joint": dimensions + 1}.get(part, 1) <= 3
+    )

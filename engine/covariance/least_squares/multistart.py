@@ -1,4 +1,8 @@
-"""The search over component shapes and starting points."""
+"""The global search over component shapes and starting points.
+
+Every combination of the basic shapes is started from many points, and the poorer starts are dropped
+in rounds. A local search then changes one component at a time, until nothing improves the fit.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -10,8 +14,8 @@ from scipy.optimize import brentq
 from engine.covariance.families.shapes import Shape, correlation
 from engine.covariance.least_squares.variable_projection import (
     TABLE_ARGUMENTS,
-    Problem,
-    descend_all,
+    LeastSquaresProblem,
+    minimise_each,
 )
 from engine.numerics.arrays import Floats, Integers
 
@@ -25,16 +29,16 @@ CANDIDATES: list[tuple[Shape, float | None]] = [
     *(("powered-exponential", power) for power in (0.5, 1.0, 1.5)),
     *(("cauchy", power) for power in (0.5, 1.0, 3.0)),
 ]
-# The shapes that are tried unasked.
-AUTOMATIC = ("exponential", "spherical", "gaussian", "matern")
-_BASIC = 3
+# The shapes that "auto" tries.
+AUTOMATIC_SHAPES = ("exponential", "spherical", "gaussian", "matern")
+_BASIC_COUNT = 3
 _STARTS = 48
-# Rounds of a race: how many trials of each combination of shapes go on, for how many iterations.
+# For each round: how many starts of each combination of shapes go on, for how many iterations.
 _ROUNDS = ((6, 3), (2, 10))
 _FINALISTS = 6
 _MAX_ITERATIONS = 500
 # Costs closer than this share are a tie, which the earlier candidate wins.
-_TIE = 1e-6
+_TIE_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -68,45 +72,50 @@ def shape_tables() -> Floats:
     )
 
 
-def search(problem: Problem, choices: list[list[int]]) -> Optimum:
+def search(problem: LeastSquaresProblem, choices: list[list[int]]) -> Optimum:
     """The best fit, where `choices` lists the candidates allowed for space, time and joint."""
     first = [
-        [c for c in allowed if c < _BASIC] or [allowed[len(allowed) // 2]] for allowed in choices
+        [c for c in allowed if c < _BASIC_COUNT] or [allowed[len(allowed) // 2]]
+        for allowed in choices
     ]
-    best = _race(problem, np.array(list(product(*first))))
+    best = _multistart(problem, np.array(list(product(*first))))
     while True:
-        shapes, thetas = _variations(problem, best, choices)
-        challenger = _finish(problem, shapes, thetas, descend_all(problem, shapes, thetas, 8)[0])
-        if not challenger.cost < best.cost * (1 - _TIE) - 1e-16:
+        shapes, thetas = _neighbours(problem, best, choices)
+        candidate = _polish(problem, shapes, thetas, minimise_each(problem, shapes, thetas, 8)[0])
+        if not candidate.cost < best.cost * (1 - _TIE_TOLERANCE) - 1e-16:
             return best
-        best = challenger
+        best = candidate
 
 
-def _race(problem: Problem, combinations: Integers) -> Optimum:
+def _multistart(problem: LeastSquaresProblem, combinations: Integers) -> Optimum:
     """Start each combination of shapes from many points, and follow the promising ones."""
     count = len(combinations)
-    thetas = np.tile(_starts(problem, _STARTS * (4 if count < 9 else 1)), (count, 1))
+    effort = 4 if count < 9 else 1  # few combinations leave time for more starts
+    thetas = np.tile(_starts(problem, _STARTS * effort), (count, 1))
     shapes = np.repeat(combinations, len(thetas) // count, axis=0)
-    costs, _ = descend_all(problem, shapes, thetas, 0)
+    costs, _ = minimise_each(problem, shapes, thetas, 0)
     for survivors, iterations in _ROUNDS:
         by_combination = costs.reshape(count, -1)
         ranks = np.argsort(by_combination, axis=1, kind="stable")
-        ranks = ranks[:, : survivors * (4 if count < 9 else 1)]
+        ranks = ranks[:, : survivors * effort]
         kept = (ranks + np.arange(count)[:, None] * by_combination.shape[1]).ravel()
         shapes, thetas = shapes[kept], thetas[kept]
-        costs, _ = descend_all(problem, shapes, thetas, iterations)
-    return _finish(problem, shapes, thetas, costs)
+        costs, _ = minimise_each(problem, shapes, thetas, iterations)
+    return _polish(problem, shapes, thetas, costs)
 
 
-def _variations(
-    problem: Problem, best: Optimum, choices: list[list[int]]
+def _neighbours(
+    problem: LeastSquaresProblem, best: Optimum, choices: list[list[int]]
 ) -> tuple[Integers, Floats]:
-    """Change one component: its shape, or its range too, as descent cannot revive a sill of 0."""
+    """Starts that differ from `best` in one component: in its shape, or in its range too.
+
+    Other ranges are needed because a component whose sill is 0 has no gradient.
+    """
     trials = []
     for part, allowed in enumerate(choices):
         scattered = np.unique(np.linspace(problem.lower[part], problem.upper[part], 7)[1:-2])
         for candidate in allowed:
-            is_basic = candidate < _BASIC or candidate == best.shapes[part]
+            is_basic = candidate < _BASIC_COUNT or candidate == best.shapes[part]
             for length in [best.theta[part], *(scattered if is_basic else [])]:
                 shapes, theta = best.shapes.copy(), best.theta.copy()
                 shapes[part], theta[part] = candidate, length
@@ -114,16 +123,19 @@ def _variations(
     return np.array([shapes for shapes, _ in trials]), np.array([theta for _, theta in trials])
 
 
-def _finish(problem: Problem, shapes: Integers, thetas: Floats, costs: Floats) -> Optimum:
-    tied = np.round(np.log(costs + 1e-16) / _TIE)
-    kept = np.sort(np.argsort(tied, kind="stable")[:_FINALISTS])
+def _polish(
+    problem: LeastSquaresProblem, shapes: Integers, thetas: Floats, costs: Floats
+) -> Optimum:
+    """Run the best few starts to convergence, and return the best result."""
+    rounded_costs = np.round(np.log(costs + 1e-16) / _TIE_TOLERANCE)
+    kept = np.sort(np.argsort(rounded_costs, kind="stable")[:_FINALISTS])
     shapes, thetas = shapes[kept], thetas[kept]
-    costs, converged = descend_all(problem, shapes, thetas, _MAX_ITERATIONS)
-    winner = np.argmax(costs <= costs.min() * (1 + _TIE) + 1e-16)
+    costs, converged = minimise_each(problem, shapes, thetas, _MAX_ITERATIONS)
+    winner = np.argmax(costs <= costs.min() * (1 + _TIE_TOLERANCE) + 1e-16)
     return Optimum(shapes[winner], thetas[winner], float(costs[winner]), bool(converged[winner]))
 
 
-def _starts(problem: Problem, count: int) -> Floats:
+def _starts(problem: LeastSquaresProblem, count: int) -> Floats:
     """Evenly scattered points (a Kronecker sequence) in the likelier part of the bounds."""
     unit = np.arange(1, count + 1)[:, None] * np.sqrt([2, 3, 5, 7, 11, 13]) % 1
     low = np.array([0.0, 0.0, 0.1, 0.25, 0.0, 0.0])

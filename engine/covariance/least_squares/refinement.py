@@ -10,20 +10,30 @@ from scipy.optimize import least_squares
 from engine.covariance.families.classical import Covariance, Separable
 from engine.covariance.families.nonseparable import PowerClass
 from engine.covariance.families.shapes import Component, Structure
-from engine.covariance.parameters import Vector
+from engine.covariance.parameters import ParameterVector
 from engine.numerics.arrays import Floats
+
+# Ways to add structures: the factor on each further range, and the share of the sill they take.
+_SPLITS = [(0.15, 0.02), (0.15, 0.3), (4.0, 0.3)]
 
 
 def refine(
-    vector: Vector, starts: Sequence[Covariance], residuals: Callable[[Covariance], Floats]
+    vector: ParameterVector, starts: Sequence[Covariance], residuals: Callable[[Covariance], Floats]
 ) -> tuple[Floats, bool]:
-    """The x with the least sum of squared `residuals` from any start, and whether it settled."""
+    """Minimise the sum of squared `residuals` from each start.
+
+    Returns the best x, and whether its search converged.
+    """
     if not vector.names:
         return np.empty(0), True
     scale = np.linalg.norm(residuals(vector.covariance(vector.of(starts[0])))) or 1.0
+
+    def scaled_residuals(x: Floats) -> Floats:
+        return residuals(vector.covariance(x)) / scale
+
     results = [
         least_squares(
-            lambda x: residuals(vector.covariance(x)) / scale,
+            scaled_residuals,
             vector.of(start),
             bounds=(vector.lower, vector.upper),
             ftol=1e-7,
@@ -37,17 +47,18 @@ def refine(
 
 
 def nested_starts(covariance: Covariance, structures: Mapping[str, int]) -> list[Covariance]:
-    """Ways to split components into more structures of their shape: shorter or longer ones."""
+    """Starting points with components split into more structures, of shorter or longer range."""
     parts = [name for name, count in structures.items() if count > 1]
-    return [
+    starts = [
         covariance.replace(
             **{
-                name: _split(getattr(covariance, name), structures[name], *way)
-                for name, way in zip(parts, ways, strict=True)
+                name: _split(getattr(covariance, name), structures[name], *split)
+                for name, split in zip(parts, splits, strict=True)
             }
         )
-        for ways in product([(0.15, 0.02), (0.15, 0.3), (4.0, 0.3)], repeat=len(parts))
-    ][:: 1 + 2 * (len(parts) == 3)]
+        for splits in product(_SPLITS, repeat=len(parts))
+    ]
+    return starts[::3] if len(parts) == 3 else starts
 
 
 def _split(part: Component, count: int, factor: float, share: float) -> Component:
@@ -63,13 +74,15 @@ def _split(part: Component, count: int, factor: float, share: float) -> Componen
     return part.replace(sill=part.sill * (1 - share), nested=nested)
 
 
-def class_starts(kind: type[PowerClass], simple: Separable) -> list[Covariance]:
+def power_class_starts(kind: type[PowerClass], separable: Separable) -> list[Covariance]:
     """Members of a class that resemble a separable exponential model."""
-    share = simple.space.sill * simple.time.sill
-    sills: dict[str, Any] = {"sill": simple.sill * share, "nugget": simple.sill * (1 - share)}
+    share = separable.space.sill * separable.time.sill
+    sills: dict[str, Any] = {"sill": separable.sill * share, "nugget": separable.sill * (1 - share)}
     return [
         kind(
-            **sills, space_scale=simple.space.range * factor, time_scale=simple.time.range * factor
+            **sills,
+            space_scale=separable.space.range * factor,
+            time_scale=separable.time.range * factor,
         )
         for factor in (1.0, 0.25)
     ]

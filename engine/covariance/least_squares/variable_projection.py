@@ -17,13 +17,14 @@ SPACE, TIME, JOINT, SAME_SITE, SAME_TIME = range(5)
 # θ holds the log range of SPACE, TIME and JOINT at those indices, and then these.
 LOG_ANISOTROPY, SPACE_NUGGET_SHARE, TIME_NUGGET_SHARE = 3, 4, 5
 
+# The tables are evenly spaced in √(r / (1 + r)), which covers every r ≥ 0 and is densest near 0.
 _TABLE_SIZE = 8_192
 _NODES = np.linspace(0, 1 - 1e-9, _TABLE_SIZE + 1) ** 2
 TABLE_ARGUMENTS = _NODES / (1 - _NODES)
 
 
-class Problem(NamedTuple):
-    """One family against one sample variogram, all scaled to about 1."""
+class LeastSquaresProblem(NamedTuple):
+    """The fit of one family to one sample variogram, with everything scaled to about 1."""
 
     distance: Floats
     lag: Floats
@@ -31,23 +32,24 @@ class Problem(NamedTuple):
     root_weight: Floats
     tables: Floats  # (shape, TABLE_ARGUMENTS)
     terms: Flags  # (term, factor)
-    floors: Floats  # the least c of each term
+    floors: Floats  # the lower bound of c for each term
     lower: Floats  # bounds of θ; equal bounds fix a parameter
     upper: Floats
 
 
 @jit(inline="always")
-def _look_up(table: Floats, r: float) -> float:
+def _interpolate(table: Floats, r: float) -> float:
+    """A tabulated correlation at r, by linear interpolation."""
     position = np.sqrt(r / (1 + r)) * _TABLE_SIZE
     below = min(int(position), _TABLE_SIZE - 1)
     return float(table[below] + (position - below) * (table[below + 1] - table[below]))
 
 
 @jit()
-def _solve(matrix: Floats, right: Floats, active: Flags) -> Floats:
+def _solve(matrix: Floats, rhs: Floats, active: Flags) -> Floats:
     """Solve a small positive definite system for the active unknowns; the others are 0."""
-    size = len(right)
-    a, x = matrix.copy(), right.copy()
+    size = len(rhs)
+    a, x = matrix.copy(), rhs.copy()
     for i in range(size):
         if active[i]:
             a[i, i] = max(a[i, i], 1e-13 * matrix[i, i] + 1e-300)
@@ -65,29 +67,29 @@ def _solve(matrix: Floats, right: Floats, active: Flags) -> Floats:
 
 
 @jit()
-def non_negative_fit(gram: Floats, right: Floats) -> Floats:
-    """Minimise ½ cᵀ·gram·c - rightᵀc over c ≥ 0, by Lawson and Hanson's active set."""
-    size = len(right)
+def non_negative_least_squares(gram: Floats, rhs: Floats) -> Floats:
+    """Minimise ½ cᵀ·gram·c - rhsᵀc over c ≥ 0, by Lawson and Hanson's active set."""
+    size = len(rhs)
     c, active = np.zeros(size), np.zeros(size, np.bool_)
     for _ in range(4 * size):
         best, steepest = -1, 1e-11
         for i in range(size):
-            slope = right[i]
+            descent = rhs[i]
             for j in range(size):
-                slope -= gram[i, j] * c[j]
-            if not active[i] and slope > steepest * (1 + 1e-9):
-                best, steepest = i, slope
+                descent -= gram[i, j] * c[j]
+            if not active[i] and descent > steepest * (1 + 1e-9):
+                best, steepest = i, descent
         if best < 0:
             break
         active[best] = True
         for _ in range(size):
-            trial = _solve(gram, right, active)
-            blocking, share = -1, 1.0
+            trial = _solve(gram, rhs, active)
+            blocking, step = -1, 1.0
             for i in range(size):
-                if active[i] and trial[i] < 0 and c[i] / (c[i] - trial[i]) < share:
-                    blocking, share = i, c[i] / (c[i] - trial[i])
+                if active[i] and trial[i] < 0 and c[i] / (c[i] - trial[i]) < step:
+                    blocking, step = i, c[i] / (c[i] - trial[i])
             for i in range(size):
-                c[i] = max(c[i] + share * (trial[i] - c[i]), 0.0)
+                c[i] = max(c[i] + step * (trial[i] - c[i]), 0.0)
             if blocking < 0:
                 break
             active[blocking], c[blocking] = False, 0.0
@@ -95,22 +97,31 @@ def non_negative_fit(gram: Floats, right: Floats) -> Floats:
 
 
 @jit()
-def _columns(problem: Problem, shapes: Integers, theta: Floats) -> Floats:
+def _columns(problem: LeastSquaresProblem, shapes: Integers, theta: Floats) -> Floats:
     """Each term's weighted variogram at each bin."""
     h, u = problem.distance, problem.lag
-    space, time, joint = np.exp(-theta[SPACE]), np.exp(-theta[TIME]), np.exp(-theta[JOINT])
-    speed = np.exp(theta[LOG_ANISOTROPY])
-    in_space, in_time = problem.tables[shapes[SPACE]], problem.tables[shapes[TIME]]
-    in_both = problem.tables[shapes[JOINT]]
+    space_rate = np.exp(-theta[SPACE])
+    time_rate = np.exp(-theta[TIME])
+    joint_rate = np.exp(-theta[JOINT])
+    anisotropy = np.exp(theta[LOG_ANISOTROPY])
+    space_table = problem.tables[shapes[SPACE]]
+    time_table = problem.tables[shapes[TIME]]
+    joint_table = problem.tables[shapes[JOINT]]
     factors = np.ones((5, len(h)))
     for b in range(len(h)):
         if h[b] > 0:
-            factors[SPACE, b] = (1 - theta[SPACE_NUGGET_SHARE]) * _look_up(in_space, h[b] * space)
+            factors[SPACE, b] = (1 - theta[SPACE_NUGGET_SHARE]) * _interpolate(
+                space_table, h[b] * space_rate
+            )
             factors[SAME_SITE, b] = 0
         if u[b] > 0:
-            factors[TIME, b] = (1 - theta[TIME_NUGGET_SHARE]) * _look_up(in_time, u[b] * time)
+            factors[TIME, b] = (1 - theta[TIME_NUGGET_SHARE]) * _interpolate(
+                time_table, u[b] * time_rate
+            )
             factors[SAME_TIME, b] = 0
-        factors[JOINT, b] = _look_up(in_both, np.sqrt(h[b] ** 2 + (speed * u[b]) ** 2) * joint)
+        factors[JOINT, b] = _interpolate(
+            joint_table, np.sqrt(h[b] ** 2 + (anisotropy * u[b]) ** 2) * joint_rate
+        )
     columns = np.ones((len(problem.terms), len(h)))
     for k in range(len(columns)):
         for f in range(5):
@@ -124,22 +135,26 @@ def _columns(problem: Problem, shapes: Integers, theta: Floats) -> Floats:
 
 @jit(fastmath={"reassoc", "contract"})
 def _normal_equations(rows: Floats, target: Floats) -> tuple[Floats, Floats]:
-    gram, right = np.empty((len(rows), len(rows))), np.empty(len(rows))
+    """A Aᵀ and A y, for the matrix A of `rows` and the `target` y."""
+    gram = np.empty((len(rows), len(rows)))
+    rhs = np.empty(len(rows))
     for i in range(len(rows)):
         total = 0.0
         for b in range(len(target)):
             total += rows[i, b] * target[b]
-        right[i] = total
+        rhs[i] = total
         for j in range(i + 1):
             total = 0.0
             for b in range(len(target)):
                 total += rows[i, b] * rows[j, b]
             gram[i, j] = gram[j, i] = total
-    return gram, right
+    return gram, rhs
 
 
 @jit()
-def project(problem: Problem, shapes: Integers, theta: Floats) -> tuple[float, Floats, Floats]:
+def project(
+    problem: LeastSquaresProblem, shapes: Integers, theta: Floats
+) -> tuple[float, Floats, Floats]:
     """At θ: the sum of squared residuals, the best coefficients and the weighted residuals."""
     columns = _columns(problem, shapes, theta)
     residual = np.empty(len(problem.gamma))
@@ -147,8 +162,8 @@ def project(problem: Problem, shapes: Integers, theta: Floats) -> tuple[float, F
         residual[b] = problem.root_weight[b] * problem.gamma[b]
         for k in range(len(columns)):
             residual[b] -= problem.floors[k] * columns[k, b]
-    gram, right = _normal_equations(columns, residual)
-    c = non_negative_fit(gram, right)
+    gram, rhs = _normal_equations(columns, residual)
+    c = non_negative_least_squares(gram, rhs)
     for k in range(len(c)):
         for b in range(len(residual)):
             residual[b] -= c[k] * columns[k, b]
@@ -160,26 +175,27 @@ def project(problem: Problem, shapes: Integers, theta: Floats) -> tuple[float, F
 
 
 @jit()
-def _descend(
-    problem: Problem, shapes: Integers, theta: Floats, iterations: int
+def _levenberg_marquardt(
+    problem: LeastSquaresProblem, shapes: Integers, theta: Floats, iterations: int
 ) -> tuple[float, bool]:
-    """Improve θ in place within its bounds. Returns the cost and whether it stopped falling."""
+    """Improve θ in place within its bounds. Returns the cost and whether it converged."""
     lower, upper = problem.lower, problem.upper
     cost, _, residual = project(problem, shapes, theta)
-    jacobian, free = np.zeros((len(theta), len(residual))), np.zeros(len(theta), np.bool_)
+    jacobian = np.zeros((len(theta), len(residual)))
+    free = np.zeros(len(theta), np.bool_)
     damping = 1e-2 * cost
     for _ in range(iterations):
         for i in range(len(theta)):
             if lower[i] < upper[i]:
-                nudged = theta.copy()
-                nudged[i] += 1e-5
-                moved = project(problem, shapes, nudged)[2]
+                shifted = theta.copy()
+                shifted[i] += 1e-5
+                shifted_residual = project(problem, shapes, shifted)[2]
                 for b in range(len(residual)):
-                    jacobian[i, b] = (residual[b] - moved[b]) / 1e-5
+                    jacobian[i, b] = (residual[b] - shifted_residual[b]) / 1e-5
         gram, downhill = _normal_equations(jacobian, residual)
         for i in range(len(theta)):
             free[i] = theta[i] < upper[i] if downhill[i] > 0 else theta[i] > lower[i]
-        gain = 0.0
+        decrease = 0.0
         for _ in range(14):
             damped = gram.copy()
             for i in range(len(theta)):
@@ -189,23 +205,31 @@ def _descend(
                 trial[i] = min(max(theta[i] + trial[i], lower[i]), upper[i])
             trial_cost, _, trial_residual = project(problem, shapes, trial)
             if trial_cost < cost:
-                gain, cost, residual = cost - trial_cost, trial_cost, trial_residual
+                decrease = cost - trial_cost
+                cost = trial_cost
+                residual = trial_residual
                 for i in range(len(theta)):
                     theta[i] = trial[i]
                 damping /= 3
                 break
             damping *= 5
-        if gain <= 1e-9 * cost + 1e-18:
+        if decrease <= 1e-9 * cost + 1e-18:
             return cost, True
     return cost, False
 
 
 @jit()
-def descend_all(
-    problem: Problem, shapes: Integers, thetas: Floats, iterations: int
+def minimise_each(
+    problem: LeastSquaresProblem, shapes: Integers, thetas: Floats, iterations: int
 ) -> tuple[Floats, Flags]:
-    """Improve each row of `thetas` in place, for the same row of `shapes`."""
-    costs, converged = np.empty(len(thetas)), np.zeros(len(thetas), np.bool_)
+    """Improve each row of `thetas` in place, for the same row of `shapes`.
+
+    Returns the cost of each row, and whether it converged.
+    """
+    costs = np.empty(len(thetas))
+    converged = np.zeros(len(thetas), np.bool_)
     for row in range(len(thetas)):
-        costs[row], converged[row] = _descend(problem, shapes[row], thetas[row], iterations)
+        costs[row], converged[row] = _levenberg_marquardt(
+            problem, shapes[row], thetas[row], iterations
+        )
     return costs, converged

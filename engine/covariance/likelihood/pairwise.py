@@ -4,18 +4,20 @@ For each separation, the pairs enter only through their number n, the sum S of t
 the sum P of their products. Each likelihood is linear in those three.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from engine.covariance.likelihood.separations import Separations
 from engine.data.points import Points
-from engine.data.steps import are_whole
+from engine.data.time.steps import are_whole
 from engine.errors import FitError
 from engine.numerics.arrays import Flags, Floats, Integers
 from engine.numerics.compiling import jit
 
+PairwiseKind = Literal["marginal", "conditional", "difference"]
 # On irregular times, nearly every pair has a separation of its own.
 _MAX_PAIRS, _MAX_IRREGULAR_PAIRS = 12_000_000, 200_000
 _MIN_STEPS = 20
@@ -23,9 +25,12 @@ _MIN_STEPS = 20
 
 @dataclass(frozen=True)
 class Pairs:
-    """Pairs of values within two cut-offs. `sums` is (n, S, P) by separation.
+    """The pairs of values within a distance and a lag.
 
-    `stride` above 1 means that only every so-manyth value was paired with the later ones.
+    `first` and `second` index each pair's `values` and `steps`, and `index` its separation. `sums`
+    is (n, S, P) by separation. With a `stride` of k, only a random one in k values was paired with
+    the later ones. `error_variance` is the mean known variance of the measurements' errors at each
+    separation but the first.
     """
 
     separations: Separations
@@ -36,12 +41,19 @@ class Pairs:
     steps: Floats
     sums: Floats
     stride: int
+    error_variance: Floats | float = 0.0
 
     @classmethod
     def within(
-        cls, points: Points, values: Floats, distance: float, lag: float, directed: bool
+        cls,
+        points: Points,
+        values: Floats,
+        distance: float,
+        lag: float,
+        directed: bool,
+        error_variances: Floats | None = None,
     ) -> "Pairs":
-        """Each pair once. `points` must be in the order of time."""
+        """List each pair once. `points` must be in the order of time."""
         positions = points.sites.positions[:, :3]
         near = cdist(positions, positions) <= distance
         stops = np.searchsorted(points.step, points.step + lag + 1e-9)
@@ -49,32 +61,42 @@ class Pairs:
         stride = 1 + int(
             expected // (_MAX_PAIRS if are_whole(points.step) else _MAX_IRREGULAR_PAIRS)
         )
-        leaders = np.sort(np.random.default_rng(0).permutation(len(stops))[::stride])
-        first, second = _list_pairs(leaders, stops, points.site, near)
+        anchors = np.sort(np.random.default_rng(0).permutation(len(stops))[::stride])
+        first, second = _list_pairs(anchors, stops, points.site, near)
         if not len(first):
             raise FitError(
                 f"No two values lie within {distance:g} km and {lag:g} steps. Raise the cut-offs."
             )
         separations, index = Separations.among(points, first, second, directed)
-        sums = _add_up(first, second, index, values, len(separations.lag))
-        return cls(separations, index, first, second, values, points.step, sums, stride)
+        sums = _sufficient_statistics(first, second, index, values, len(separations.lag))
+        pairs = cls(separations, index, first, second, values, points.step, sums, stride)
+        if error_variances is None:
+            return pairs
+        totals = np.bincount(index, error_variances[first] + error_variances[second])
+        return replace(pairs, error_variance=totals[1:] / (2 * sums[0, 1:]))
 
     @property
     def gamma(self) -> Floats:
-        """The sample semivariance at each separation but the first."""
+        """The sample semivariance at each separation but the first, without the known errors."""
         count, squares, products = self.sums[:, 1:]
-        return np.asarray((squares / 2 - products) / count)
+        return np.asarray((squares / 2 - products) / count - self.error_variance)
 
 
-class Pairwise:
-    """The "marginal", "conditional" (each given the other) or "difference" likelihood."""
+class PairwiseLikelihood:
+    """A composite log-likelihood: a sum over pairs (z, z′) of zero-mean Gaussian values.
 
-    def __init__(self, pairs: Pairs, kind: str) -> None:
-        self.pairs, self.kind, self.separations = pairs, kind, pairs.separations
+    The term of a pair is log f(z, z′) for the "marginal" `kind`, log f(z | z′) + log f(z′ | z) for
+    the "conditional" one, and log f(z − z′) for the "difference" one.
+    """
+
+    def __init__(self, pairs: Pairs, kind: PairwiseKind) -> None:
+        self.pairs = pairs
+        self.kind = kind
+        self.separations = pairs.separations
 
     def evaluate(self, covariances: Floats) -> tuple[float, Floats]:
         value, by_variance, by_covariance = np.einsum(
-            "kij,ij->kj", self._factors(covariances), self.pairs.sums[:, 1:]
+            "kij,ij->kj", self._coefficients(covariances), self.pairs.sums[:, 1:]
         )
         return float(value.sum()), np.append(by_variance.sum(), by_covariance)
 
@@ -83,11 +105,12 @@ class Pairwise:
 
         None if the record is too short for that.
         """
-        pairs, (_, by_variance, by_covariance) = self.pairs, self._factors(covariances)
+        pairs = self.pairs
+        _, by_variance, by_covariance = self._coefficients(covariances)
         step = np.floor(pairs.steps - pairs.steps[0] + 0.5).astype(np.int64)
         if len(np.unique(step)) < _MIN_STEPS:
             return None
-        factors = (
+        coefficients = (
             by_variance.T[:, :, None] * jacobian[:, 0]
             + by_covariance.T[:, :, None] * jacobian.T[1:, None]
         )
@@ -97,7 +120,7 @@ class Pairwise:
             pairs.index,
             pairs.values,
             step,
-            np.ascontiguousarray(factors),
+            np.ascontiguousarray(coefficients),
         )
         count = len(scores)
         width = int(min(max(4 * (self.separations.lag.max() + 1), np.sqrt(count)), count / 4))
@@ -105,55 +128,70 @@ class Pairwise:
         windows = totals[width:] - totals[:-width]
         return np.asarray(windows.T @ windows / width / (1 - width / count))
 
-    def _factors(self, covariances: Floats) -> Floats:
-        """The factors of (n, S, P) in the value, and in its slopes by variance and covariance."""
-        v, c = covariances[0], covariances[1:]
+    def _coefficients(self, covariances: Floats) -> Floats:
+        """The coefficients of (n, S, P), as an array over (quantity, statistic, separation).
+
+        The quantities are the log-likelihood and its derivatives with respect to the variance v
+        and to the covariance c.
+        """
+        v, c = covariances[0] + self.pairs.error_variance, covariances[1:]
         if not np.all(np.abs(c) < v):
             raise np.linalg.LinAlgError
         if self.kind == "difference":
-            g = v - c
-            slope = np.array([-1 / (2 * g), 1 / (4 * g**2), -1 / (2 * g**2)])
+            gamma = v - c
+            slope = np.array([-1 / (2 * gamma), 1 / (4 * gamma**2), -1 / (2 * gamma**2)])
             return np.array(
-                [[-np.log(4 * np.pi * g) / 2, -1 / (4 * g), 1 / (2 * g)], slope, -slope]
+                [[-np.log(4 * np.pi * gamma) / 2, -1 / (4 * gamma), 1 / (2 * gamma)], slope, -slope]
             )
-        d = (v - c) * (v + c)
-        both, cross = (v**2 + c**2) / d**2, v * c / d**2
-        joint = np.array(
+        determinant = (v - c) * (v + c)
+        both = (v**2 + c**2) / determinant**2
+        cross = v * c / determinant**2
+        bivariate = np.array(
             [
-                [-np.log(2 * np.pi) - np.log(d) / 2, -v / (2 * d), c / d],
-                [-v / d, both / 2, -2 * cross],
-                [c / d, -cross, both],
+                [
+                    -np.log(2 * np.pi) - np.log(determinant) / 2,
+                    -v / (2 * determinant),
+                    c / determinant,
+                ],
+                [-v / determinant, both / 2, -2 * cross],
+                [c / determinant, -cross, both],
             ]
         )
         if self.kind == "marginal":
-            return joint
-        singles = [
+            return bivariate
+        univariate = [
             [-np.log(2 * np.pi * v), -1 / (2 * v), 0],
             [-1 / v, 1 / (2 * v**2), 0],
             [0, 0, 0],
         ]
-        return np.asarray(2 * joint - np.array(singles)[:, :, None])
+        return np.asarray(2 * bivariate - np.array(univariate)[:, :, None])
 
 
 @jit()
 def _list_pairs(
-    leaders: Integers, stops: Integers, site: Integers, near: Flags
+    anchors: Integers, stops: Integers, site: Integers, near: Flags
 ) -> tuple[Integers, Integers]:
+    """Pair each anchor i with the values from i + 1 to before `stops[i]` at `near` sites."""
     count = 0
-    for i in leaders:
+    for i in anchors:
         for j in range(i + 1, stops[i]):
             count += near[site[i], site[j]]
-    first, second, at = np.empty(count, np.int32), np.empty(count, np.int32), 0
-    for i in leaders:
+    first = np.empty(count, np.int32)
+    second = np.empty(count, np.int32)
+    pair = 0
+    for i in anchors:
         for j in range(i + 1, stops[i]):
             if near[site[i], site[j]]:
-                first[at], second[at] = i, j
-                at += 1
+                first[pair], second[pair] = i, j
+                pair += 1
     return first, second
 
 
 @jit()
-def _add_up(first: Integers, second: Integers, index: Integers, z: Floats, size: int) -> Floats:
+def _sufficient_statistics(
+    first: Integers, second: Integers, index: Integers, z: Floats, size: int
+) -> Floats:
+    """(n, S, P) for each of `size` separations."""
     sums = np.zeros((3, size))
     for pair in range(len(index)):
         a, b = z[first[pair]], z[second[pair]]
@@ -165,14 +203,21 @@ def _add_up(first: Integers, second: Integers, index: Integers, z: Floats, size:
 
 @jit()
 def _scores(
-    first: Integers, second: Integers, index: Integers, z: Floats, step: Integers, factors: Floats
+    first: Integers,
+    second: Integers,
+    index: Integers,
+    z: Floats,
+    step: Integers,
+    coefficients: Floats,
 ) -> Floats:
     """The score of the pairs that begin in each step."""
-    scores = np.zeros((step[-1] + 1, factors.shape[2]))
+    scores = np.zeros((step[-1] + 1, coefficients.shape[2]))
     for pair in range(len(index)):
-        a, b, own = z[first[pair]], z[second[pair]], factors[index[pair] - 1]
-        for k in range(factors.shape[2]):
+        a = z[first[pair]]
+        b = z[second[pair]]
+        weights = coefficients[index[pair] - 1]
+        for k in range(coefficients.shape[2]):
             scores[step[first[pair]], k] += (
-                own[0, k] + own[1, k] * (a * a + b * b) + own[2, k] * a * b
+                weights[0, k] + weights[1, k] * (a * a + b * b) + weights[2, k] * a * b
             )
     return scores

@@ -1,7 +1,7 @@
-"""Where the search for a velocity begins.
+"""Starting values for the velocity of a field that drifts.
 
-At rest most shapes have a cusp, and with no drifting share the velocity has no gradient. Either
-would hold a search that simply set off from there.
+At zero velocity most shapes have a cusp, and with no drifting share the velocity has no gradient.
+Either would trap an optimiser that started there.
 """
 
 from collections.abc import Callable
@@ -10,32 +10,33 @@ from itertools import product
 import numpy as np
 
 from engine.covariance.families.classical import Covariance
-from engine.covariance.parameters import Vector, with_numbers
+from engine.covariance.parameters import ParameterVector, with_parameters
 
 _EAST, _NORTH, _SHARE = (
     f"geometry.{name}" for name in ("velocity_east", "velocity_north", "drifting_share")
 )
-_SPEEDS, _FIRST_SHARE = np.array([0.3, 1, 2, 4]), 0.05
+_SPEEDS, _INITIAL_SHARE = np.array([0.3, 1, 2, 4]), 0.05
 
 
-def set_in_motion(
+def initial_velocity(
     start: Covariance,
-    vector: Vector,
+    vector: ParameterVector,
     cutoff: float,
-    settle: Callable[[Covariance, Vector], Covariance],
+    optimise: Callable[[Covariance, ParameterVector], Covariance],
     cost: Callable[[Covariance], float],
 ) -> Covariance:
-    """`settle` the model at rest, and find the velocity at which a small share does most good.
+    """Fit the model at rest by `optimise`, then add the trial velocity with the lowest `cost`.
 
-    Speeds are tried in multiples of the `cutoff` distance per step.
+    Each trial lets a small share of the field drift, in one of eight directions and at a multiple
+    of the `cutoff` distance per step.
     """
     if not {_EAST, _NORTH} & set(vector.names):
         return start
-    at_rest = settle(start, vector.holding(start, {_EAST, _NORTH, _SHARE}))
+    at_rest = optimise(start, vector.with_fixed(start, {_EAST, _NORTH, _SHARE}))
     trials = (
-        with_numbers(
+        with_parameters(
             at_rest,
-            {_EAST: speed * np.sin(angle), _NORTH: speed * np.cos(angle), _SHARE: _FIRST_SHARE},
+            {_EAST: speed * np.sin(angle), _NORTH: speed * np.cos(angle), _SHARE: _INITIAL_SHARE},
         )
         for speed, angle in product(cutoff * _SPEEDS, np.arange(8) * np.pi / 4)
     )

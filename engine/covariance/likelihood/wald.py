@@ -7,25 +7,50 @@ import numpy as np
 from scipy.special import chdtrc
 
 from engine.covariance.families.classical import Separable
-from engine.covariance.likelihood.maximisation import Estimate
-from engine.covariance.parameters import numbers_of
+from engine.covariance.likelihood.maximisation import CovarianceEstimate
+from engine.covariance.parameters import parameter_values
 from engine.errors import InputError, listing
 
 
 @dataclass(frozen=True)
 class WaldTest:
-    """A small `p_value` is evidence against the simpler model."""
+    """The result of a Wald test that some covariance parameters have given values.
+
+    `KrigingFit.wald_test` returns it. For the estimates θ̂, their covariance matrix V and the
+    values θ₀ under the null hypothesis, the statistic is
+
+        W = (θ̂ − θ₀)ᵀ V⁻¹ (θ̂ − θ₀)
+
+    Attributes
+    ----------
+    statistic : float
+        The statistic W.
+    degrees_of_freedom : int
+        The number of parameters that were tested.
+    p_value : float
+        The upper tail of the χ² distribution at W. A small one is evidence against the null
+        hypothesis. It is halved if a single value is tested and lies on its parameter's bound.
+
+    Examples
+    --------
+    >>> import engine
+    >>> data = engine.load("midwest-ozone").isel(site=slice(20))
+    >>> fit = engine.make_model("metric", joint_shape="exponential", estimator="pairwise").fit(data)
+    >>> test = fit.wald_test({"joint.nugget": 0})
+    >>> test.degrees_of_freedom, test.p_value < 0.05
+    (1, True)
+    """
 
     statistic: float
     degrees_of_freedom: int
     p_value: float
 
 
-def wald_test(estimate: Estimate, values: Mapping[str, float]) -> WaldTest:
+def wald_test(estimate: CovarianceEstimate, values: Mapping[str, float]) -> WaldTest:
     """Test that parameters have the given values.
 
-    For a single value on its bound, half of all estimates would sit there, so the p-value is
-    halved. With several on their bounds the test errs towards the simpler model.
+    If a single value lies on its bound, half of all estimates would sit there under the null
+    hypothesis, so the p-value is halved. With several on their bounds the test is conservative.
     """
     if not estimate.limits:
         raise InputError("A Wald test needs parameters that were estimated by a likelihood.")
@@ -35,30 +60,38 @@ def wald_test(estimate: Estimate, values: Mapping[str, float]) -> WaldTest:
         )
     if not np.isfinite(list(values.values())).all():
         raise InputError("The values to test must be finite numbers.")
-    numbers = numbers_of(estimate.covariance)
-    gaps = {name: numbers[name] - value for name, value in values.items()}
-    if "geometry.angle" in gaps:  # an axis and its opposite are one
-        gaps["geometry.angle"] = (gaps["geometry.angle"] + 90) % 180 - 90
-    tolerance = {name: 1e-4 * _size(estimate, name) for name in values}
-    differing = [n for n in values if n in estimate.uncertainty or abs(gaps[n]) > tolerance[n]]
+    estimates = parameter_values(estimate.covariance)
+    differences = {name: estimates[name] - value for name, value in values.items()}
+    if "geometry.angle" in differences:  # angles are compared modulo 180°
+        differences["geometry.angle"] = (differences["geometry.angle"] + 90) % 180 - 90
+    tolerance = {name: 1e-4 * _typical_scale(estimate, name) for name in values}
+    differing = [
+        n for n in values if n in estimate.uncertainty or abs(differences[n]) > tolerance[n]
+    ]
     if unknown := [name for name in differing if name not in estimate.uncertainty]:
         raise InputError(f"{listing(unknown)} has no standard error, so it cannot be tested.")
-    gap = np.array([gaps[name] for name in differing])
+    difference = np.array([differences[name] for name in differing])
     statistic = float(
-        gap @ np.linalg.solve(estimate.uncertainty.loc[differing, differing].to_numpy(float), gap)
+        difference
+        @ np.linalg.solve(
+            estimate.uncertainty.loc[differing, differing].to_numpy(float), difference
+        )
     )
     (name, value), *others = values.items()
     on_bound = min(abs(value - end) for end in estimate.limits[name]) <= tolerance[name]
-    halved = on_bound and not others and statistic > 0
-    return WaldTest(statistic, len(values), float(chdtrc(len(values), statistic) / (1 + halved)))
+    p_value = float(chdtrc(len(values), statistic))
+    if on_bound and not others and statistic > 0:
+        p_value /= 2
+    return WaldTest(statistic, len(values), p_value)
 
 
-def _size(estimate: Estimate, name: str) -> float:
+def _typical_scale(estimate: CovarianceEstimate, name: str) -> float:
     """What counts as a large change of a parameter, in its own unit."""
-    covariance, kind = estimate.covariance, name.rpartition(".")[2]
+    covariance = estimate.covariance
+    kind = name.rpartition(".")[2]
     if kind in ("sill", "nugget"):
         is_share = isinstance(covariance, Separable) and name != "sill"
         return 1.0 if is_share else covariance.variance
     if kind in ("k", "range", "space_scale", "time_scale", "anisotropy"):
-        return numbers_of(covariance)[name]
+        return parameter_values(covariance)[name]
     return min(float(np.ptp(estimate.limits[name])), 1.0)

@@ -3,8 +3,8 @@
 import re
 from dataclasses import replace
 
-from engine.io.names import plain
-from engine.io.raw_table import Table, as_text
+from engine.io.names import normalised_name
+from engine.io.raw_table import RawTable, as_text
 
 # Codes of the agency's pollutant vocabulary.
 _POLLUTANTS = {
@@ -14,9 +14,9 @@ _POLLUTANTS = {
 _STATION_COLUMNS = {"samplingpointid", "samplingpoint", "airqualitystationeoicode"}
 
 
-def with_pollutant_names(table: Table) -> Table:
+def with_pollutant_names(table: RawTable) -> RawTable:
     """Name the pollutants, and keep hourly and daily values apart as different variables."""
-    columns = {plain(name): name for name in table.frame.columns}
+    columns = {normalised_name(name): name for name in table.frame.columns}
     if not {"samplingpoint", "start", "value", "pollutant"} <= set(columns):
         return table
     frame = table.frame
@@ -28,9 +28,9 @@ def with_pollutant_names(table: Table) -> Table:
     return replace(table, frame=frame.assign(**{columns["pollutant"]: names}).drop(columns=unused))
 
 
-def is_station_table(table: Table) -> bool:
+def is_station_table(table: RawTable) -> bool:
     """Whether this is the agency's list of sampling points, which also has years and dates."""
-    names = {plain(name) for name in table.frame.columns}
+    names = {normalised_name(name) for name in table.frame.columns}
     return bool(names & _STATION_COLUMNS) and "latitude" in names and not names & {"value", "start"}
 
 

@@ -8,52 +8,61 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
-from engine.data.coordinates import KM_PER_UNIT, native_km, project
+from engine.data.space.coordinates import KM_PER_UNIT, native_km, project
 from engine.errors import InputError, listing
-from engine.io.names import plain
+from engine.io.names import normalised_name
 from engine.io.options import ReadOptions
-from engine.io.readings import Contents, Grid, Readings
+from engine.io.readings import GridVariable, InputContents, Readings
 from engine.io.tables.sites import ids_from_positions
 from engine.numerics.arrays import Floats, Integers
 
 
-def with_grid_as_data(contents: Contents, options: ReadOptions) -> Contents:
+def with_grid_as_data(contents: InputContents, options: ReadOptions) -> InputContents:
     """Make sites of a grid's cells, if its variable is asked for or there are no stations."""
     candidates = [grid for grid in contents.grids if grid.is_candidate]
-    asked = [grid for grid in candidates if plain(grid.name) == plain(options.variable or "")]
+    asked = [
+        grid
+        for grid in candidates
+        if normalised_name(grid.name) == normalised_name(options.variable or "")
+    ]
     stations = [part.name for part in contents.readings if part.is_candidate]
-    is_station = any(plain(name) == plain(options.variable or "") for name in stations)
+    is_station = any(
+        normalised_name(name) == normalised_name(options.variable or "") for name in stations
+    )
     if not candidates or is_station or (stations and not asked):
         return contents
     main = (asked or candidates)[0]
     readings = [part for part in contents.readings if part.sites is None]
-    notes, others, places = list(contents.notes), contents.grids, []
+    notes, others, site_frames = list(contents.notes), contents.grids, []
     if stations:
         notes.append(
             f"The grid is analysed, so the stations' {listing(set(stations))} is not used."
         )
     while tile := next((g for g in others if g.is_candidate and g.name == main.name), None):
-        alike = [_same_cells(grid, tile) for grid in others]
-        places.append(_add_cells(list(compress(others, alike)), readings, notes))
-        others = [grid for grid, is_alike in zip(others, alike, strict=True) if not is_alike]
-    if len(places) > 1:
-        notes.append(f"The cells of {len(places):,} different grids were joined.")
+        same_cells = [_same_cells(grid, tile) for grid in others]
+        site_frames.append(_add_cells(list(compress(others, same_cells)), readings, notes))
+        others = [grid for grid, is_same in zip(others, same_cells, strict=True) if not is_same]
+    if len(site_frames) > 1:
+        notes.append(f"The cells of {len(site_frames):,} different grids were joined.")
     return replace(
         contents,
         readings=readings,
         grids=others,
-        places=places,
+        site_frames=site_frames,
+        site_errors={},
         notes=notes,
         crs=main.crs,
         coordinate_unit=main.unit,
     )
 
 
-def _add_cells(grids: list[Grid], readings: list[Readings], notes: list[str]) -> pd.DataFrame:
+def _add_cells(
+    grids: list[GridVariable], readings: list[Readings], notes: list[str]
+) -> pd.DataFrame:
     """Add grids with the same cells to `readings`, and give those cells as places."""
     place = pd.DataFrame({name: array.ravel() for name, array in grids[0].positions.items()})
     cells = ids_from_positions(*place.to_numpy().T[:2])
-    axes: dict[int, tuple[pd.Categorical, np.ndarray]] = {}
+    axes: dict[int, tuple[pd.Categorical[str], np.ndarray]] = {}
     for grid in grids:
         if grid.times is None:
             place[grid.name] = grid.parse(notes)[0]
@@ -62,22 +71,30 @@ def _add_cells(grids: list[Grid], readings: list[Readings], notes: list[str]) ->
             codes = np.tile(cells.codes, len(grid.times))
             sites = pd.Categorical.from_codes(codes, cells.categories, validate=False)
             axes[id(grid.times)] = sites, np.repeat(grid.times, len(cells))
-        readings.append(Readings(grid.name, *axes[id(grid.times)], grid.parse, grid.is_candidate))
+        readings.append(
+            Readings(
+                grid.name, *axes[id(grid.times)], grid.parse, grid.is_candidate, errors=grid.errors
+            )
+        )
     return place.assign(site=cells.astype(str))
 
 
-def _same_cells(grid: Grid, other: Grid) -> bool:
+def _same_cells(grid: GridVariable, other: GridVariable) -> bool:
     return grid.positions.keys() == other.positions.keys() and all(
         np.array_equal(array, other.positions[name], equal_nan=True)
         for name, array in grid.positions.items()
     )
 
 
-def at_sites(grid: Grid, data: xr.Dataset, notes: list[str]) -> tuple[Floats, str]:
+def interpolate_to_sites(
+    grid: GridVariable, data: xr.Dataset, notes: list[str]
+) -> tuple[Floats, str]:
     """The grid's values by (its time, site), interpolated bilinearly, and their units.
 
     A site outside the grid's cells, or next to a cell without a value, gets NaN.
     """
+    if grid.sample is not None:
+        return grid.sample(data, notes)
     first, second, targets, is_degrees = _common_coordinates(grid, data)
     entries, units = grid.parse(notes)
     field = entries.reshape(-1, *first.shape)
@@ -88,7 +105,7 @@ def at_sites(grid: Grid, data: xr.Dataset, notes: list[str]) -> tuple[Floats, st
         first, second, field = _closed_around_globe(first, second, field)
         middle = (first.min() + first.max()) / 2
         targets[:, 0] = (targets[:, 0] - middle + 180) % 360 + middle - 180
-    index = _locate(np.stack([first, second]), targets)
+    index = _fractional_index(np.stack([first, second]), targets)
     last = np.array(first.shape) - 1
     outside = ~np.all((index >= -0.5) & (index <= last + 0.5), axis=1)
     values = _bilinear(field, np.clip(np.nan_to_num(index), 0, last).round(9))
@@ -96,18 +113,20 @@ def at_sites(grid: Grid, data: xr.Dataset, notes: list[str]) -> tuple[Floats, st
     return values, units
 
 
-def _common_coordinates(grid: Grid, data: xr.Dataset) -> tuple[Floats, Floats, Floats, bool]:
+def _common_coordinates(
+    grid: GridVariable, data: xr.Dataset
+) -> tuple[Floats, Floats, Floats, bool]:
     """The grid's two coordinates, and the sites' in the same system."""
-    own, has_degrees = grid.positions, "lon" in data.coords
-    if "x" in own and grid.crs and has_degrees:
+    positions, has_degrees = grid.positions, "lon" in data.coords
+    if "x" in positions and grid.crs and has_degrees:
         scale = native_km(grid.crs) / KM_PER_UNIT[grid.unit] if grid.unit else 1
         xy = np.column_stack(project(data["lon"].values, data["lat"].values, grid.crs))
-        return own["x"], own["y"], xy * scale, False
-    if "lon" in own and has_degrees:
-        return own["lon"], own["lat"], np.column_stack([data["lon"], data["lat"]]), True
-    if "x" in own and "x" in data.coords:
+        return positions["x"], positions["y"], xy * scale, False
+    if "lon" in positions and has_degrees:
+        return positions["lon"], positions["lat"], np.column_stack([data["lon"], data["lat"]]), True
+    if "x" in positions and "x" in data.coords:
         km = KM_PER_UNIT[grid.unit] if grid.unit else data.attrs["km_per_unit"]
-        return own["x"], own["y"], np.column_stack([data["x"], data["y"]]) / km, False
+        return positions["x"], positions["y"], np.column_stack([data["x"], data["y"]]) / km, False
     raise InputError("Its grid and the sites have different coordinates. Set the CRS (--crs).")
 
 
@@ -116,20 +135,20 @@ def _closed_around_globe(lon: Floats, lat: Floats, field: Floats) -> tuple[Float
     for axis in (0, 1):
         spacing = np.diff(lon, axis=axis).mean()
         if abs(abs(spacing) * lon.shape[axis] - 360) < abs(spacing) / 100:
-            again = np.append(np.arange(lon.shape[axis]), 0)
-            lon = np.unwrap(lon.take(again, axis), period=360, axis=axis)
-            return lon, lat.take(again, axis), field.take(again, axis + 1)
+            wrapped = np.append(np.arange(lon.shape[axis]), 0)
+            lon = np.unwrap(lon.take(wrapped, axis), period=360, axis=axis)
+            return lon, lat.take(wrapped, axis), field.take(wrapped, axis + 1)
     return lon, lat, field
 
 
-def _locate(nodes: Floats, targets: Floats) -> Floats:
+def _fractional_index(nodes: Floats, targets: Floats) -> Floats:
     """Fractional rows and columns, by Newton's method from the nearest node; NaN if it fails."""
     nearest = KDTree(nodes.reshape(2, -1).T).query(targets)[1]
     index = np.column_stack(np.unravel_index(nearest, nodes.shape[1:])).astype(float)
     for _ in range(20):
         here = _bilinear(nodes, index)
-        slopes = [(_bilinear(nodes, index + 1e-5 * unit) - here) / 1e-5 for unit in np.eye(2)]
-        change = np.linalg.pinv(np.stack(slopes).T) @ (targets - here.T)[:, :, None]
+        jacobian = [(_bilinear(nodes, index + 1e-5 * unit) - here) / 1e-5 for unit in np.eye(2)]
+        change = np.linalg.pinv(np.stack(jacobian).T) @ (targets - here.T)[:, :, None]
         index += change[:, :, 0]
     return np.where(np.abs(change).max(axis=1) < 1e-6, index, np.nan)
 

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from pyproj import CRS
-from pyproj.exceptions import CRSError
 
-from engine.data.coordinates import check_self_contained
 from engine.errors import InputError, listing
+from engine.io.cf.projections import crs_of
 from engine.io.limits import check_cells
-from engine.io.names import USUAL_NAMES, plain
+from engine.io.names import KNOWN_NAMES, normalised_name
 from engine.io.options import ReadOptions, Role
 
 _STANDARD_NAMES: dict[Role, str] = {
@@ -22,7 +20,7 @@ _STANDARD_NAMES: dict[Role, str] = {
     "y": "projection_y_coordinate",
     "site": "platform_id",
 }
-_MORE_NAMES = {
+_EXTRA_NAMES = {
     "lon": ["xlong", "navlon"],
     "lat": ["xlat", "navlat"],
     "time": ["times", "year", "day"],
@@ -38,8 +36,12 @@ _LENGTH_UNITS = {
 
 
 @dataclass(frozen=True)
-class Axes:
-    """The variable that plays each role, as far as there is one."""
+class CubeAxes:
+    """The axes of a cube.
+
+    `names` holds the variable for each role that has one, and `space` and `time` the dimensions
+    that those variables span. `crs` and `unit` belong to x and y.
+    """
 
     names: dict[Role, str]
     space: tuple[Hashable, ...]
@@ -48,7 +50,7 @@ class Axes:
     unit: str | None
 
 
-def without_raggedness(cube: xr.Dataset) -> xr.Dataset:
+def expand_ragged(cube: xr.Dataset) -> xr.Dataset:
     """For the ragged layouts of CF, repeat each site's variables along its observations."""
     for name, array in cube.variables.items():
         if (sample := array.attrs.get("sample_dimension")) in cube.dims:
@@ -68,16 +70,16 @@ def without_raggedness(cube: xr.Dataset) -> xr.Dataset:
     return cube
 
 
-def find_axes(cube: xr.Dataset, options: ReadOptions) -> Axes:
-    """By the user's word, then by CF attributes, then by the usual names."""
+def find_axes(cube: xr.Dataset, options: ReadOptions) -> CubeAxes:
+    """Find the axes by the option `columns`, then by CF attributes, then by known names."""
     names: dict[Role, str] = {}
     for role in _STANDARD_NAMES:
         ranks = {str(name): _rank(cube[name], role, options) for name in cube.variables}
         free = {name: rank for name, rank in ranks.items() if rank and name not in names.values()}
         if free:
             names[role] = max(free, key=lambda name: (cube[name].size > 1, free[name]))
-    crs = _crs(cube)
     unit = _LENGTH_UNITS.get(_units(cube[names["x"]]).rstrip("s")) if "x" in names else None
+    crs = crs_of(cube, unit)
     if "lon" not in names and {"x", "y"} <= set(names) and not unit and _is_geographic(cube):
         names["lon"], names["lat"] = names.pop("x"), names.pop("y")
     pairs: list[tuple[Role, Role]] = [("lon", "lat"), ("x", "y")]
@@ -86,33 +88,36 @@ def find_axes(cube: xr.Dataset, options: ReadOptions) -> Axes:
         is_index = pair[0] == "x" and "lon" in names and not (unit or crs or options.crs)
         if is_index or not set(pair) <= set(names):
             names = {role: name for role, name in names.items() if role not in pair}
-    placed = [cube[name].dims for role, name in names.items() if role not in ("time", "site")]
-    if not placed and "site" in names:
-        placed = [cube[names["site"]].dims]
-    space = tuple(dict.fromkeys(dim for dims in placed for dim in dims))
+    site_dims = [cube[name].dims for role, name in names.items() if role not in ("time", "site")]
+    if not site_dims and "site" in names:
+        site_dims = [cube[names["site"]].dims]
+    space = tuple(dict.fromkeys(dim for dims in site_dims for dim in dims))
     if "site" in names and not set(cube[names["site"]].dims) <= set(space):
         del names["site"]
     for name in names.values():
         check_cells(listing([name]), cube[name].size)
-    return Axes(names, space, cube[names["time"]].dims if "time" in names else (), crs, unit)
+    return CubeAxes(names, space, cube[names["time"]].dims if "time" in names else (), crs, unit)
 
 
 def _rank(array: xr.DataArray, role: Role, options: ReadOptions) -> float:
+    """How strongly a variable is indicated for a role; 0 if not at all."""
     name, attrs, units = str(array.name), array.attrs, _units(array)
     if name in options.columns:
         return 4.0 * (options.columns[name] == role)
-    if plain(name).endswith(("bnds", "bounds", "nodes")):
+    if normalised_name(name).endswith(("bnds", "bounds", "nodes")):
         return 0
-    usual = [*USUAL_NAMES[role], *_MORE_NAMES.get(role, ())]
-    by_name = 1 - usual.index(plain(name)) / len(usual) if plain(name) in usual else 0
-    marks = {
+    known = [*KNOWN_NAMES[role], *_EXTRA_NAMES.get(role, ())]
+    by_name = (
+        1 - known.index(normalised_name(name)) / len(known) if normalised_name(name) in known else 0
+    )
+    cf_evidence = {
         "time": " since " in units or array.dtype.kind == "M" or attrs.get("axis") == "T",
         "lon": units.startswith("degree") and units.endswith(("east", "_e", "se")),
         "lat": units.startswith("degree") and units.endswith(("north", "_n", "sn")),
         "site": str(attrs.get("cf_role", "")).endswith("_id"),
     }
-    is_marked = marks.get(role) or attrs.get("standard_name") == _STANDARD_NAMES[role]
-    return 2 * bool(is_marked) + by_name
+    has_cf_evidence = cf_evidence.get(role) or attrs.get("standard_name") == _STANDARD_NAMES[role]
+    return 2 * bool(has_cf_evidence) + by_name
 
 
 def _units(array: xr.DataArray) -> str:
@@ -122,18 +127,3 @@ def _units(array: xr.DataArray) -> str:
 def _is_geographic(cube: xr.Dataset) -> bool:
     mappings = {str(array.attrs.get("grid_mapping_name")) for array in cube.variables.values()}
     return mappings - {"None"} == {"latitude_longitude"}
-
-
-def _crs(cube: xr.Dataset) -> str | None:
-    for array in cube.variables.values():
-        if {"grid_mapping_name", "crs_wkt", "spatial_ref"} & set(array.attrs):
-            check_self_contained(" ".join(map(str, array.attrs.values())))
-            try:
-                system = CRS.from_cf(array.attrs)
-            except (CRSError, KeyError):
-                continue
-            if system.is_projected:
-                code = system.to_epsg(100)
-                return f"EPSG:{code}" if code else system.to_wkt()
-    code = cube.attrs.get("crs")
-    return code if isinstance(code, str) and code.upper().startswith("EPSG:") else None

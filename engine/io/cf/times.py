@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.data import calendars
-from engine.data.calendars import STANDARD
 from engine.data.dataset import as_times
+from engine.data.time import calendars
+from engine.data.time.calendars import STANDARD
 from engine.errors import InputError, listing
 from engine.io.formats.dataframes import cell_text
 from engine.io.parsing.dates import BadTimeError, from_calendar
 from engine.io.parsing.times import parse_times
 from engine.numerics.arrays import Array
 
-_OWN_CALENDARS = {"noleap": "noleap", "365_day": "noleap", "360_day": "360_day"}
+_MODEL_CALENDARS = {"noleap": "noleap", "365_day": "noleap", "360_day": "360_day"}
 _IN_MONTHS = re.compile(r"(month|year)s? since +(\d+)(?:-(\d+))?", re.IGNORECASE)
 
 
@@ -39,6 +39,36 @@ def decode_times(array: xr.DataArray, order: str | None, notes: list[str]) -> tu
     return np.append(times, missing)[codes].reshape(array.shape), calendar
 
 
+def at_period_starts(array: xr.DataArray, cube: xr.Dataset, notes: list[str]) -> xr.DataArray:
+    """Times that their bounds show to be the ends of periods, moved to the starts.
+
+    A model's mean for January is often stamped 1 February.
+    """
+    name = array.attrs.get("bounds", array.encoding.get("bounds", f"{array.name}_bnds"))
+    bounds = cube.variables.get(name) if isinstance(name, str) else None
+    if (
+        bounds is None
+        or array.ndim != 1
+        or set(bounds.shape) != {array.size, 2}
+        or bounds.ndim != 2
+    ):
+        return array
+    if bounds.dtype.kind != array.dtype.kind and not {bounds.dtype.kind, array.dtype.kind} <= set(
+        "fiu"
+    ):
+        return array
+    if array.dims[0] not in bounds.dims or bounds.attrs.get(
+        "units", array.attrs.get("units")
+    ) != array.attrs.get("units"):
+        return array
+    starts, ends = np.sort(bounds.transpose(array.dims[0], ...).values, axis=1).T
+    # Sums since the start of a forecast all have one lower bound.
+    if not (np.all(array.values == ends) and np.all(starts < ends) and pd.Index(starts).is_unique):
+        return array
+    notes.append("Each time marks the end of its period, and was moved to the start by its bounds.")
+    return xr.DataArray(starts, dims=array.dims, name=array.name, attrs=array.attrs)
+
+
 def _decode(
     entries: Array, array: xr.DataArray, order: str | None, notes: list[str]
 ) -> tuple[Array, str]:
@@ -46,14 +76,14 @@ def _decode(
     if entries.dtype.kind == "M":
         return as_times(entries), STANDARD
     if isinstance(entries[0], cftime.datetime):
-        return _from_objects(entries)
+        return _from_cftime(entries)
     if match := _IN_MONTHS.match(units):
         count = np.floor(entries * (12 if match[1].lower() == "year" else 1) + 1e-3)
         origin = (int(match[2]) - 1970) * 12 + int(match[3] or 1) - 1
         return calendars.from_months(origin + count.astype(np.int64)), STANDARD
     if " since " in units.lower():
         calendar = str(array.attrs.get("calendar", STANDARD)).lower()
-        times, calendar = _from_objects(cftime.num2date(entries.astype(float), units, calendar))
+        times, calendar = _from_cftime(cftime.num2date(entries.astype(float), units, calendar))
         if array.dtype == np.float32:
             unit = {"d": 86_400, "h": 3_600}.get(units[0].lower(), 60 if "min" in units else 1)
             times = _rounded(times, unit * float(np.spacing(np.float32(np.abs(entries).max()))))
@@ -68,19 +98,19 @@ def _decode(
 def _rounded(times: Array, error: float) -> Array:
     """Times on whole hours or minutes, if they miss those by no more than `error` seconds."""
     ticks = times.astype("datetime64[s]").astype(np.int64)
-    for grain in (3_600, 1_800, 600, 60):
-        near = (ticks + grain // 2) // grain * grain
-        if np.abs(near - ticks).max() <= error / 2 + 0.5:
-            return np.asarray(near.astype("datetime64[s]"))
+    for precision in (3_600, 1_800, 600, 60):
+        rounded = (ticks + precision // 2) // precision * precision
+        if np.abs(rounded - ticks).max() <= error / 2 + 0.5:
+            return np.asarray(rounded.astype("datetime64[s]"))
     return times
 
 
-def _from_objects(dates: Array) -> tuple[Array, str]:
+def _from_cftime(dates: Array) -> tuple[Array, str]:
     year, month, day = np.array([(date.year, date.month, date.day) for date in dates]).T
     clock = np.array(
         [d.hour * 3600 + d.minute * 60 + d.second + d.microsecond / 1e6 for d in dates]
     )
-    calendar = _OWN_CALENDARS.get(dates[0].calendar, STANDARD)
+    calendar = _MODEL_CALENDARS.get(dates[0].calendar, STANDARD)
     is_monthly = len(dates) > 1 and len(np.unique(12 * year + month)) == len(dates)
     if is_monthly and dates[0].calendar != STANDARD:  # months are the same in every calendar
         length = calendars.parts(calendars.from_months((year - 1970) * 12 + month) - 1)[2]

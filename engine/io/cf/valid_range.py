@@ -4,15 +4,19 @@ import numpy as np
 import xarray as xr
 
 from engine.errors import counted, listing
+from engine.io.accounting import LeftOutNote
 from engine.numerics.arrays import Floats
 
 
 def within_valid_range(values: Floats, array: xr.DataArray, notes: list[str]) -> Floats:
-    """Blank the values outside the range of `array`. A range that most values miss is wrong."""
+    """Replace values outside the valid range of `array` with NaN, with a note.
+
+    A range that excludes most of the values is taken to be wrong, and is not applied.
+    """
     if (limits := _limits(array)) is None:
         return values
-    slack = 1e-6 * np.abs(limits[np.isfinite(limits)]).max(initial=0)  # single precision
-    invalid = (values < limits[0] - slack) | (values > limits[1] + slack)
+    tolerance = 1e-6 * np.abs(limits[np.isfinite(limits)]).max(initial=0)  # single precision
+    invalid = (values < limits[0] - tolerance) | (values > limits[1] + tolerance)
     if not invalid.any():
         return values
     what = (
@@ -22,7 +26,7 @@ def within_valid_range(values: Floats, array: xr.DataArray, notes: list[str]) ->
     if invalid.sum() * 2 > np.sum(~np.isnan(values)):
         notes.append(f"Kept {what}, since that range excludes most of them.")
         return values
-    notes.append(f"Left out {what}.")
+    notes.append(LeftOutNote(f"Left out {what}.", invalid.sum(), "outside the valid range"))
     return np.where(invalid, np.nan, values)
 
 

@@ -1,16 +1,25 @@
-"""Zip and gzip, unpacked in memory and within the limits."""
+"""Zip, gzip, bzip2 and xz, unpacked in memory and within the limits."""
 
+import bz2
 import gzip
 import io
+import lzma
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from engine.errors import InputError, listing
 from engine.io.limits import check_bytes, check_unpacked
 from engine.io.sources import Source, data_names, decoding, zarr_roots
 
-ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
-_DEEPEST = 3
+ZIP = b"PK\x03\x04"
+# What opens a compressed stream, by its first bytes. R saves its files in all three ways.
+_STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\0": lzma.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
+}
+_MAX_DEPTH = 3
 
 
 def unpack(sources: Sequence[Source]) -> list[Source]:
@@ -19,7 +28,7 @@ def unpack(sources: Sequence[Source]) -> list[Source]:
 
 
 class _Unpacker:
-    """Keeps count of the bytes unpacked so far."""
+    """Unpacks nested archives, and checks the total size against the limit as it goes."""
 
     def __init__(self) -> None:
         self.total = 0
@@ -28,13 +37,15 @@ class _Unpacker:
         stores = tuple(zarr_roots([source.name for source in sources]))
         for source in sources:
             check_bytes(source.name, len(source.content))
-            if source.name.startswith(stores) or not source.content.startswith((ZIP, _GZIP)):
+            if source.name.startswith(stores) or not source.content.startswith((ZIP, *_STREAMS)):
                 yield source
                 continue
-            if depth == _DEEPEST:
+            if depth == _MAX_DEPTH:
                 raise InputError(f"{listing([source.name])} lies too deep in archives. Unpack it.")
             with decoding(source.name, "an archive"):
-                inner = self._zip(source) if source.content.startswith(ZIP) else self._gzip(source)
+                inner = (
+                    self._zip(source) if source.content.startswith(ZIP) else self._stream(source)
+                )
             yield from [source] if inner is None else self.files(inner, depth + 1)
 
     def _count(self, name: str, size: int) -> None:
@@ -58,15 +69,16 @@ class _Unpacker:
                 Source(f"{source.name}/{name}", _read(archive, members[name])) for name in names
             ]
 
-    def _gzip(self, source: Source) -> list[Source]:
-        # The size that gzip declares wraps at 4 GB, so it is measured before anything is kept.
-        size = 0
-        with gzip.open(io.BytesIO(source.content)) as stream:
+    def _stream(self, source: Source) -> list[Source]:
+        # A stream declares no size that can be trusted, so it is measured before anything is kept.
+        size, opened = 0, _STREAMS[next(filter(source.content.startswith, _STREAMS))]
+        with opened(io.BytesIO(source.content)) as stream:
             while piece := stream.read(1 << 24):
                 size += len(piece)
                 self._count(source.name, len(piece))
                 check_bytes(source.name, size)
-        return [Source(source.name, gzip.decompress(source.content))]
+        with opened(io.BytesIO(source.content)) as stream:
+            return [Source(source.name, stream.read())]
 
 
 def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:

@@ -10,22 +10,22 @@ import pyarrow.parquet as pq
 
 from engine.errors import InputError, listing
 from engine.io.limits import check_cells, check_unpacked
-from engine.io.raw_table import NoRowsError, Table, distinct_names, numbered
+from engine.io.raw_table import NoRowsError, RawTable, distinct_names, with_line_index
 from engine.io.sources import Source, decoding
 
 
-def read_parquet(source: Source) -> Table:
+def read_parquet(source: Source) -> RawTable:
     """The table in a Parquet file."""
     with decoding(source.name, "Parquet"):
         file = pq.ParquetFile(io.BytesIO(source.content))
-        about = file.metadata
-        check_cells(listing([source.name]), about.num_rows * about.num_columns)
-        groups = (about.row_group(number) for number in range(about.num_row_groups))
+        metadata = file.metadata
+        check_cells(listing([source.name]), metadata.num_rows * metadata.num_columns)
+        groups = (metadata.row_group(number) for number in range(metadata.num_row_groups))
         check_unpacked(source.name, sum(group.total_byte_size for group in groups))
         return from_frame(source.name, file.read().to_pandas())
 
 
-def from_frame(name: str, frame: pd.DataFrame | pd.Series) -> Table:
+def from_frame(name: str, frame: pd.DataFrame | pd.Series) -> RawTable:
     """A table from a pandas object. Its index counts as columns, unless it only numbers rows."""
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("value" if frame.name is None else frame.name)
@@ -44,11 +44,13 @@ def from_frame(name: str, frame: pd.DataFrame | pd.Series) -> Table:
         if (level.name is not None or level.dtype.kind not in "iu") and level.name not in frame
     ] + [(cell_text(label), column) for label, column in frame.items()]
     names = distinct_names([label for label, _ in columns], range(len(columns)))
-    typed = {label: _typed(column) for label, (_, column) in zip(names, columns, strict=True)}
+    typed = {
+        label: _as_floats_or_text(column) for label, (_, column) in zip(names, columns, strict=True)
+    }
     kept = {label: entries for label, entries in typed.items() if entries is not None}
     skipped = [label for label in typed if label not in kept]
-    notes = (f"Skipped {listing(skipped)}: neither numbers, times nor text.",) * bool(skipped)
-    return Table(numbered(name, pd.DataFrame(kept), 1), decimal="point", notes=notes)
+    notes = (f"Skipped {listing(skipped)}: neither numbers, times nor text.",) if skipped else ()
+    return RawTable(with_line_index(name, pd.DataFrame(kept), 1), decimal="point", notes=notes)
 
 
 def cell_text(cell: object) -> str:
@@ -67,7 +69,7 @@ def cell_text(cell: object) -> str:
     return str(cell).strip()
 
 
-def widen(numbers: np.ndarray) -> np.ndarray:
+def to_float64(numbers: np.ndarray) -> np.ndarray:
     """Numbers in double precision. A single-precision 35.1 stays 35.1, not 35.099998."""
     if numbers.dtype != np.float32:
         return numbers.astype(float)
@@ -77,10 +79,10 @@ def widen(numbers: np.ndarray) -> np.ndarray:
     return distinct.astype(str).astype(float)[codes].reshape(numbers.shape)
 
 
-def _typed(column: pd.Series) -> pd.api.extensions.ExtensionArray | np.ndarray | None:
+def _as_floats_or_text(column: pd.Series) -> pd.api.extensions.ExtensionArray | np.ndarray | None:
     """Floats or text; None for what is neither."""
     if column.dtype == np.float32:
-        return widen(column.to_numpy())
+        return to_float64(column.to_numpy())
     kind = column.dtype.kind
     if kind in "fb" or (kind in "iu" and not (column.abs() >= 1e15).any()):
         return column.to_numpy(float, na_value=np.nan)

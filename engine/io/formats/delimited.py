@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from engine.errors import InputError, listing
+from engine.io.formats.fixed_width import as_tab_separated
 from engine.io.limits import check_cells
 from engine.io.parsing.numbers import decimal_mark
-from engine.io.raw_table import NoRowsError, Table, find_header, from_cells
+from engine.io.raw_table import NoRowsError, RawTable, find_header, from_cells
 from engine.io.sources import Source
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
@@ -25,10 +26,11 @@ _MARKS = {
 }
 _SEPARATORS = "\t;|,"
 _SAMPLE_LINES = 200
+MIXED_MARKS = "has commas within numbers, and other columns have decimal points"
 
 
-def read_delimited(source: Source, encoding: str | None = None) -> Table:
-    """The table in a CSV or TSV file, or in one with columns parted by spaces."""
+def read_delimited(source: Source, encoding: str | None = None) -> RawTable:
+    """The table in a CSV or TSV file, or in one whose columns are separated by spaces."""
     text, notes = _decode(source, encoding)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
     name = listing([source.name])
@@ -37,14 +39,23 @@ def read_delimited(source: Source, encoding: str | None = None) -> Table:
     if re.search(r"[\x00-\x08]", text[:100_000]):
         raise InputError(f"{name} is not a table of text, nor any other kind of file that is read.")
     *lines, rest = text.split("\n", _SAMPLE_LINES)
-    lines += [rest] * (len(lines) < _SAMPLE_LINES)
+    if len(lines) < _SAMPLE_LINES:
+        lines.append(rest)
     separator = _find_separator(lines, name)
     rows, starts = _split(lines, separator)
     header = find_header(rows)
     body = text[sum(len(line) + 1 for line in lines[: starts[header]]) :]
+    if separator == " " and (aligned := as_tab_separated(body.split("\n"))):
+        body, separator = "\n".join(aligned), "\t"
     cells = _parse(body, separator, len(rows[header]), name)
     table = from_cells(source.name, cells, rows[:header], starts[header] + 1)
     mark = decimal_mark(table.frame.iloc[:500, :200].to_numpy().ravel())
+    if separator == "," and (mixed := _with_commas_beside_points(table)):
+        mark = "point"
+        notes.append(
+            f"{listing(mixed)} {MIXED_MARKS}. They were read as decimal commas; if they part a "
+            "value from a code, split the column."
+        )
     return replace(
         table,
         decimal=mark or ("comma?" if separator == ";" else None),
@@ -52,19 +63,32 @@ def read_delimited(source: Source, encoding: str | None = None) -> Table:
     )
 
 
+def _with_commas_beside_points(table: RawTable) -> list[str]:
+    """The columns that seem to have decimal commas, if others have decimal points."""
+    sample = table.frame.iloc[:200, :100]
+    suspects = [
+        name for name in sample.columns if any("," in cell for cell in sample[name].tolist())
+    ]
+    commas = [name for name in suspects if decimal_mark(sample[name]) == "comma"]
+    others = sample.drop(columns=commas).to_numpy().ravel()
+    return commas if commas and decimal_mark(others) == "point" else []
+
+
 def _decode(source: Source, encoding: str | None) -> tuple[str, list[str]]:
     content, name = source.content, listing([source.name])
-    marked = next((code for mark, code in _MARKS.items() if content.startswith(mark)), None)
+    detected = next(
+        (code for mark, code in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None
+    )
     even, odd = content[0:400:2].count(0), content[1:400:2].count(0)
     if max(even, odd) > len(content[:400]) / 4 and min(even, odd) == 0:
-        marked = marked or ("utf-16-be" if even else "utf-16-le")
+        detected = detected or ("utf-16-be" if even else "utf-16-le")
     try:
-        return content.decode(marked or encoding or "utf-8").lstrip("\ufeff"), []
+        return content.decode(detected or encoding or "utf-8").lstrip("\ufeff"), []
     except LookupError:
         raise InputError(f"{listing([encoding])} is not a known text encoding.") from None
     except UnicodeError:
-        if marked or encoding:
-            raise InputError(f"{name} is damaged, or is not {marked or encoding} text.") from None
+        if detected or encoding:
+            raise InputError(f"{name} is damaged, or is not {detected or encoding} text.") from None
     try:
         text = content.decode("cp1252")
     except UnicodeDecodeError:

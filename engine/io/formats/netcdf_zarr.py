@@ -15,14 +15,14 @@ from engine.io.sources import Source, decoding
 CLASSIC, HDF5 = b"CDF", b"\x89HDF"
 # The attribute by which a study is known. It holds the version of the format.
 STUDY_MARK = "krigeboard_study_version"
-# Values stay on the shelf until their size has been checked, and times are decoded by cf_times.
-_LAZY: dict[str, Any] = {
+# Values are not loaded until their size has been checked, and engine.io.cf.times decodes the times.
+_LAZY_OPTIONS: dict[str, Any] = {
     "decode_times": False,
     "decode_timedelta": False,
     "create_default_indexes": False,
     "cache": False,
 }
-_CODECS = {
+_ALLOWED_CODECS = {
     *["blosc", "zstd", "gzip", "zlib", "bz2", "lzma", "lz4", "bytes", "transpose", "shuffle"],
     *["crc32c", "crc32", "fletcher32", "adler32", "sharding_indexed", "vlen-utf8", "vlen-bytes"],
     *["delta", "fixedscaleoffset", "quantize", "bitround"],
@@ -37,11 +37,11 @@ def open_netcdf(source: Source) -> xr.Dataset:
         )
     with decoding(source.name, "NetCDF"):
         if source.content.startswith(CLASSIC):
-            return xr.open_dataset(io.BytesIO(source.content), engine="scipy", **_LAZY)
+            return xr.open_dataset(io.BytesIO(source.content), engine="scipy", **_LAZY_OPTIONS)
         _refuse_study(source)
         _refuse_links(source)
         return xr.open_dataset(
-            io.BytesIO(source.content), engine="h5netcdf", phony_dims="sort", **_LAZY
+            io.BytesIO(source.content), engine="h5netcdf", phony_dims="sort", **_LAZY_OPTIONS
         )
 
 
@@ -57,8 +57,13 @@ def open_zarr(root: str, members: Sequence[Source]) -> xr.Dataset:
             if key.rpartition("/")[2] in (".zarray", "zarr.json"):
                 _check_array(name, json.loads(content))
         store = MemoryStore({key: Buffer.from_bytes(content) for key, content in files.items()})
-        # The summary of all metadata is not used, since it is the single files that were checked.
-        return xr.open_dataset(store, engine="zarr", consolidated=False, **_LAZY)
+        # Consolidated metadata are not used, since only each array's own were checked.
+        return xr.open_dataset(
+            store,  # type: ignore[arg-type]  # xarray's annotation omits Zarr stores
+            engine="zarr",
+            consolidated=False,
+            **_LAZY_OPTIONS,
+        )
 
 
 def _refuse_study(source: Source) -> None:
@@ -75,7 +80,7 @@ def _refuse_study(source: Source) -> None:
 def _refuse_links(source: Source) -> None:
     import h5py
 
-    def leads_out(path: str, link: object) -> str | None:
+    def external_path(path: str, link: object) -> str | None:
         if not isinstance(link, h5py.HardLink):
             return path
         item = file[path]
@@ -87,22 +92,26 @@ def _refuse_links(source: Source) -> None:
     with h5py.File(io.BytesIO(source.content)) as file:
         links: dict[str, object] = {}
         file.visititems_links(lambda path, link: links.update({path: link}))
-        if path := next(filter(None, (leads_out(*entry) for entry in links.items())), None):
+        if path := next(filter(None, (external_path(*entry) for entry in links.items())), None):
             raise InputError(
                 f"In {listing([source.name])}, {listing([path])} is a link to data elsewhere. "
                 "Links are not followed; save the data in one file."
             )
 
 
-def _check_array(name: str, about: dict[str, Any]) -> None:
-    codecs = [about.get("compressor"), *(about.get("filters") or ()), *about.get("codecs", ())]
-    if unknown := sorted(set(_codec_names(codecs)) - _CODECS):
+def _check_array(name: str, metadata: dict[str, Any]) -> None:
+    codecs = [
+        metadata.get("compressor"),
+        *(metadata.get("filters") or ()),
+        *metadata.get("codecs", ()),
+    ]
+    if unknown := sorted(set(_codec_names(codecs)) - _ALLOWED_CODECS):
         raise InputError(
             f"{listing([name])} is encoded with {listing(unknown)}, which is not read. Save it "
             "with a plain compressor such as zstd."
         )
-    grid = about.get("chunk_grid", {}).get("configuration", {})
-    chunk = about.get("chunks") or grid.get("chunk_shape") or ()
+    grid = metadata.get("chunk_grid", {}).get("configuration", {})
+    chunk = metadata.get("chunks") or grid.get("chunk_shape") or ()
     check_cells(f"One chunk of {listing([name])}", math.prod(chunk))
 
 

@@ -14,14 +14,14 @@ from engine.errors import InputError, listing
 from engine.io.formats.archives import ZIP
 from engine.io.formats.dataframes import cell_text
 from engine.io.limits import check_cells
-from engine.io.names import USUAL_NAMES, plain
-from engine.io.raw_table import Table, find_header, from_cells
+from engine.io.names import KNOWN_NAMES, normalised_name
+from engine.io.raw_table import RawTable, find_header, from_cells
 from engine.io.sources import Source, decoding
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 
-def read_workbook(source: Source) -> list[Table]:
+def read_workbook(source: Source) -> list[RawTable]:
     """The tables in an xlsx or xls file. Formulas give their saved results, and are never run."""
     with decoding(source.name, "a spreadsheet"):
         if source.content.startswith(ZIP):
@@ -62,24 +62,26 @@ def _check_extent(source: Source) -> None:
 
 
 def _texts(rows: list[list[Any]]) -> list[list[str]]:
-    clocks = {at for row in rows[:200] for at, cell in enumerate(row) if isinstance(cell, time)}
+    clocks = {
+        column for row in rows[:200] for column, cell in enumerate(row) if isinstance(cell, time)
+    }
     texts = [[cell_text(cell) for cell in row] for row in rows]
-    for at in clocks:  # a spreadsheet holds 24:00 as the first day of its calendar
+    for column in clocks:  # a spreadsheet holds 24:00 as the first day of its calendar
         for row, text in zip(rows, texts, strict=True):
-            if isinstance(row[at], date) and text[at] in ("1899-12-31", "1900-01-01"):
-                text[at] = "24:00:00"
+            if isinstance(row[column], date) and text[column] in ("1899-12-31", "1900-01-01"):
+                text[column] = "24:00:00"
     return texts
 
 
 def _is_table(rows: list[list[str]]) -> bool:
     header, *body = rows[find_header(rows) :]
-    names = [plain(cell) for cell in header if cell]
+    names = [normalised_name(cell) for cell in header if cell]
     numeric = sum(any(re.match(r"-?\d", cell) for cell in row) for row in body[:100])
-    has_ids = any(name in USUAL_NAMES["site"] for name in names)
+    has_ids = any(name in KNOWN_NAMES["site"] for name in names)
     return len(names) > 1 and bool(body) and (has_ids or numeric > max(1, len(body[:100]) / 2))
 
 
-def _table(name: str, rows: list[list[str]]) -> Table:
+def _table(name: str, rows: list[list[str]]) -> RawTable:
     header = find_header(rows)
     cells = pd.DataFrame(rows[header:], dtype="str")
     return replace(from_cells(name, cells, rows[:header], header + 1), decimal="point")

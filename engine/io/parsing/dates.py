@@ -107,17 +107,17 @@ def parse_clocks(texts: Sequence[str]) -> Floats:
 def from_calendar(year: Floats, month: Floats, day: Floats) -> Array:
     """Dates from their parts; a day that its month lacks is an error."""
     parts = np.array([year, month, day])
-    _refuse(
+    _refuse_flagged(
         ~np.all((parts >= 1) & (parts == np.round(parts)), axis=0) | (month > 12) | (year > 9999)
     )
     first = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
     dates = first.astype("datetime64[D]") + (day - 1).astype(np.int64)
-    _refuse(dates.astype("datetime64[M]") != first)
+    _refuse_flagged(dates.astype("datetime64[M]") != first)
     return np.asarray(dates.astype("datetime64[s]"))
 
 
 def _field_table(matches: list[Fields | None]) -> pd.DataFrame:
-    _refuse(np.array([match is None for match in matches]))
+    _refuse_flagged(np.array([match is None for match in matches]))
     return pd.DataFrame(matches, columns=_FIELDS, dtype=object)
 
 
@@ -174,10 +174,10 @@ def _date_order(first: Floats, second: Floats, marks: pd.Series, texts: Sequence
     differs = np.abs(first - second) > 0
     if day_first or not differs.any() or (marks == ".").all():
         return "day-first"
-    at = min(np.flatnonzero(differs).tolist(), key=lambda position: texts[position])
-    a, b, names = int(first[at]), int(second[at]), _MONTH_NAMES.title().split()
+    example = min(np.flatnonzero(differs).tolist(), key=lambda position: texts[position])
+    a, b, names = int(first[example]), int(second[example]), _MONTH_NAMES.title().split()
     raise AmbiguityError(
-        f"Dates such as {texts[at]} may be day-first or month-first, and none settles it.",
+        f"Dates such as {texts[example]} may be day-first or month-first, and none settles it.",
         "date_order",
         {"day-first": f"It is {a} {names[b - 1]}", "month-first": f"It is {b} {names[a - 1]}"},
     )
@@ -186,10 +186,10 @@ def _date_order(first: Floats, second: Floats, marks: pd.Series, texts: Sequence
 def _clock_seconds(fields: pd.DataFrame) -> Floats:
     hour, minute, seconds = (_number(fields[name], 0) for name in ("hour", "minute", "seconds"))
     half = np.array([text[0] if isinstance(text, str) else "" for text in fields["half"]])
-    _refuse((minute > 59) | (seconds >= 61) | ((half != "") & (hour > 12)))
+    _refuse_flagged((minute > 59) | (seconds >= 61) | ((half != "") & (hour > 12)))
     hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
     total = hour * 3_600 + minute * 60 + seconds
-    _refuse(total > 86_400)
+    _refuse_flagged(total > 86_400)
     return total
 
 
@@ -199,16 +199,17 @@ def _zone_seconds(fields: pd.DataFrame) -> Floats:
 
     def offset(zone: object) -> int:
         if zone in _ZONE_HOURS:
-            return _ZONE_HOURS[str(zone)] * 3_600 * is_mixed
+            return _ZONE_HOURS[str(zone)] * 3_600 if is_mixed else 0
         match = re.search(r"([-+]) ?(\d\d?):?(\d\d)?$", zone) if isinstance(zone, str) else None
         return int(match[1] + "60") * (int(match[2]) * 60 + int(match[3] or 0)) if match else 0
 
     offsets = np.array([offset(zone) for zone in fields["zone"]], float)
     # In 01:00-02:00, 02:00-03:00 and so on, what looks like an offset is the period's end.
     lengths = (-offsets - _clock_seconds(fields)) % 86_400
-    return offsets * (len(set(offsets)) < 3 or np.ptp(lengths) > 0)
+    are_offsets = len(set(offsets)) < 3 or np.ptp(lengths) > 0
+    return offsets if are_offsets else np.zeros_like(offsets)
 
 
-def _refuse(wrong: Flags) -> None:
+def _refuse_flagged(wrong: Flags) -> None:
     if wrong.any():
         raise BadTimeError(int(np.argmax(wrong)))

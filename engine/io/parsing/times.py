@@ -8,17 +8,23 @@ import numpy as np
 import pandas as pd
 
 from engine.errors import InputError, listing
-from engine.io.names import DAY_OF_YEAR_NAMES, QUARTER_NAMES, USUAL_NAMES, WEEK_NAMES, plain
+from engine.io.names import (
+    DAY_OF_YEAR_NAMES,
+    KNOWN_NAMES,
+    QUARTER_NAMES,
+    WEEK_NAMES,
+    normalised_name,
+)
 from engine.io.options import Role
 from engine.io.parsing import dates
-from engine.io.raw_table import as_text, locate
+from engine.io.raw_table import as_text, describe_row
 from engine.numerics.arrays import Array, Flags, Floats
 
 TIME_ROLES: tuple[Role, ...] = ("time", "clock", "year", "month", "day", "hour", "minute")
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]+([.,][0-9]+)?")
-_COUNTING_NAMES = {*USUAL_NAMES["day"], *USUAL_NAMES["hour"], "step", "timestep", "week", "t"}
+_COUNTING_NAMES = {*KNOWN_NAMES["day"], *KNOWN_NAMES["hour"], "step", "timestep", "week", "t"}
 _YEAR = r"((?:1[7-9]|2[0-2])\d\d)"
-_DISGUISED = [
+_NUMERIC_DATE_FORMATS = [
     (rf"{_YEAR}\.(\d\d)", "{}-{}"),
     (rf"(\d\d?)\.{_YEAR}", "{}-{}"),
     (rf"{_YEAR}(\d{{3}})", "{}-{}"),
@@ -38,6 +44,13 @@ def is_time(text: str) -> bool:
     return bool(_PLAIN_NUMBER.fullmatch(text)) or dates.match_date(text) is not None
 
 
+def is_compact_date(text: str) -> bool:
+    """Whether text is a date without separators, such as 20050131 or 2005013123."""
+    return bool(
+        re.fullmatch(r"(1[89]|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}", text)
+    )
+
+
 def is_clock(text: str) -> bool:
     """Whether text is a time of day."""
     return bool(re.search("(?i)[:hm]", text)) and dates.match_clock(text) is not None
@@ -51,7 +64,7 @@ def is_hour(text: str) -> bool:
     return 0 <= number <= 24 or (text.isdigit() and number <= 2400 and number % 100 < 60)
 
 
-def which(column: pd.Series, test: Callable[[str], bool]) -> Flags:
+def cells_matching(column: pd.Series, test: Callable[[str], bool]) -> Flags:
     """Apply a test to each cell of a column, once for each distinct text."""
     codes, distinct = pd.factorize(as_text(column))
     return np.array([test(text) for text in distinct], bool)[codes]
@@ -78,14 +91,18 @@ def row_times(columns: Mapping[Role, pd.Series], order: str | None, notes: list[
         )
         try:
             times = _from_parts(
-                year, month, day, {r: plain(str(c.name)) for r, c in columns.items()}, notes
+                year,
+                month,
+                day,
+                {r: normalised_name(str(c.name)) for r, c in columns.items()},
+                notes,
             )
         except dates.BadTimeError as error:
             parts = [as_text(columns[role]) for role in TIME_ROLES[2:5] if role in columns]
             raise _bad_cell(parts, error.position) from None
     extra = np.zeros(len(times))
     if "clock" in columns:
-        extra += read("clock", dates.parse_clocks)
+        extra += read("clock", _clocks)
     if "hour" in columns:
         extra += read("hour", _hours)
     if "minute" in columns:
@@ -102,12 +119,12 @@ def parse_times(texts: Sequence[str], name: str, order: str | None, notes: list[
     numbers = np.array([float(text.replace(",", ".")) for text in texts])
     if (compact := _compact_dates(texts)) is not None:
         return compact
-    if plain(name) in _COUNTING_NAMES:
+    if normalised_name(name) in _COUNTING_NAMES:
         return numbers
     low, high = numbers.min(), numbers.max()
-    if not (low >= 10_000 and high < 80_000) and (spelled := _with_separators(texts)):
+    if not (low >= 10_000 and high < 80_000) and (date_texts := _with_separators(texts)):
         with suppress(dates.BadTimeError):
-            times = dates.parse_dates(spelled, order, notes)
+            times = dates.parse_dates(date_texts, order, notes)
             day = times[0].astype("datetime64[D]")
             notes.append(f"In {listing([name])}, {texts[0]} was read as {day}, and so on.")
             return times
@@ -134,8 +151,8 @@ def _compact_dates(texts: Sequence[str]) -> Array | None:
         text.isdigit() and "1700" <= text[:4] <= "2300" for text in texts
     ):
         with suppress(dates.BadTimeError):
-            spelled = [f"{t[:4]}-{t[4:6]}-{t[6:8] or 1} {t[8:] or 0}" for t in texts]
-            return dates.parse_dates(spelled, None, [])
+            date_texts = [f"{t[:4]}-{t[4:6]}-{t[6:8] or 1} {t[8:] or 0}" for t in texts]
+            return dates.parse_dates(date_texts, None, [])
     return None
 
 
@@ -143,10 +160,10 @@ def _with_separators(texts: Sequence[str]) -> list[str] | None:
     """Dates that look like numbers, such as 2005.01 or 31012005, written so that they do not."""
     if any(re.fullmatch(r"\d{4}\.(0[1-9]|1[12])", text) for text in texts):
         texts = [re.sub(r"\.1$", ".10", text) for text in texts]  # October, saved as a number
-    for pattern, form in _DISGUISED:
+    for pattern, template in _NUMERIC_DATE_FORMATS:
         matches = [match for text in texts if (match := re.fullmatch(pattern, text))]
         if len(matches) == len(texts):
-            return [form.format(*match.groups()) for match in matches]
+            return [template.format(*match.groups()) for match in matches]
     return None
 
 
@@ -196,6 +213,21 @@ def _whole_numbers(texts: Sequence[str]) -> Floats:
     return np.array([float(text.replace(",", ".")) for text in numbers])
 
 
+def _clocks(texts: Sequence[str]) -> Floats:
+    """Seconds since midnight, at which a row without a time of day is placed."""
+    return dates.parse_clocks([text or "00:00" for text in texts])
+
+
+def counts_hours_from_one(columns: Mapping[Role, pd.Series]) -> bool:
+    """Whether a day's hours run from 1 to 24, so that each marks the end of its period."""
+    column = columns.get("hour", columns.get("clock"))
+    if column is None:
+        return False
+    texts = as_text(column.drop_duplicates())
+    is_last, is_first = (texts.str.fullmatch(p).any() for p in ("24(:?00)*", "0+(:00)*"))
+    return bool(is_last and not is_first)
+
+
 def _hours(texts: Sequence[str]) -> Floats:
     """Seconds, from hours, from hhmm or from fractions of a day."""
     if all(map(is_hour, texts)) and any(re.search(r"[.,]0*[1-9]", text) for text in texts):
@@ -211,6 +243,6 @@ def _bad_cell(columns: list[pd.Series], row: int) -> InputError:
     text = "-".join(column.iloc[row] for column in columns)
     return InputError(
         f"{listing([text])} in column {listing(column.name for column in columns)} at "
-        f"{locate(columns[0].index[row])} is not a valid date or time like the rest. A date "
+        f"{describe_row(columns[0].index[row])} is not a valid date or time like the rest. A date "
         "such as 2005-01-31 always reads correctly."
     )

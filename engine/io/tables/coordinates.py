@@ -8,21 +8,21 @@ import pandas as pd
 from engine.errors import counted, listing
 from engine.io.names import split_unit
 from engine.io.options import ReadOptions
-from engine.io.parsing.numbers import MISSING_CODES, blank_codes, parse_numbers
-from engine.io.raw_table import Table
+from engine.io.parsing.numbers import MISSING_CODES, mask_missing_codes, parse_numbers
+from engine.io.raw_table import RawTable
 from engine.io.tables.roles import COORDINATE_ROLES, Roles
 from engine.numerics.arrays import Floats
 
 _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
-    rf"""([-+NSEW])? ?{_PART}(?:[°º: ] ?(?:{_PART}(?:['′’: ] ?(?:{_PART}(?:["″”]|'')?)?)?)?)?"""
+    rf"""([-+NSEW])? ?{_PART}(?:[°ºd: ] ?(?:{_PART}(?:['′’: ] ?(?:{_PART}(?:["″”]|'')?)?)?)?)?"""
     r" ?([NSEW])?"
 )
-_REVERSED = r"(?i)(°|deg\w*)?[ _]?(w|west|s|south)"
+_WEST_OR_SOUTH = r"(?i)(°|deg\w*)?[ _]?(w|west|s|south)"
 
 
 def read_positions(
-    table: Table, roles: Roles, options: ReadOptions, notes: list[str]
+    table: RawTable, roles: Roles, options: ReadOptions, notes: list[str]
 ) -> dict[str, Floats]:
     """Each row's lon, lat, x and y, as far as the table has them. Missing ones are NaN."""
     positions: dict[str, Floats] = {}
@@ -48,8 +48,8 @@ def _degrees(column: pd.Series, mark: str | None, options: ReadOptions, notes: l
     values = angles[codes]
     if np.any(rest := np.isnan(values)):
         numbers = parse_numbers(column[rest], mark, options, notes)
-        values[rest] = blank_codes(numbers, name, options, notes)
-    if re.fullmatch(_REVERSED, split_unit(name)[1]) and not np.any(values < 0):
+        values[rest] = mask_missing_codes(numbers, name, options, notes, is_coordinate=True)
+    if re.fullmatch(_WEST_OR_SOUTH, split_unit(name)[1]) and not np.any(values < 0):
         notes.append(f"{listing([name])} counts west or south, so its sign was reversed.")
         return -values
     return values
@@ -61,7 +61,7 @@ def _angle(text: str) -> float:
     >>> _angle("52°30'36″N"), _angle("4.5 W"), _angle("4.5")
     (52.51, -4.5, nan)
     """
-    match = _ANGLE.fullmatch(text) if re.search("[°º:NSEW]", text) else None
+    match = _ANGLE.fullmatch(text) if re.search("[°ºd:NSEW]", text) else None
     if match is None:
         return np.nan
     degrees, minutes, seconds = (float(part.replace(",", ".")) for part in match.groups("0")[1:4])

@@ -4,10 +4,10 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from engine.io.names import USUAL_NAMES, plain, site_key, stem
+from engine.io.names import KNOWN_NAMES, file_stem, normalised_name, site_key
 from engine.io.parsing.dates import MONTH_NUMBERS
 from engine.io.parsing.times import is_date
-from engine.io.raw_table import Table, as_text
+from engine.io.raw_table import RawTable, as_text
 
 _YEAR, _MONTH = r"((?:1[5-9]|2[0-2])\d\d)", f"(?<![a-z])({'|'.join(MONTH_NUMBERS)})(?![a-z])"
 _HOUR = r"([01]\d|2[0-4])(?:[-:h]?([0-5]\d)(?:[-:]?[0-5]\d)?)?"
@@ -33,34 +33,34 @@ _DATES_BESIDE_IDS = [entry for entry in _DATES if not entry[0].endswith((_HOUR, 
 _ID_LABEL = r"(?i)(?<![a-z])(station|site|stn|sensor|well|id)(?=\d)"
 
 
-def dates_in_names(table: Table) -> list[str] | None:
+def dates_in_names(table: RawTable) -> list[str] | None:
     """The date in the name or folders of each file: the one that tells the most files apart."""
     files = [file.lower() for file in table.files]
-    readings: list[list[str]] = []
+    candidates: list[list[str]] = []
     patterns = _DATES_BESIDE_IDS if _most_sites_in_a_file(table) == 1 else _DATES
-    for names in ([stem(file) for file in files], files):
-        for pattern, form in patterns:
+    for names in ([file_stem(file) for file in files], files):
+        for pattern, template in patterns:
             found = [list(re.finditer(rf"(?<!\d){pattern}(?!\d)", name)) for name in names]
             for matches in zip(*found, strict=False):
-                readings.append([form.format(*match.groups("00")) for match in matches])
-    best = max(readings, key=lambda texts: len(set(texts)), default=[])
+                candidates.append([template.format(*match.groups("00")) for match in matches])
+    best = max(candidates, key=lambda texts: len(set(texts)), default=[])
     return best if len(set(best)) > 1 else None
 
 
-def _most_sites_in_a_file(table: Table) -> int:
-    """By a column with a usual name; 0 if there is none."""
-    names = {plain(name): name for name in table.frame.columns}
-    site = next((names[name] for name in USUAL_NAMES["site"] if name in names), None)
+def _most_sites_in_a_file(table: RawTable) -> int:
+    """The most site ids in any one file; 0 if no column has a known name for them."""
+    names = {normalised_name(name): name for name in table.frame.columns}
+    site = next((names[name] for name in KNOWN_NAMES["site"] if name in names), None)
     return 0 if site is None else int(table.frame[site].groupby(level=0).nunique().max())
 
 
-def with_dates_from_names(table: Table) -> Table:
+def with_dates_from_names(table: RawTable) -> RawTable:
     """Add the files' dates to rows that give only a part of the time, such as the hour."""
-    frame, names = table.frame, {plain(name): name for name in table.frame.columns}
+    frame, names = table.frame, {normalised_name(name): name for name in table.frame.columns}
     parts = {
         role
         for role in ("clock", "hour", "day", "month", "year")
-        if set(USUAL_NAMES[role]) & set(names)
+        if set(KNOWN_NAMES[role]) & set(names)
     }
     has_clock = "time" in names and ":" in as_text(frame[names["time"]].head(1)).iloc[0]
     if not (parts or has_clock) or "year" in parts or "date" in names or not table.files[1:]:
@@ -87,9 +87,9 @@ def sites_in_names(files: Sequence[str], known: Collection[str]) -> dict[str, st
     loose = {site_key(words): site for words, site in exact.items()}
     found = {}
     for file in files:
-        phrases = [*_phrases(stem(file)), *_phrases(file)]
+        phrases = [*_phrases(file_stem(file)), *_phrases(file)]
         found[file] = [
-            *[stem(file)] * (stem(file) in known),
+            *([file_stem(file)] if file_stem(file) in known else []),
             *(exact[phrase] for phrase in phrases if phrase in exact),
             *(loose[site_key(phrase)] for phrase in phrases if site_key(phrase) in loose),
         ]
@@ -99,18 +99,18 @@ def sites_in_names(files: Sequence[str], known: Collection[str]) -> dict[str, st
     if all(set(sites) == shared for sites in found.values()):
         shared = set()
     return {
-        file: next((site for site in sites if site not in shared), (sites or [stem(file)])[0])
+        file: next((site for site in sites if site not in shared), (sites or [file_stem(file)])[0])
         for file, sites in found.items()
     }
 
 
 def variable_in_name(file: str) -> str:
-    """The variable that a file is named after, less any year or layout in the name.
+    """The variable that a file is named after, without any year or layout in the name.
 
     >>> variable_in_name("data/log_nox_wide.csv"), variable_in_name("ozone-2019.csv")
     ('log_nox', 'ozone')
     """
-    return re.sub(r"[-_ ]?(wide|(?<!\d)\d{4}(?!\d))", "", stem(file)).strip("-_ ") or "value"
+    return re.sub(r"[-_ ]?(wide|(?<!\d)\d{4}(?!\d))", "", file_stem(file)).strip("-_ ") or "value"
 
 
 def _words(name: str) -> list[str]:

@@ -2,25 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from engine.data.coordinates import convert
-from engine.data.geometry import KM_PER_DEGREE
+from engine.data.space.coordinates import convert
+from engine.data.space.geometry import KM_PER_DEGREE
 from engine.errors import AmbiguityError
 from engine.io.options import ReadOptions, Role
 from engine.io.parsing.numbers import parse_numbers
-from engine.io.tables.roles import COORDINATE_ROLES, Plan, Roles
+from engine.io.tables.roles import COORDINATE_ROLES, Roles, TablePlan
 from engine.numerics.arrays import Floats
 
-_SIZES = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500])
-_MAX_SINGLE_VISITS = 2_000
+_CELL_SIZES_KM = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500])
+MAX_SINGLE_VISITS = 2_000
 
 
-def ask_for_cells(problem: str, extent_km: float) -> AmbiguityError:
+def cell_size_question(problem: str, extent_km: float) -> AmbiguityError:
     """The question of how large cells should be, for positions that span `extent_km`."""
-    sizes = _SIZES[np.argsort(np.abs(np.log(_SIZES * 30 / max(extent_km, 0.01))))[:3]]
+    sizes = _CELL_SIZES_KM[
+        np.argsort(np.abs(np.log(_CELL_SIZES_KM * 30 / max(extent_km, 0.01))))[:3]
+    ]
     choices = {float(size): f"Cells of {size:g} km" for size in np.sort(sizes)}
     return AmbiguityError(
         f"{problem} If the sensors move, their values can be gathered into cells.",
@@ -29,31 +32,33 @@ def ask_for_cells(problem: str, extent_km: float) -> AmbiguityError:
     )
 
 
-def in_cells(plans: Sequence[Plan], options: ReadOptions) -> list[Plan]:
+def bin_positions(plans: Sequence[TablePlan], options: ReadOptions) -> list[TablePlan]:
     """The plans with each position moved to the centre of its cell, if a cell size is set."""
-    asks = options.cell_size is None
+    may_ask = options.cell_size is None
     moving = {
-        at: _positions(plan, options)
-        for at, plan in enumerate(plans)
-        if plan.roles.has_place
-        and not plan.describes_sites
-        and not (asks and plan.roles.column("site"))
+        number: _positions(plan, options)
+        for number, plan in enumerate(plans)
+        if plan.roles.has_coordinates
+        and not (plan.describes_sites or plan.is_grid)
+        and not (may_ask and plan.roles.column("site"))
     }
     if not moving:
         return list(plans)
     rows = pd.concat(moving.values()).dropna()
     if options.cell_size is None:
-        if all(plans[at].roles.has_time for at in moving):
+        if all(plans[number].roles.has_time for number in moving):
             _refuse_single_visits(rows, options)
         return list(plans)
-    sides = _sides(rows, options) * options.cell_size
+    sides = _units_per_km(rows, options) * options.cell_size
     return [
-        _moved(plan, moving[at], sides, options.cell_size) if at in moving else plan
-        for at, plan in enumerate(plans)
+        _snapped_to_cells(plan, moving[number], sides, options.cell_size)
+        if number in moving
+        else plan
+        for number, plan in enumerate(plans)
     ]
 
 
-def _positions(plan: Plan, options: ReadOptions) -> pd.DataFrame:
+def _positions(plan: TablePlan, options: ReadOptions) -> pd.DataFrame:
     pair: tuple[Role, Role] = (
         ("lon", "lat") if {"lon", "lat"} <= set(plan.roles.values()) else ("x", "y")
     )
@@ -73,29 +78,38 @@ def _only_numbers(column: pd.Series) -> pd.Series:
     return column.where(column.str.fullmatch(r"[-+−–']?[\d.,' ]+(?:[eE][-+]?\d+)?"), "")
 
 
-def _sides(rows: pd.DataFrame, options: ReadOptions) -> Floats:
+def _units_per_km(rows: pd.DataFrame, options: ReadOptions) -> Floats:
     """One km along each coordinate, in that coordinate's unit."""
     if "lon" in rows:
-        narrowing = max(np.cos(np.radians(np.round(rows["lat"].median()))), 0.05)
-        return np.array([1 / narrowing, 1]) / KM_PER_DEGREE
+        cos_latitude = max(np.cos(np.radians(np.round(rows["lat"].median()))), 0.05)
+        return np.array([1 / cos_latitude, 1]) / KM_PER_DEGREE
     return np.full(2, 1 / convert(rows, options.crs, options.coordinate_unit).km_per_unit)
 
 
 def _refuse_single_visits(rows: pd.DataFrame, options: ReadOptions) -> None:
     places = len(rows.drop_duplicates())
-    if places > _MAX_SINGLE_VISITS and places > len(rows) / 1.5:
-        extent = np.hypot(*np.ptp(rows.to_numpy()[:, :2], axis=0) / _sides(rows, options))
-        raise ask_for_cells(
+    if places > MAX_SINGLE_VISITS and places > len(rows) / 1.5:
+        extent = np.hypot(*np.ptp(rows.to_numpy()[:, :2], axis=0) / _units_per_km(rows, options))
+        raise cell_size_question(
             f"The {len(rows):,} rows lie at {places:,} different positions.", extent
         )
 
 
-def _moved(plan: Plan, positions: pd.DataFrame, sides: Floats, size: float) -> Plan:
-    centres = ((np.floor(positions / sides) + 0.5) * sides).round(7) if size else positions
-    columns = {str(plan.roles.column(role)): centres[role].to_numpy() for role in centres}
+def _snapped_to_cells(
+    plan: TablePlan, positions: pd.DataFrame, sides: Floats, size: float
+) -> TablePlan:
+    centres = positions
+    if size:
+        cells = cast(pd.DataFrame, np.floor(positions / sides))  # a ufunc keeps the type
+        centres = ((cells + 0.5) * sides).round(7)
+    columns = {
+        str(plan.roles.column(role)): centres[role].to_numpy()
+        for role in COORDINATE_ROLES
+        if role in centres
+    }
     roles = Roles(plan.roles)
-    spare = [name for name in roles.columns("site", *COORDINATE_ROLES) if name not in columns]
-    roles.update(dict.fromkeys(spare, "ignore"))
+    unused = [name for name in roles.columns("site", *COORDINATE_ROLES) if name not in columns]
+    roles.update(dict.fromkeys(unused, "ignore"))
     note = (
         f"Positions were gathered into cells of {size:g} km."
         if size
@@ -104,6 +118,6 @@ def _moved(plan: Plan, positions: pd.DataFrame, sides: Floats, size: float) -> P
     table = replace(
         plan.table, frame=plan.table.frame.assign(**columns), notes=(*plan.table.notes, note)
     )
-    return Plan(
+    return TablePlan(
         table.without(positions.isna().any(axis=1).to_numpy(), "without a position"), roles, False
     )

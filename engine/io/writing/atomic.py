@@ -1,4 +1,4 @@
-"""Files out. A write is whole or absent, and users' text never becomes a spreadsheet formula."""
+"""Safe file output: writes are atomic, and text never becomes a spreadsheet formula."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -17,15 +17,15 @@ def csv_text(table: pd.DataFrame) -> str:
     safe = table.copy()
     for name, column in table.items():
         if pd.api.types.is_string_dtype(column):
-            safe[name] = _defuse(column)
-    safe.columns = pd.Index(_defuse(pd.Series(table.columns, dtype="str")))
+            safe[name] = _escape_formulas(column)
+    safe.columns = pd.Index(_escape_formulas(pd.Series(table.columns, dtype="str")))
     return safe.to_csv(index=False, lineterminator="\n")
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write :func:`csv_text` to a file, in UTF-8."""
-    with replacing(path) as draft:
-        draft.write_text(csv_text(table), encoding="utf-8")
+    """Write `csv_text` to a file, in UTF-8."""
+    with atomic_write(path) as temporary:
+        temporary.write_text(csv_text(table), encoding="utf-8")
 
 
 def check_writable(path: Path, inputs: Iterable[str | Path] = ()) -> None:
@@ -42,20 +42,20 @@ def check_writable(path: Path, inputs: Iterable[str | Path] = ()) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A draft beside `path`, which takes its place once it is complete."""
+def atomic_write(path: Path) -> Iterator[Path]:
+    """A temporary path beside `path`, which replaces it if the block ends without an error."""
     is_device = path.exists() and not path.is_file()
-    draft = path if is_device else path.with_name(f".{path.name}.{os.getpid()}.part")
+    temporary = path if is_device else path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
-        yield draft
+        yield temporary
         if not is_device:
-            draft.replace(path)
+            temporary.replace(path)
     except OSError as error:
         raise InputError(f"Cannot write '{path}': {error.strerror}.") from None
     finally:
         if not is_device:
-            draft.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)
 
 
-def _defuse(texts: pd.Series) -> pd.Series:
+def _escape_formulas(texts: pd.Series) -> pd.Series:
     return texts.mask(texts.str.contains(_FORMULA, na=False), "'" + texts)

@@ -1,4 +1,4 @@
-"""What the writers of predictions are told."""
+"""The description of a set of predictions that every output format needs."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 from pyproj import CRS
 
-from engine.data.coordinates import native_km
+from engine.data.dataset import is_timeless
+from engine.data.space.coordinates import native_km
 from engine.data.units import Units
-from engine.mapping.grids import Layout
+from engine.mapping.grids import GridLayout
 from engine.mapping.predictor import Predictor
 from engine.numerics.arrays import Array, Floats
 
@@ -18,8 +19,12 @@ Block = tuple[slice, dict[str, Floats]]
 
 
 @dataclass(frozen=True)
-class Product:
-    """The `variables` of the `model` with this name, at each time or as their `average`."""
+class OutputMetadata:
+    """Everything that a writer needs besides the predicted values.
+
+    `variables` names the arrays to write, and `model` the model. They are at each time, or averaged
+    over all times if `average` is set. `limit` is the threshold of any probability of exceedance.
+    """
 
     predictor: Predictor
     variables: tuple[str, ...]
@@ -38,10 +43,15 @@ class Product:
         """The places and times."""
         return self.predictor.targets
 
+    @property
+    def has_time(self) -> bool:
+        """Whether there is a time to write. A survey without a date has none."""
+        return not (self.predictor.is_survey and is_timeless(self.targets))
+
     @cached_property
-    def layout(self) -> Layout | None:
+    def layout(self) -> GridLayout | None:
         """The grid, if the places are one."""
-        return Layout.of(self.targets)
+        return GridLayout.of(self.targets)
 
     @cached_property
     def crs(self) -> CRS | None:
@@ -58,15 +68,17 @@ class Product:
 
     @property
     def coordinates(self) -> dict[str, Floats]:
-        """Those of each place, with longitudes from -180 to 180."""
-        own = self.targets.coords
-        flat = {
-            name: (own[name].values / self.km_per_unit).round(6) for name in "xy" if name in own
+        """The coordinates of each place in the file's unit, with longitudes from -180 to 180."""
+        coords = self.targets.coords
+        projected = {
+            name: (coords[name].values / self.km_per_unit).round(6)
+            for name in "xy"
+            if name in coords
         }
-        if "lon" not in own:
-            return flat
-        lon, lat = own["lon"].values, own["lat"].values
-        return {**flat, "lon": (lon - 360 * np.round(lon / 360)).round(7), "lat": lat.round(7)}
+        if "lon" not in coords:
+            return projected
+        lon, lat = coords["lon"].values, coords["lat"].values
+        return {**projected, "lon": (lon - 360 * np.round(lon / 360)).round(7), "lat": lat.round(7)}
 
     @property
     def axes(self) -> tuple[Floats, Floats, Floats]:

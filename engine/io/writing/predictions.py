@@ -1,4 +1,8 @@
-"""Predictions to a file. They arrive by place and leave by time, by way of a scratch file."""
+"""Writes predictions to a file.
+
+They are computed a few places at a time but written a few times at a time, so they pass through a
+scratch file.
+"""
 
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
@@ -11,17 +15,18 @@ import pandas as pd
 import xarray as xr
 
 from engine.data.dataset import step_of
-from engine.data.steps import format_times
+from engine.data.time.steps import format_times
 from engine.errors import InputError, listing
-from engine.io.writing.atomic import check_writable, csv_text, replacing
+from engine.io.writing.atomic import atomic_write, check_writable, csv_text
 from engine.io.writing.geotiff import check_geotiff, write_geotiff
-from engine.io.writing.metadata import Block, Product
+from engine.io.writing.metadata import Block, OutputMetadata
 from engine.io.writing.netcdf import write_netcdf
 from engine.mapping.predictor import Chunk, Predictor, Progress, check_limit
 from engine.models.contract import Fit
 from engine.numerics.arrays import Floats
 
-_VALUES_AT_ONCE, _ROWS_AT_ONCE = 500_000, 50_000
+_VALUES_PER_BLOCK = 500_000
+_ROWS_PER_BLOCK = 50_000
 
 
 def write_predictions(
@@ -36,10 +41,62 @@ def write_predictions(
     progress: Progress | None = None,
     executor: Executor | None = None,
 ) -> list[str]:
-    """Write what ``predict`` gives as NetCDF (.nc), GeoTIFF (.tif) or CSV, in bounded memory.
+    """Predict at targets and write the result as NetCDF, GeoTIFF or CSV, in bounded memory.
 
-    `name` is the model's. `progress` is called with the share that is done, and an error that it
-    raises leaves no file. Returns the notes.
+    The file holds what `predict` returns: `mean`, `standard_error`, `extrapolated` and, with a
+    limit, `exceedance`. It is written whole or not at all, and replaces any file of that name.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fitted model.
+    data : xarray.Dataset
+        The data that the model was fitted to.
+    targets : xarray.Dataset
+        The places and times, from `make_grid` or `make_targets`.
+    path : str or Path
+        The file to write. Its ending selects the format: ".nc" for NetCDF-4 under the CF
+        conventions, ".tif" or ".tiff" for a GeoTIFF with a band for each variable and time, or
+        ".csv" for a row for each time and place.
+    limit : float, optional
+        A threshold in the data's unit. The file then holds the probability of exceeding it.
+    average : bool, default False
+        Whether to write each place's average over all times instead of each time. With a limit,
+        `times_above` is then the expected number of times at which a measurement exceeds it.
+    name : str, default ""
+        The model's name, for the metadata of a NetCDF or GeoTIFF file.
+    progress : callable, optional
+        Called now and then with the share that is done, from 0 to 1. If it raises an error, the
+        work stops and nothing is written.
+    executor : concurrent.futures.Executor, optional
+        Where to compute the predictions, such as a `Cluster`. By default, on this computer.
+
+    Returns
+    -------
+    list of str
+        Notes on the predictions, such as warnings of extrapolation.
+
+    Raises
+    ------
+    InputError
+        If the ending names no format or the file cannot be written; or, for a GeoTIFF, if the
+        targets are not a grid or have more than 21,000 times.
+
+    Examples
+    --------
+    >>> import engine
+    >>> import tempfile
+    >>> import pandas as pd
+    >>> data = engine.load("midwest-ozone")
+    >>> fit = engine.make_model("mean").fit(data)
+    >>> chicago = pd.DataFrame({"lon": [-87.6], "lat": [41.9]}, index=["Chicago"])
+    >>> targets = engine.make_targets(data, chicago, ["1987-07-01"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     notes = engine.write_predictions(fit, data, targets, f"{folder}/ozone.csv")
+    ...     table = pd.read_csv(f"{folder}/ozone.csv")
+    >>> table[["site", "time", "mean"]].round(1)
+          site        time  mean
+    0  Chicago  1987-07-01  51.1
     """
     check_limit(limit)
     predictor, report = Predictor(fit, data, targets), progress or (lambda share: None)
@@ -64,15 +121,16 @@ def write_chunks(
     name: str,
     progress: Progress,
 ) -> list[str]:
-    """The same for chunks that may have been predicted before."""
+    """Write chunks of predictions as `write_predictions` does, and return the notes."""
     check_format(path)
     check_writable(path)
     targets, write = predictor.targets, _WRITERS[path.suffix.lower()]
+    average = average and not predictor.is_survey  # one time is its own average
     shape = (1 if average else targets.sizes["time"], targets.sizes["site"])
     if write is write_geotiff:
         check_geotiff(targets, shape[0])
     with (
-        replacing(path) as draft,
+        atomic_write(path) as temporary,
         tempfile.TemporaryFile(dir=path.parent) as scratch,
         h5py.File(scratch, "w") as spool,
     ):
@@ -80,40 +138,44 @@ def write_chunks(
             arrays = chunk.arrays(limit, average)
             for variable, array in arrays.items():
                 if variable not in spool:
-                    tile = (min(shape[0], 64), min(array.shape[1], 4_096))
-                    spool.create_dataset(variable, shape, "f8", chunks=tile)
+                    chunk_shape = (min(shape[0], 64), min(array.shape[1], 4_096))
+                    spool.create_dataset(variable, shape, "f8", chunks=chunk_shape)
                 spool[variable][:, chunk.places] = array
         predictor.check_some_succeeded()
         names, notes = list(arrays), predictor.notes(average)
 
         def blocks() -> Iterator[Block]:
-            size = max(1, (_ROWS_AT_ONCE if write is _write_csv else _VALUES_AT_ONCE) // shape[1])
+            size = max(
+                1, (_ROWS_PER_BLOCK if write is _write_csv else _VALUES_PER_BLOCK) // shape[1]
+            )
             for start in range(0, shape[0], size):
                 progress(start / shape[0])
                 rows = slice(start, min(start + size, shape[0]))
                 yield rows, {variable: spool[variable][rows] for variable in names}
 
-        product = Product(predictor, tuple(names), limit, average, name, tuple(notes))
-        write(product, blocks(), draft)
+        metadata = OutputMetadata(predictor, tuple(names), limit, average, name, tuple(notes))
+        write(metadata, blocks(), temporary)
     return notes
 
 
-def _write_csv(product: Product, blocks: Iterable[Block], path: Path) -> None:
+def _write_csv(metadata: OutputMetadata, blocks: Iterable[Block], path: Path) -> None:
     """A row for each time and place."""
-    targets = product.targets
-    texts = format_times(targets["time"].values, step_of(product.data))
-    places = pd.DataFrame({"site": targets["site"].values, **product.coordinates})
+    targets = metadata.targets
+    texts = format_times(targets["time"].values, step_of(metadata.data))
+    places = pd.DataFrame({"site": targets["site"].values, **metadata.coordinates})
     with path.open("w", encoding="utf-8", newline="") as file:
         for rows, arrays in blocks:
             flat: dict[str, Floats] = {name: array.ravel() for name, array in arrays.items()}
-            for start in range(0, size := len(flat["mean"]), _ROWS_AT_ONCE):
-                cells = np.arange(start, min(start + _ROWS_AT_ONCE, size))
+            for start in range(0, size := len(flat["mean"]), _ROWS_PER_BLOCK):
+                cells = np.arange(start, min(start + _ROWS_PER_BLOCK, size))
                 time, place = np.divmod(cells, len(places))
-                when = {"start": texts[0], "end": texts[-1]} if product.average else {}
+                when = {"time": texts[rows][time]} if metadata.has_time else {}
+                if metadata.average:
+                    when = {"start": texts[0], "end": texts[-1]}
                 table = places.iloc[place].assign(
-                    **(when or {"time": texts[rows][time]}),
+                    **when,
                     **{name: array[cells] for name, array in flat.items()},
-                    extrapolated=product.predictor.extrapolated[place].astype(int),
+                    extrapolated=metadata.predictor.extrapolated[place].astype(int),
                 )
                 if "times_above" in table:
                     table["times_above"] = table.pop("times_above")  # it follows the flags
@@ -121,7 +183,7 @@ def _write_csv(product: Product, blocks: Iterable[Block], path: Path) -> None:
                 file.write(text.partition("\n")[2] if rows.start or start else text)
 
 
-_WRITERS: dict[str, Callable[[Product, Iterable[Block], Path], None]] = {
+_WRITERS: dict[str, Callable[[OutputMetadata, Iterable[Block], Path], None]] = {
     ".nc": write_netcdf,
     ".tif": write_geotiff,
     ".tiff": write_geotiff,

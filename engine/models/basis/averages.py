@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.models.basis.kriging import Kriging, Moments
+from engine.models.basis.kriging import BasisKriging, Moments
 from engine.numerics.arrays import Floats
 
 _ROWS_AT_ONCE = 500
@@ -31,11 +31,12 @@ def relative_mspe(
     )
 
 
-def average(kriging: Kriging, exponentiate: bool) -> dict[str, float]:
+def average(kriging: BasisKriging, exponentiate: bool) -> dict[str, float]:
     """The averages over all target times, for a `kriging` of one site."""
-    moments, (loadings, joint, own) = kriging.moments(), kriging.error_factors()
-    mean_loading, count = loadings.mean(axis=0), len(own)
-    variance = mean_loading @ joint @ mean_loading + own.sum() / count**2
+    moments = kriging.moments()
+    loadings, joint, residual_variance = kriging.error_factors()
+    mean_loading, count = loadings.mean(axis=0), len(residual_variance)
+    variance = mean_loading @ joint @ mean_loading + residual_variance.sum() / count**2
     variance += np.sum(moments.unexplained.mean(axis=0) ** 2)
     result = {
         "regression": moments.regression.mean(),
@@ -53,17 +54,20 @@ def average(kriging: Kriging, exponentiate: bool) -> dict[str, float]:
     return result
 
 
-def average_mspe(kriging: Kriging, moments: Moments, level: Floats) -> tuple[float, float]:
-    """(33) for the unbiased and the minimum-MSPE predictor; `level` stands for E exp(y)."""
-    (loadings, joint, own), f = kriging.error_factors(), kriging.targets.functions
-    design, unexplained, totals = moments.design[:, 0], moments.unexplained[:, 0], np.zeros(2)
+def average_mspe(kriging: BasisKriging, moments: Moments, expected: Floats) -> tuple[float, float]:
+    """Equation (33) for the unbiased and the minimum-MSPE predictor. `expected` is E exp(y)."""
+    loadings, joint, residual_variance = kriging.error_factors()
+    f = kriging.targets.functions
+    design = moments.design[:, 0]
+    unexplained = moments.unexplained[:, 0]
+    totals = np.zeros(2)
     for start in range(0, len(f), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
         same_time = np.eye(len(f[rows]), len(f), start)
         covariance = (
             loadings[rows] @ joint @ loadings.T
             + unexplained[rows] @ unexplained.T
-            + same_time * own
+            + same_time * residual_variance
         )
         prior = np.exp(
             f[rows] * kriging.field_priors[:, 0] @ f.T + same_time * kriging.residual_prior
@@ -72,5 +76,5 @@ def average_mspe(kriging: Kriging, moments: Moments, level: Floats) -> tuple[flo
         for at, bracket in enumerate(
             (relative_mspe(covariance, *lagrange), relative_mspe(covariance))
         ):
-            totals[at] += level[rows] @ (prior * bracket) @ level
+            totals[at] += expected[rows] @ (prior * bracket) @ expected
     return totals[0] / len(f) ** 2, totals[1] / len(f) ** 2

@@ -7,7 +7,7 @@ from scipy.spatial.distance import squareform
 
 from engine.covariance.families.shapes import correlation, correlation_slope
 from engine.models.basis.settings import BetaField, ResidualField
-from engine.models.basis.terms import Terms
+from engine.models.basis.terms import MeanTerms
 from engine.numerics.arrays import Floats
 
 RESIDUAL = "residual"
@@ -17,9 +17,10 @@ _STEP = 1e-5
 
 @dataclass(frozen=True)
 class FieldCovariance:
-    """One field. `at` gives the place in θ of each parameter that it has.
+    """The covariance of one β-field or of the residual field.
 
-    Its keys are range, sill, smoothness, nugget and random_effect. `effects` follow the nugget.
+    `at` gives the index in θ of each parameter that the field has, among range, sill, smoothness,
+    nugget and random_effect. The coefficients of the log-nugget's `effects` follow the nugget.
     """
 
     name: str
@@ -48,19 +49,22 @@ class FieldCovariance:
         self, gradient: Floats, theta: Floats, distances: Floats, design: Floats, weights: Floats
     ) -> None:
         """Add the derivative of Σ weights · matrix, for symmetric `weights`."""
-        pairs, own, at = 2 * squareform(weights, checks=False), np.diag(weights), self.at
+        pairs = 2 * squareform(weights, checks=False)
+        diagonal = np.diag(weights)
+        at = self.at
         if "sill" in at:
-            sill, r = np.exp(theta[at["sill"]]), distances / np.exp(theta[at["range"]])
-            gradient[at["sill"]] = pairs @ self._spatial(theta, distances) + sill * own.sum()
+            sill = np.exp(theta[at["sill"]])
+            r = distances / np.exp(theta[at["range"]])
+            gradient[at["sill"]] = pairs @ self._spatial(theta, distances) + sill * diagonal.sum()
             slope = correlation_slope(self.shape, r, self._smoothness(theta))
             gradient[at["range"]] = sill * pairs @ slope
         if "smoothness" in at:  # a Bessel function has no handy derivative by its order
-            nudge = _STEP * (np.arange(len(theta)) == at["smoothness"])
-            above, below = (self._spatial(theta + sign * nudge, distances) for sign in (1, -1))
+            step = _STEP * (np.arange(len(theta)) == at["smoothness"])
+            above, below = (self._spatial(theta + sign * step, distances) for sign in (1, -1))
             gradient[at["smoothness"]] = pairs @ (above - below) / (2 * _STEP)
         if "nugget" in at:
             terms = design[:, : 1 + len(self.effects)]
-            gradient[self._nugget_places] = own * self.nuggets(theta, design) @ terms
+            gradient[self._nugget_places] = diagonal * self.nuggets(theta, design) @ terms
         if "random_effect" in at:
             gradient[at["random_effect"]] = np.exp(theta[at["random_effect"]]) * weights.sum()
 
@@ -82,27 +86,31 @@ class FieldCovariance:
 
 @dataclass(frozen=True)
 class Covariances:
-    """The β-fields and the residual field. `entries` names the field and kind of each of θ."""
+    """The covariances of the β-fields and the residual field.
+
+    `entries` names the field and the kind of each element of θ.
+    """
 
     fields: tuple[FieldCovariance, ...]
     residual: FieldCovariance
     entries: tuple[tuple[str, str], ...]
 
     @classmethod
-    def of(cls, terms: Terms, residual: ResidualField) -> "Covariances":
+    def of(cls, terms: MeanTerms, residual: ResidualField) -> "Covariances":
         """Lay out θ: the β-fields in order, and then the residual field."""
         entries: list[tuple[str, str]] = []
         fields = []
-        every: dict[str, BetaField | ResidualField] = {**terms.fields, RESIDUAL: residual}
-        for name, settings in every.items():
-            effects = tuple(column.label for column in terms.nugget.columns) * (name == RESIDUAL)
-            kinds = [
-                *["range", "sill"] * (settings.shape != "iid"),
-                *["smoothness"] * (settings.shape in _HAS_SMOOTHNESS),
-                *["nugget"] * (settings.nugget or settings.shape == "iid"),
-                *(f"nugget.{effect}" for effect in effects),
-                *["random_effect"] * (name == RESIDUAL and residual.random_effect),
-            ]
+        all_fields: dict[str, BetaField | ResidualField] = {**terms.fields, RESIDUAL: residual}
+        for name, settings in all_fields.items():
+            effects = tuple(c.label for c in terms.nugget.columns) if name == RESIDUAL else ()
+            kinds = [] if settings.shape == "iid" else ["range", "sill"]
+            if settings.shape in _HAS_SMOOTHNESS:
+                kinds.append("smoothness")
+            if settings.nugget or settings.shape == "iid":
+                kinds.append("nugget")
+            kinds += [f"nugget.{effect}" for effect in effects]
+            if name == RESIDUAL and residual.random_effect:
+                kinds.append("random_effect")
             at = {kind: len(entries) + place for place, kind in enumerate(kinds)}
             fields.append(FieldCovariance(name, settings.shape, at, effects))
             entries += [(name, kind) for kind in kinds]
@@ -110,5 +118,5 @@ class Covariances:
 
     @property
     def names(self) -> list[str]:
-        """The name of each parameter, such as ``V1.range``."""
+        """The name of each parameter, such as `V1.range`."""
         return [f"{field}.{kind}" for field, kind in self.entries]

@@ -5,9 +5,9 @@ import xarray as xr
 
 from engine.data.dataset import values_of
 from engine.explore.autocorrelation import autocorrelation
-from engine.models.basis.conditioning import modelled
+from engine.models.basis.estimation.preparation import modelled_data
 from engine.models.basis.settings import BasisSettings
-from engine.models.basis.temporal import Functions
+from engine.models.basis.temporal import TemporalBasis
 from engine.trend.site_regressions import SiteRegressions
 
 # From here on, intervals for long-term averages are about a fifth too narrow.
@@ -15,11 +15,13 @@ _MAX_AUTOCORRELATION = 0.2
 
 
 def empirical_fields(model: BasisSettings, data: xr.Dataset) -> xr.Dataset:
-    """Each site's least-squares ``beta`` and ``standard_error`` on (field, site), the temporal
-    ``functions``, and the ``fitted`` values. ``value`` holds the residuals, as in a data set.
+    """Regress each site's record on the temporal functions.
+
+    The result holds `beta` and `standard_error` over (field, site), the temporal `functions`, and
+    the `fitted` values. `value` holds the residuals, as in a data set.
     """
-    scaled = modelled(model, data)
-    functions = Functions.learn(model, scaled)
+    scaled = modelled_data(model, data)
+    functions = TemporalBasis.learn(model, scaled)
     scaled = scaled.reindex(time=data["time"], site=data["site"])
     basis = functions.at(data)
     values = np.where(np.isnan(basis).any(axis=1, keepdims=True), np.nan, values_of(scaled))
@@ -38,9 +40,9 @@ def empirical_fields(model: BasisSettings, data: xr.Dataset) -> xr.Dataset:
 def autocorrelation_notes(residuals: xr.Dataset) -> list[str]:
     """A warning, if residuals one step apart are clearly correlated, over all sites together."""
     first = autocorrelation(residuals, 1).isel(lag=slice(1, 2))
-    known = np.isfinite(first["acf"].values)
-    pairs = first["pairs"].values[known]
-    pooled = float(first["acf"].values[known] @ pairs / max(pairs.sum(), 1))
+    is_finite = np.isfinite(first["acf"].values)
+    pairs = first["pairs"].values[is_finite]
+    pooled = float(first["acf"].values[is_finite] @ pairs / max(pairs.sum(), 1))
     if pooled < max(_MAX_AUTOCORRELATION, 3 / np.sqrt(max(pairs.sum(), 1))):
         return []
     return [

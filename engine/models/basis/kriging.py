@@ -9,19 +9,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.models.basis import blocks
-from engine.models.basis.likelihood import Solution
-from engine.models.basis.terms import Layout
+from engine.models.basis.estimation import blocks
+from engine.models.basis.estimation.likelihood import LikelihoodTerms
+from engine.models.basis.terms import DesignMatrices
 from engine.numerics.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)
 class Moments:
-    """Arrays over (time, site), for the smooth field; `nugget` is by site.
+    """Predictions of the smooth field, as arrays over (time, site).
 
-    `regression` is X̃ b, `with_fields` adds the β-fields, and `mean` the residual field. `variance`
-    is (24a) or (25), and `prior` the variance before any data. `design`
-    is X̃ and `unexplained` is X̃ - Σ̃ᵤₒΣ̃⁻¹X̃, both times the root of the coefficients' covariance.
+    Attributes
+    ----------
+    regression, with_fields, mean
+        X̃ b; that plus the β-fields; and that plus the residual field.
+    variance, prior
+        The prediction variance, (24a) or (25), and the variance before any data.
+    nugget
+        The nugget, by site.
+    design, unexplained
+        X̃ and X̃ − Σ̃ᵤₒΣ̃⁻¹X̃, both times the root of the coefficients' covariance.
     """
 
     regression: Floats
@@ -39,55 +46,61 @@ class Moments:
         return np.asarray(np.sum(self.unexplained * self.design, axis=-1))
 
 
-class Kriging:
-    """`rows` gives the data's row for each target time, or -1 for a time that the data lack."""
+class BasisKriging:
+    """The kriging system of the basis-function model, for some target sites.
+
+    `rows` gives the data's row for each target time, or −1 for a time that the data lack.
+    `estimated` says whether variances include the uncertainty of the coefficients.
+    """
 
     def __init__(
-        self, solution: Solution, targets: Layout, rows: Integers, estimated: bool
+        self, solution: LikelihoodTerms, targets: DesignMatrices, rows: Integers, estimated: bool
     ) -> None:
         self.solution, self.targets, self.rows = solution, targets, rows
-        data, theta, nugget = solution.data, solution.theta, targets.nugget
-        fields, residual = data.covariances.fields, data.covariances.residual
-        distance, zero = data.layout.sites.distances(targets.sites), np.zeros(1)
+        data = solution.data
+        theta = solution.theta
+        nugget = targets.nugget
+        fields = data.covariances.fields
+        residual = data.covariances.residual
+        distance = data.layout.sites.distances(targets.sites)
+        zero = np.zeros(1)
         self.cross = np.array(
             [f.smooth(theta, distance) + f.nuggets(theta, nugget) * (distance == 0) for f in fields]
         )
         self.field_priors = np.array(
             [f.smooth(theta, zero) + f.nuggets(theta, nugget) for f in fields]
         )
-        self.residual_cross, self.residual_prior = (
-            residual.smooth(theta, distance),
-            residual.smooth(theta, zero)[0],
-        )
+        self.residual_cross = residual.smooth(theta, distance)
+        self.residual_prior = residual.smooth(theta, zero)[0]
         self.nugget = residual.nuggets(theta, nugget)
         # The first column is y - X̃ b. The others carry the coefficients' uncertainty.
         self.root = solution.coefficient_root[:, : None if estimated else 0]
         contrasts = np.column_stack(
             [np.append(-solution.centred, 1), np.pad(self.root, [(0, 1), (0, 0)])]
         )
-        scores, self.rest = solution.split(contrasts)
+        scores, self.residuals = solution.split(contrasts)
         self.kriged_fields = self.cross.transpose(0, 2, 1) @ scores
         # Covariances given the data: of the targets' β-fields (21), and of those with the sites'.
         count, size = self.cross.shape[:2]
-        pulled = np.einsum(
+        information_cross = np.einsum(
             "iajb,jbu->iaju",
             solution.field_information.reshape(count, size, count, size),
             self.cross,
             optimize=True,
         )
-        self.own, self.mixed = (
-            -np.einsum("iau,iaju->uij", self.cross, pulled),
-            -np.einsum("iab,ibju->iaju", solution.priors, pulled, optimize=True),
+        self.target_covariance = -np.einsum("iau,iaju->uij", self.cross, information_cross)
+        self.target_site_covariance = -np.einsum(
+            "iab,ibju->iaju", solution.priors, information_cross, optimize=True
         )
         for i in range(count):
-            self.own[:, i, i] += self.field_priors[i]
-            self.mixed[i, :, i] += self.cross[i]
+            self.target_covariance[:, i, i] += self.field_priors[i]
+            self.target_site_covariance[i, :, i] += self.cross[i]
 
     def beta_fields(self) -> tuple[Floats, Floats]:
         """The means (20) and variances (21, 22), as (function, site)."""
         design = self.targets.field_design()
         unexplained = design @ self.root - self.kriged_fields[:, :, 1:]
-        variance = np.einsum("uii->iu", self.own) + np.sum(unexplained**2, axis=2)
+        variance = np.einsum("uii->iu", self.target_covariance) + np.sum(unexplained**2, axis=2)
         return design @ self.solution.coefficients + self.kriged_fields[:, :, 0], variance
 
     def moments(self) -> Moments:
@@ -96,25 +109,28 @@ class Kriging:
         kriged = np.einsum("ti,iuk->tuk", f, self.kriged_fields)
         regression = design @ self.solution.coefficients
         with_fields = regression + kriged[:, :, 0]
-        variance = np.einsum("ti,uij,tj->tu", f, self.own, f, optimize=True) + self.residual_prior
+        variance = (
+            np.einsum("ti,uij,tj->tu", f, self.target_covariance, f, optimize=True)
+            + self.residual_prior
+        )
         count, size = self.cross.shape[:2]
         posterior = (
             self.solution.posterior.reshape(count, size, count, size).transpose(0, 2, 1, 3).copy()
         )
         for sites, times, weights in self._weights():
-            kriged[times] += weights.T @ self.rest[self.rows[times]][:, sites]
-            spread = np.zeros((size, weights.shape[1]))
-            spread[sites] = weights
-            among = np.einsum(
-                "ijau,au->uij", posterior @ spread - 2 * self.mixed.transpose(0, 2, 1, 3), spread
+            kriged[times] += weights.T @ self.residuals[self.rows[times]][:, sites]
+            full_weights = np.zeros((size, weights.shape[1]))
+            full_weights[sites] = weights
+            field_errors = np.einsum(
+                "ijau,au->uij",
+                posterior @ full_weights - 2 * self.target_site_covariance.transpose(0, 2, 1, 3),
+                full_weights,
             )
-            variance[times] += np.einsum("ti,uij,tj->tu", f[times], among, f[times])
+            variance[times] += np.einsum("ti,uij,tj->tu", f[times], field_errors, f[times])
             variance[times] -= np.sum(weights * self.residual_cross[sites], axis=0)
         scaled = design @ self.root
-        unexplained, prior = (
-            scaled - kriged[:, :, 1:],
-            f**2 @ self.field_priors + self.residual_prior,
-        )
+        unexplained = scaled - kriged[:, :, 1:]
+        prior = f**2 @ self.field_priors + self.residual_prior
         variance += np.sum(unexplained**2, axis=2)
         # Without a nugget an observed value is known exactly, and rounding may leave less than 0.
         variance[(variance < 0) & (variance > -1e-6 * prior)] = 0
@@ -124,18 +140,20 @@ class Kriging:
         )
 
     def error_factors(self) -> tuple[Floats, Floats, Floats]:
-        """For a single target site: H, P and d, such that its errors at two times have the
-        covariance H P Hᵀ + diag(d), given the coefficients.
+        """Factorise the errors' covariance over time, at a single target site.
+
+        Returns H, P and d, such that given the coefficients the covariance is H P Hᵀ + diag(d).
         """
         f, (count, size) = self.targets.functions, self.cross.shape[:2]
-        spread, own_variance = np.zeros((len(f), size)), np.full(len(f), self.residual_prior)
+        full_weights = np.zeros((len(f), size))
+        own_variance = np.full(len(f), self.residual_prior)
         for sites, times, weights in self._weights():
-            spread[np.ix_(times, sites)] = weights[:, 0]
+            full_weights[np.ix_(times, sites)] = weights[:, 0]
             own_variance[times] -= weights[:, 0] @ self.residual_cross[sites, 0]
-        mixed = self.mixed.reshape(count * size, count)
-        joint = np.block([[self.own[0], mixed.T], [mixed, self.solution.posterior]])
+        mixed = self.target_site_covariance.reshape(count * size, count)
+        joint = np.block([[self.target_covariance[0], mixed.T], [mixed, self.solution.posterior]])
         return (
-            np.hstack([f, -(f[:, :, None] * spread[:, None]).reshape(len(f), -1)]),
+            np.hstack([f, -(f[:, :, None] * full_weights[:, None]).reshape(len(f), -1)]),
             joint,
             own_variance,
         )
@@ -143,6 +161,8 @@ class Kriging:
     def _weights(self) -> Iterator[tuple[Integers, Integers, Floats]]:
         """For each pattern at the target times: its sites, those times, and λ by (site, target)."""
         observed = self.solution.data.observed[self.rows] & (self.rows >= 0)[:, None]
-        for sites, times in blocks.Patterns.of(observed).each() if observed.any() else ():
+        for sites, times in (
+            blocks.MissingnessPatterns.of(observed).each() if observed.any() else ()
+        ):
             inverse = blocks.invert(self.solution.residual, sites)[0]
             yield sites, times, inverse @ self.residual_cross[sites]

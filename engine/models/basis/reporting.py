@@ -8,14 +8,14 @@ from scipy.special import ndtri
 from engine.data.units import Parameter, Units
 from engine.errors import listing
 from engine.models.basis.covariances import RESIDUAL, Covariances
-from engine.models.basis.estimation import Estimate
-from engine.models.basis.likelihood import Solution
-from engine.models.basis.starts import Search
-from engine.models.basis.terms import Terms
+from engine.models.basis.estimation.likelihood import LikelihoodTerms
+from engine.models.basis.estimation.maximisation import BasisEstimate
+from engine.models.basis.estimation.starts import StartingValues
+from engine.models.basis.terms import MeanTerms
 from engine.numerics.arrays import Floats
 from engine.trend.design import Column
 
-_REACH = float(ndtri(0.975))
+_Z_95 = float(ndtri(0.975))
 _KIND_LABELS = {"sill": "partial sill", "random_effect": "random effect"}
 
 
@@ -25,8 +25,8 @@ def field_label(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Coefficients:
-    """Names and labels, and the matrix that undoes the covariates' standardisation."""
+class CoefficientLabels:
+    """The coefficients' names and labels, and the matrix that undoes their standardisation."""
 
     names: list[str]
     labels: list[str]
@@ -34,7 +34,7 @@ class Coefficients:
     to_own_scale: Floats
 
     @classmethod
-    def of(cls, terms: Terms) -> "Coefficients":
+    def of(cls, terms: MeanTerms) -> "CoefficientLabels":
         """The space-time covariates first, and then each field's intercept and covariates."""
         first = len(terms.changing.columns)
         rows = [
@@ -63,19 +63,17 @@ class Coefficients:
 
 
 def coefficient_rows(
-    terms: Terms, solution: Solution, estimate: Estimate, units: Units
+    terms: MeanTerms, solution: LikelihoodTerms, estimate: BasisEstimate, units: Units
 ) -> list[Parameter]:
-    """Standard errors include what the uncertainty of θ passes on to the coefficients."""
-    about, passed_on = (
-        Coefficients.of(terms),
-        estimate.sensitivity @ estimate.covariance @ estimate.sensitivity.T,
-    )
-    scale = about.to_own_scale
-    errors = np.sqrt(np.diag(scale @ (solution.coefficient_covariance + passed_on) @ scale.T))
+    """The coefficients' rows, whose standard errors include the uncertainty propagated from θ."""
+    labels = CoefficientLabels.of(terms)
+    propagated = estimate.sensitivity @ estimate.covariance @ estimate.sensitivity.T
+    scale = labels.to_own_scale
+    errors = np.sqrt(np.diag(scale @ (solution.coefficient_covariance + propagated) @ scale.T))
     rows = zip(
-        about.names,
-        about.labels,
-        about.per_unit,
+        labels.names,
+        labels.labels,
+        labels.per_unit,
         (scale @ solution.coefficients).tolist(),
         errors.tolist(),
         strict=True,
@@ -87,42 +85,41 @@ def coefficient_rows(
             value,
             units.value + (" per unit" if per_unit else ""),
             error,
-            (value - _REACH * error, value + _REACH * error),
+            (value - _Z_95 * error, value + _Z_95 * error),
         )
         for name, label, per_unit, value, error in rows
     ]
 
 
-def covariance_rows(covariances: Covariances, estimate: Estimate, units: Units) -> list[Parameter]:
-    """Intervals are symmetric on the log scale, on which the parameters are estimated."""
+def covariance_rows(
+    covariances: Covariances, estimate: BasisEstimate, units: Units
+) -> list[Parameter]:
+    """The covariance parameters' rows, with intervals that are symmetric on the log scale."""
     rows = []
     for at, (field, kind) in enumerate(covariances.entries):
-        value, error = (
-            float(np.exp(estimate.theta[at])),
-            float(np.sqrt(estimate.covariance[at, at])),
-        )
-        words = _KIND_LABELS.get(kind) or kind.replace("nugget.", "nugget factor for ", 1)
-        unit = (
-            "km"
-            if kind == "range"
-            else units.variance * (kind in ("sill", "nugget", "random_effect"))
-        )
-        row = Parameter(f"{field}.{kind}", f"{field_label(field)}: {words}", value, unit)
+        value = float(np.exp(estimate.theta[at]))
+        error = float(np.sqrt(estimate.covariance[at, at]))
+        label = _KIND_LABELS.get(kind) or kind.replace("nugget.", "nugget factor for ", 1)
+        is_variance = kind in ("sill", "nugget", "random_effect")
+        unit = "km" if kind == "range" else units.variance if is_variance else ""
+        row = Parameter(f"{field}.{kind}", f"{field_label(field)}: {label}", value, unit)
         if estimate.determined[at]:
-            interval = value * float(np.exp(-_REACH * error)), value * float(np.exp(_REACH * error))
+            interval = value * float(np.exp(-_Z_95 * error)), value * float(np.exp(_Z_95 * error))
             row = replace(row, standard_error=value * error, interval=interval)
         rows.append(row)
     return rows
 
 
-def search_notes(rows: list[Parameter], search: Search, estimate: Estimate) -> list[str]:
-    """What the user should know about the optimum."""
+def search_notes(
+    rows: list[Parameter], search: StartingValues, estimate: BasisEstimate
+) -> list[str]:
+    """Warnings that the search did not converge, or that some parameters are undetermined."""
     if not estimate.converged:
         return ["The search found no clear maximum. Try more starting points or a simpler model."]
-    flat = [
+    undetermined = [
         row.label
-        for row, lost in zip(rows, search.free & ~estimate.determined, strict=True)
-        if lost
+        for row, is_undetermined in zip(rows, search.free & ~estimate.determined, strict=True)
+        if is_undetermined
     ]
-    note = f"The data do not determine {listing(flat)}. A simpler model would fit as well."
-    return [note] * bool(flat)
+    note = f"The data do not determine {listing(undetermined)}. A simpler model would fit as well."
+    return [note] if undetermined else []

@@ -23,7 +23,7 @@ class _Correlated(Settings):
 
 
 class BetaField(_Correlated):
-    """How the weight of one temporal function varies over space."""
+    """The settings of a β-field: how the weight of one temporal function varies over space."""
 
     covariates: CovariateNames = Field(
         default=(),
@@ -34,7 +34,7 @@ class BetaField(_Correlated):
 
 
 class ResidualField(_Correlated):
-    """What the temporal functions leave, at each time anew."""
+    """The settings of the residual field ν, which is independent from one time to the next."""
 
     nugget_covariates: CovariateNames = Field(
         default=(),
@@ -49,8 +49,8 @@ class ResidualField(_Correlated):
     )
 
 
-class HeldFunctions(Settings):
-    """Smooth functions that are no longer learned: each one's `values` at ascending `times`."""
+class FixedFunctions(Settings):
+    """Smooth functions that are held fixed: each one's `values` at ascending `times`."""
 
     times: tuple[str, ...] | tuple[float, ...] = Field(min_length=4)
     values: tuple[tuple[float, ...], ...]
@@ -63,7 +63,7 @@ class HeldFunctions(Settings):
 
 
 class BasisSettings(Model):
-    """All that defines the model; :class:`BasisModel` adds the fitting."""
+    """The settings of the basis-function model. `BasisModel` adds the fitting."""
 
     functions: int = Field(
         default=2,
@@ -75,7 +75,7 @@ class BasisSettings(Model):
     basis_sites: tuple[str, ...] | None = Field(
         default=None, description="The sites that define the smooth functions."
     )
-    held: HeldFunctions | None = Field(default=None, description="See `hold_functions`.")
+    held: FixedFunctions | None = Field(default=None, description="See `hold_functions`.")
     trend: bool = Field(
         default=False, title="Linear trend", description="Add a straight line in time."
     )
@@ -155,7 +155,7 @@ class BasisSettings(Model):
         return [
             "const",
             *(f"V{number + 1}" for number in range(self.functions)),
-            *["trend"] * self.trend,
+            *(["trend"] if self.trend else []),
             *(f"{wave}{n + 1}" for wave in ("sin", "cos") for n in range(self.harmonics)),
             *self.own_functions,
         ]

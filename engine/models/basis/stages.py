@@ -20,7 +20,7 @@ def stage_scores(
     folds: Sequence[Fold],
     exponentiate: bool,
 ) -> pd.DataFrame:
-    """`scaled` is the data on the scale that is modelled."""
+    """Score each stage at the folds' held-out values. `scaled` is `data` on the modelled scale."""
     if not folds:
         raise InputError("Give at least one fold.")
     values, tables = values_of(scaled.reindex_like(data)), []
@@ -32,15 +32,15 @@ def stage_scores(
             {stage: parts[stage].values[cells] for stage in ("regression", "with_fields", "mean")}
         ).assign(observed=values[:, fold.sites][cells])
         if exponentiate:
-            table = np.exp(table).assign(mean=parts["exp_mean"].values[cells])
+            table = table.apply(np.exp).assign(mean=parts["exp_mean"].values[cells])
         tables.append(table.set_axis(fold.sites[np.nonzero(cells)[1]]))
     if (single := pd.concat(tables).dropna()).empty:
         raise InputError("No held-out value could be predicted. Are covariates missing?")
     rows = {
         stage: {
-            f"{prefix}{name}": found[name]
+            f"{prefix}{name}": scores[name]
             for prefix, table in (("", single), ("average_", single.groupby(level=0).mean()))
-            for found in [point_scores(table["observed"].to_numpy(), table[stage].to_numpy())]
+            for scores in [point_scores(table["observed"].to_numpy(), table[stage].to_numpy())]
             for name in ("rmse", "r2")
         }
         for stage in single.columns.drop("observed")

@@ -8,25 +8,27 @@ import xarray as xr
 from scipy.interpolate import make_interp_spline
 
 from engine.data.dataset import as_times
-from engine.data.points import Frame
-from engine.data.steps import Step
+from engine.data.points import ReferenceFrame
+from engine.data.time.steps import Step
 from engine.errors import InputError, counted, listing
 from engine.models.basis.settings import BasisSettings
 from engine.numerics.arrays import Flags, Floats
-from engine.trend.smooth_basis import Records, SmoothBasis
+from engine.trend.smooth_basis import SiteSeries, SmoothBasis
 
 _HELD = "The smooth functions are held fixed, so validation has seen the left-out sites in them."
 
 
 @dataclass(frozen=True)
-class Functions:
-    """`line` is the centre and scale of the trend; `own` holds the user's functions by time.
+class TemporalBasis:
+    """The temporal functions fᵢ, which can be evaluated at any times.
 
-    `names` are those of the functions that are `kept`.
+    `line` is the centre and scale of the linear trend, `frequencies` are those of the harmonics,
+    and `own` holds the user's functions by time. `names` are those of the functions that are
+    `kept`.
     """
 
     names: list[str]
-    frame: Frame
+    frame: ReferenceFrame
     smooth: SmoothBasis
     line: tuple[float, float] | None
     frequencies: Floats
@@ -35,17 +37,18 @@ class Functions:
     kept: Flags
 
     @classmethod
-    def learn(cls, model: BasisSettings, data: xr.Dataset) -> "Functions":
+    def learn(cls, model: BasisSettings, data: xr.Dataset) -> "TemporalBasis":
         """Learn the smooth functions, with fewer than were asked for if the data are too few."""
-        frame, count, smooth = Frame.of(data), 0, SmoothBasis()
-        steps, harmonics = frame.steps(data), np.arange(1, model.harmonics + 1)
+        frame, count, smooth = ReferenceFrame.of(data), 0, SmoothBasis()
+        steps = frame.steps(data)
+        harmonics = np.arange(1, model.harmonics + 1)
         if model.held:
-            known = frame.step.since(frame.origin, as_times(model.held.times))
-            spline = make_interp_spline(known, np.transpose(model.held.values))
+            held_steps = frame.step.since(frame.origin, as_times(model.held.times))
+            spline = make_interp_spline(held_steps, np.transpose(model.held.values))
             count, smooth = model.functions, SmoothBasis(spline)
         elif model.functions:
-            records = Records.of(data, model.basis_sites)
-            smooth = records.basis(count := min(model.functions, records.most_functions))
+            records = SiteSeries.of(data, model.basis_sites)
+            smooth = records.basis(count := min(model.functions, records.max_functions))
         if wrong := [n for n in model.own_functions if n not in function_covariates(data)]:
             raise InputError(f"The function {listing(wrong)} is no numeric covariate by time.")
         names = model.replace(functions=count).function_names
@@ -54,8 +57,12 @@ class Functions:
                 f"The temporal functions {listing(names, 30)} need distinct names. To replace the "
                 "smooth functions with your own, set their number to 0."
             )
-        most = counted(count, "smooth function")
-        few = f"The records are too few or too short for more than {most}."
+        notes = []
+        if count < model.functions:
+            limit = counted(count, "smooth function")
+            notes.append(f"The records are too few or too short for more than {limit}.")
+        if model.held:
+            notes.append(_HELD)
         functions = cls(
             names,
             frame,
@@ -65,24 +72,28 @@ class Functions:
             pd.DataFrame(
                 {name: data[name].values for name in model.own_functions}, data["time"].values
             ),
-            (few,) * (count < model.functions) + (_HELD,) * bool(model.held),
+            tuple(notes),
             np.ones(len(names), bool),
         )
-        return functions._without_idle(functions.at(data), count)
+        return functions._without_redundant(functions.at(data), count)
 
-    def _without_idle(self, values: Floats, count: int) -> "Functions":
-        """Smoothing can leave straight lines that repeat one another or the trend, and a sine
-        with a period of two steps is mere rounding error.
+    def _without_redundant(self, values: Floats, count: int) -> "TemporalBasis":
+        """Drop the functions that add nothing at the data's times.
+
+        Smoothing can leave straight lines that repeat one another or the trend, and a sine with a
+        period of two steps is mere rounding error.
         """
-        kept, first_sine = self.kept.copy(), 1 + count + bool(self.line)
+        kept = self.kept.copy()
+        first_sine = count + (2 if self.line else 1)
         sines = slice(first_sine, first_sine + len(self.frequencies))
         kept[sines] = np.abs(values[:, sines]).max(axis=0) > 1e-8
         earlier = [0, *range(1 + count, first_sine)]
         for at in range(1, 1 + count):
-            others, own = values[:, earlier], values[:, at]
-            rest = own - others @ np.linalg.lstsq(others, own, rcond=None)[0]
-            kept[at] = np.linalg.norm(rest) > 1e-4 * np.linalg.norm(own)
-            earlier += [at] * bool(kept[at])
+            others, function = values[:, earlier], values[:, at]
+            residual = function - others @ np.linalg.lstsq(others, function, rcond=None)[0]
+            kept[at] = np.linalg.norm(residual) > 1e-4 * np.linalg.norm(function)
+            if kept[at]:
+                earlier.append(at)
         names = np.array(self.names)
         notes = [
             f"The function {listing([name])} adds nothing at the data's times, so it is left out."
@@ -94,14 +105,15 @@ class Functions:
         """All functions at a data set's times, as (time, function)."""
         steps = self.frame.steps(data)
         line = [(steps - self.line[0]) / self.line[1]] if self.line else []
-        phases, known = steps[:, None] * self.frequencies, self.own.reindex(data["time"].values)
-        own = [
-            data[name].values if name in function_covariates(data) else known[name]
-            for name in known
+        phases = steps[:, None] * self.frequencies
+        stored = self.own.reindex(data["time"].values)
+        user_functions = [
+            data[name].values if name in function_covariates(data) else stored[name]
+            for name in stored
         ]
-        return np.column_stack(
-            [np.ones(len(steps)), self.smooth(steps), *line, np.sin(phases), np.cos(phases), *own]
-        )[:, self.kept]
+        harmonics = [np.sin(phases), np.cos(phases)]
+        columns = [np.ones(len(steps)), self.smooth(steps), *line, *harmonics, *user_functions]
+        return np.column_stack(columns)[:, self.kept]
 
     def problems(self, functions: Floats) -> list[str]:
         """Which of the user's functions lack values."""

@@ -1,4 +1,4 @@
-"""The mean's ingredients, learned from the data and evaluated for any sites and times."""
+"""The terms of the mean, learned from the data and evaluated for any sites and times."""
 
 from dataclasses import dataclass, replace
 
@@ -8,17 +8,17 @@ import xarray as xr
 from scipy.linalg import block_diag
 
 from engine.data.dataset import values_of
-from engine.data.geometry import Sites
-from engine.data.points import Frame, Points
+from engine.data.points import Points, ReferenceFrame
+from engine.data.space.geometry import Sites
 from engine.errors import InputError, listing
 from engine.models.basis.settings import BasisSettings, BetaField
-from engine.models.basis.temporal import Functions
+from engine.models.basis.temporal import TemporalBasis
 from engine.numerics.arrays import Flags, Floats, mean_along
 from engine.trend.design import Design
 
 
 @dataclass(frozen=True)
-class Layout:
+class DesignMatrices:
     """The terms at some sites and times. NaN where a covariate is missing.
 
     `functions` is (time, function), `changing` (time, site, covariate), and `land_use` holds a
@@ -44,11 +44,11 @@ class Layout:
         blocks = block_diag(np.empty((0, self.changing.shape[2])), *self.land_use)
         return np.asarray(blocks.reshape(len(self.land_use), len(self.sites), -1))
 
-    def take(self, rows: np.ndarray | slice, sites: np.ndarray | slice) -> "Layout":
+    def take(self, rows: np.ndarray | slice, sites: np.ndarray | slice) -> "DesignMatrices":
         """Some of the times and sites."""
         land_use = [matrix[sites] for matrix in self.land_use]
         changing = self.changing[rows][:, sites]
-        return Layout(
+        return DesignMatrices(
             self.sites.take(sites),
             self.functions[rows],
             changing,
@@ -59,11 +59,16 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Terms:
-    """`site_means` holds, by site id, the means over `times` of the covariates that are split."""
+class MeanTerms:
+    """The temporal functions and the designs of all covariates.
 
-    frame: Frame
-    functions: Functions
+    `changing` is the design of the space-time covariates, `land_use` that of each β-field, and
+    `nugget` that of the log-nugget. `site_means` holds, by site id, the means over `times` of the
+    covariates that are split into a mean and an anomaly.
+    """
+
+    frame: ReferenceFrame
+    functions: TemporalBasis
     fields: dict[str, BetaField]
     changing: Design
     land_use: list[Design]
@@ -72,9 +77,10 @@ class Terms:
     times: np.ndarray
 
     @classmethod
-    def learn(cls, model: BasisSettings, data: xr.Dataset) -> "Terms":
-        """Every site of `data` must hold a value."""
-        frame, functions = Frame.of(data), Functions.learn(model, data)
+    def learn(cls, model: BasisSettings, data: xr.Dataset) -> "MeanTerms":
+        """Learn the terms from `data`, in which every site must hold a value."""
+        frame = ReferenceFrame.of(data)
+        functions = TemporalBasis.learn(model, data)
         if unknown := set(model.fields) - set(model.function_names):
             raise InputError(
                 f"There is no temporal function {listing(sorted(unknown))}; the fields are "
@@ -90,7 +96,7 @@ class Terms:
             and data[name].dtype != object
         ]
         means = pd.DataFrame({name: _site_means(data, name) for name in split}, data["site"].values)
-        data = _with_parts(data, means)
+        data = _with_split_covariates(data, means)
         extra = {functions.names[0]: [_mean_name(name) for name in split]}
         land_use = [
             _by_site(data, frame, [*f.covariates, *extra.get(name, ())])
@@ -102,20 +108,23 @@ class Terms:
         # Centred, these covariates would move a part of the level out of its β-field.
         changing = replace(changing, columns=tuple(replace(c, centre=0) for c in changing.columns))
         has_nugget = model.residual.nugget or model.residual.shape == "iid"
-        nugget = _by_site(data, frame, list(model.residual.nugget_covariates) * has_nugget)
+        nugget = _by_site(data, frame, list(model.residual.nugget_covariates) if has_nugget else [])
         return cls(frame, functions, fields, changing, land_use, nugget, means, data["time"].values)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was left out."""
+        """Notes on the functions and covariates that were left out."""
         designs = (self.changing, *self.land_use, self.nugget)
         return tuple(dict.fromkeys([*self.functions.notes, *(n for d in designs for n in d.notes)]))
 
-    def layout(self, data: xr.Dataset, cells: Flags | None = None) -> Layout:
+    def layout(self, data: xr.Dataset, cells: Flags | None = None) -> DesignMatrices:
         """The terms for a data set or targets. Only gaps in the flagged `cells` are problems."""
         shape = data.sizes["time"], data.sizes["site"]
         cells = np.ones(shape, bool) if cells is None else cells
-        data, sites = _with_parts(data, self._means_for(data)), Sites.of(data, self.frame.projected)
+        data, sites = (
+            _with_split_covariates(data, self._means_for(data)),
+            Sites.of(data, self.frame.projected),
+        )
         row, site = np.indices(shape).reshape(2, -1)
         changing = self.changing.matrix(data, Points(sites, site, row, self.frame.steps(data)[row]))
         by_site = [d.matrix(data, _site_points(sites)) for d in (*self.land_use, self.nugget)]
@@ -128,7 +137,7 @@ class Terms:
             problems += design.problems(matrix[cells.any(axis=0)])
         log_scale = sum(np.log(c.scale) for d in (self.changing, *self.land_use) for c in d.columns)
         changing = changing[:, 1:].reshape(*shape, changing.shape[1] - 1)
-        return Layout(
+        return DesignMatrices(
             sites,
             functions,
             changing,
@@ -139,15 +148,15 @@ class Terms:
         )
 
     def _means_for(self, data: xr.Dataset) -> pd.DataFrame:
-        """A site's mean is over the fit's times, whichever times are asked for."""
+        """Each site's means of the split covariates, over the fitted times and not the targets'."""
         means = self.site_means.reindex(data["site"].values)
         covers = np.isin(self.times, data["time"].values).all()
-        for name in means:
+        for name in means.columns:
             if _mean_name(name) in data:
                 means[name] = data[_mean_name(name)].values
             elif name in data and covers:
-                own = _site_means(data.sel(time=self.times), name)
-                means[name] = np.where(means[name].isna(), own, means[name])
+                computed = _site_means(data.sel(time=self.times), name)
+                means[name] = np.where(means[name].isna(), computed, means[name])
             elif means[name].isna().any():
                 raise InputError(
                     f"New sites need {listing([name])} at all of the data's times, or the site "
@@ -164,9 +173,9 @@ def _site_means(data: xr.Dataset, name: str) -> Floats:
     return mean_along(data[name].broadcast_like(data["time"]).transpose("time", ...).values, 0)
 
 
-def _with_parts(data: xr.Dataset, means: pd.DataFrame) -> xr.Dataset:
+def _with_split_covariates(data: xr.Dataset, means: pd.DataFrame) -> xr.Dataset:
     """Each split covariate replaced by its anomaly, with its site mean beside it."""
-    for name in (name for name in means if name in data):
+    for name in (name for name in means.columns if name in data):
         mean = xr.Variable("site", means[name].to_numpy())
         data = data.assign({name: data[name] - mean, _mean_name(name): mean})
     return data
@@ -176,7 +185,7 @@ def _site_points(sites: Sites) -> Points:
     return Points(sites, np.arange(len(sites)), np.zeros(len(sites), int), np.zeros(len(sites)))
 
 
-def _by_site(data: xr.Dataset, frame: Frame, names: list[str]) -> Design:
+def _by_site(data: xr.Dataset, frame: ReferenceFrame, names: list[str]) -> Design:
     if changing := [n for n in names if n == "time" or (n in data and data[n].dims != ("site",))]:
         raise InputError(
             f"{listing(changing)} changes over time, so it cannot describe a site. Use it as a "

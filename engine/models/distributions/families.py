@@ -20,22 +20,26 @@ from engine.numerics.arrays import Floats
 
 # From this size on, a negative binomial is taken for the Poisson distribution that it approaches.
 POISSON_SIZE = 1e8
-_NODES, _WIDTH = np.arange(-32, 24, 0.25), 0.25
+_NODES = np.arange(-32, 24, 0.25)
+_NODE_SPACING = 0.25
 
 
 @dataclass(frozen=True)
 class _Discrete(Distribution):
+    """A distribution on the whole numbers from 0."""
+
     is_discrete = True
 
     def quantile(self, probability: float | Floats) -> Floats:
-        """Bisection, within the bounds that Cantelli's inequality gives."""
-        spread = np.sqrt(self.variance)
-        low = np.maximum(np.floor(self.mean - spread * np.sqrt(1 / probability - 1)), 0) - 1
-        high = np.ceil(self.mean + spread / np.sqrt(1 / probability - 1))
-        middle = np.clip(np.floor(self.mean + spread * ndtri(probability)), low + 1, high)
+        """Find the quantile by bisection, within the bounds from Cantelli's inequality."""
+        sd = np.sqrt(self.variance)
+        low = np.maximum(np.floor(self.mean - sd * np.sqrt(1 / probability - 1)), 0) - 1
+        high = np.ceil(self.mean + sd / np.sqrt(1 / probability - 1))
+        middle = np.clip(np.floor(self.mean + sd * ndtri(probability)), low + 1, high)
         for _ in range(1_100):
-            enough = self.cdf(middle) >= probability
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+            is_reached = self.cdf(middle) >= probability
+            low = np.where(is_reached, low, middle)
+            high = np.where(is_reached, middle, high)
             if not np.any(high - low > np.maximum(1, 1e-15 * high)):
                 break
             middle = np.ceil((low + high) / 2)
@@ -47,17 +51,20 @@ class _Discrete(Distribution):
         E|X - X′| = ∫ (1 - |φ(t)|²) / (1 - cos t) dt / π from 0 to π, where the characteristic
         function has |φ|² = (1 + 2 v (1 - cos t) / size)^-size. It is summed over log tan(t / 2).
         """
-        spread, twice = np.zeros(len(values)), 2 * self.variance / size
+        mean_difference, coefficient = np.zeros(len(values)), 2 * self.variance / size
         for u in _NODES:
-            logs = xlog1py(-size, np.maximum(twice * 2 / (1 + np.exp(-2 * u)), -1))
-            spread -= np.expm1(logs) * np.exp(-u) * _WIDTH / np.pi
-        miss = values * (2 * self.cdf(values) - 1) - self.mean * (2 * partial_share - 1)
-        return np.asarray(miss - spread / 2)
+            logs = xlog1py(-size, np.maximum(coefficient * 2 / (1 + np.exp(-2 * u)), -1))
+            mean_difference -= np.expm1(logs) * np.exp(-u) * _NODE_SPACING / np.pi
+        absolute_error = values * (2 * self.cdf(values) - 1) - self.mean * (2 * partial_share - 1)
+        return np.asarray(absolute_error - mean_difference / 2)
 
 
 @dataclass(frozen=True)
 class Counts(_Discrete):
-    """Negative binomial, with variance rate + rate² / size; Poisson at :data:`POISSON_SIZE`."""
+    """The negative binomial distribution, with variance rate + rate² / size.
+
+    From a size of `POISSON_SIZE` on, it is the Poisson distribution.
+    """
 
     rate: Floats
     size: Floats
@@ -80,23 +87,26 @@ class Counts(_Discrete):
     def log_density(self, values: Floats) -> Floats:
         y, rate, size = np.maximum(values, 0), self.rate, self.size
         poisson = xlogy(y, rate) - rate - gammaln(y + 1)
-        ways = -np.log(y + size) - betaln(size, y + 1)
-        mixed = ways + xlogy(y, rate / (rate + size)) - size * np.log1p(rate / size)
+        log_combinations = -np.log(y + size) - betaln(size, y + 1)
+        negative_binomial = (
+            log_combinations + xlogy(y, rate / (rate + size)) - size * np.log1p(rate / size)
+        )
         impossible = np.where((values < 0) | (values != np.round(values)), -np.inf, 0)
-        return np.where(size < POISSON_SIZE, mixed, poisson) + impossible
+        return np.where(size < POISSON_SIZE, negative_binomial, poisson) + impossible
 
     def _cdf(self, values: Floats, size: Floats) -> Floats:
-        above, is_poisson = np.maximum(np.floor(values), 0) + 1, self.size >= POISSON_SIZE
-        share = gammaincc(above, self.rate)
+        above = np.maximum(np.floor(values), 0) + 1
+        is_poisson = self.size >= POISSON_SIZE
+        probability = gammaincc(above, self.rate)
         if not is_poisson.all():
-            mixed = betainc(size, above, self.size / (self.size + self.rate))
-            share = np.where(is_poisson, share, mixed)
-        return np.asarray(share * (values >= 0))
+            negative_binomial = betainc(size, above, self.size / (self.size + self.rate))
+            probability = np.where(is_poisson, probability, negative_binomial)
+        return np.asarray(probability * (values >= 0))
 
 
 @dataclass(frozen=True)
 class Binomial(_Discrete):
-    """The number of successes in some trials."""
+    """The number of successes in `trials`, each with the probability `chance`."""
 
     trials: Floats
     chance: Floats
@@ -117,8 +127,8 @@ class Binomial(_Discrete):
 
     def log_density(self, values: Floats) -> Floats:
         y = np.clip(np.round(values), 0, self.trials)
-        ways = -np.log(self.trials + 1) - betaln(y + 1, self.trials - y + 1)
-        logs = ways + xlogy(y, self.chance) + xlog1py(self.trials - y, -self.chance)
+        log_combinations = -np.log(self.trials + 1) - betaln(y + 1, self.trials - y + 1)
+        logs = log_combinations + xlogy(y, self.chance) + xlog1py(self.trials - y, -self.chance)
         return np.asarray(logs + np.where(y == values, 0, -np.inf))
 
     def _cdf(self, values: Floats, trials: Floats) -> Floats:
@@ -129,7 +139,7 @@ class Binomial(_Discrete):
 
 @dataclass(frozen=True)
 class Gamma(Distribution):
-    """Positive amounts with variance location² / shape."""
+    """The gamma distribution, with mean `location` and variance location² / shape."""
 
     location: Floats
     shape: Floats
@@ -151,9 +161,10 @@ class Gamma(Distribution):
     def crps(self, values: Floats) -> Floats:
         """y (2 F(y) - 1) - μ (2 F₊(y) - 1) - μ / (a B(½, a)), where F₊ has the shape a + 1."""
         partial_share = gammainc(self.shape + 1, self._scaled(values))
-        spread = np.exp(-betaln(0.5, self.shape)) / self.shape
+        half_mean_difference = np.exp(-betaln(0.5, self.shape)) / self.shape
         return np.asarray(
-            values * (2 * self.cdf(values) - 1) - self.location * (2 * partial_share - 1 + spread)
+            values * (2 * self.cdf(values) - 1)
+            - self.location * (2 * partial_share - 1 + half_mean_difference)
         )
 
     def log_density(self, values: Floats) -> Floats:

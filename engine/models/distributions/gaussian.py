@@ -17,7 +17,31 @@ _QUADRATURE = np.polynomial.legendre.leggauss(24)
 
 @dataclass(frozen=True)
 class Normal(Distribution):
-    """Gaussian predictions. A variance of 0 is a certain value."""
+    """Gaussian predictive distributions.
+
+    Parameters
+    ----------
+    location : ndarray
+        The mean μ at each target.
+    squared_scale : ndarray
+        The variance σ² at each target. A variance of 0 is a point mass at the mean.
+
+    Notes
+    -----
+    With z = (y − μ) / σ, and Φ and φ the standard normal distribution function and density,
+
+        CRPS(y) = σ · (z (2Φ(z) − 1) + 2φ(z) − 1/√π)
+
+    Examples
+    --------
+    >>> import engine
+    >>> import numpy as np
+    >>> predicted = engine.Normal(np.array([10.0, 20.0]), np.array([4.0, 1.0]))
+    >>> predicted.quantile(0.975).round(2).tolist()
+    [13.92, 21.96]
+    >>> predicted.crps(np.array([10.0, 20.0])).round(3).tolist()
+    [0.467, 0.234]
+    """
 
     location: Floats
     squared_scale: Floats
@@ -42,9 +66,9 @@ class Normal(Distribution):
     def crps(self, values: Floats) -> Floats:
         """σ · (z (2Φ(z) - 1) + 2φ(z) - 1/√π), with z the standardised value."""
         z = self.standardise(values)
-        spread = np.sqrt(2 / np.pi) * np.exp(-(z**2) / 2) - 1 / np.sqrt(np.pi)
+        scale_term = np.sqrt(2 / np.pi) * np.exp(-(z**2) / 2) - 1 / np.sqrt(np.pi)
         return np.asarray(
-            (values - self.mean) * (2 * ndtr(z) - 1) + np.sqrt(self.variance) * spread
+            (values - self.mean) * (2 * ndtr(z) - 1) + np.sqrt(self.variance) * scale_term
         )
 
     def log_density(self, values: Floats) -> Floats:
@@ -53,7 +77,18 @@ class Normal(Distribution):
             return -((values - self.mean) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
 
     def standardise(self, values: Floats) -> Floats:
-        """Errors in units of the scale."""
+        """Convert values to z-scores.
+
+        Parameters
+        ----------
+        values : ndarray
+            One value for each target, in the data's unit.
+
+        Returns
+        -------
+        ndarray
+            (value − μ) / σ at each target; +∞ for a value at a point mass.
+        """
         error = values - self.mean
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where((error == 0) & (self.variance == 0), np.inf, error / self.variance**0.5)
@@ -61,9 +96,10 @@ class Normal(Distribution):
 
 @dataclass(frozen=True)
 class Student(Normal):
-    """For a variance that was estimated with at least two degrees of `freedom`.
+    """Student's t distribution, for a variance that is estimated.
 
-    The variance is that estimate: the square of the prediction's standard error.
+    `freedom` holds the degrees of freedom ν, at least 2. `variance` is the estimate σ² itself, the
+    square of the prediction's standard error, rather than σ² ν / (ν − 2).
     """
 
     freedom: Floats
@@ -79,11 +115,17 @@ class Student(Normal):
 
     def crps(self, values: Floats) -> Floats:
         """σ (z (2F - 1) + 2 (f (ν + z²) - √ν B(½, ν - ½) / B(½, ν / 2)²) / (ν - 1))."""
-        n, half = self.freedom, betaln(0.5, self.freedom / 2)
+        n, log_beta = self.freedom, betaln(0.5, self.freedom / 2)
         tail = (1 + self.standardise(values) ** 2 / n) ** ((1 - n) / 2)
-        spread = 2 * n**0.5 / (n - 1) * np.exp(-half) * (tail - np.exp(betaln(0.5, n - 0.5) - half))
+        scale_term = (
+            2
+            * n**0.5
+            / (n - 1)
+            * np.exp(-log_beta)
+            * (tail - np.exp(betaln(0.5, n - 0.5) - log_beta))
+        )
         return np.asarray(
-            (values - self.mean) * (2 * self.cdf(values) - 1) + self.variance**0.5 * spread
+            (values - self.mean) * (2 * self.cdf(values) - 1) + self.variance**0.5 * scale_term
         )
 
     def log_density(self, values: Floats) -> Floats:
@@ -142,8 +184,10 @@ class LogNormal(Distribution):
 
 @dataclass(frozen=True)
 class PowerNormal(Distribution):
-    """Predictions whose Box-Cox transform, after adding `shift`, is Gaussian. Where that falls
-    below the transform's range, the value is its lowest. Moments and CRPS come from quadrature.
+    """Predictions whose Box-Cox transform, after adding `shift`, is Gaussian.
+
+    The probability that falls below the transform's range is a point mass at the lowest value.
+    Moments and the CRPS come from quadrature.
     """
 
     location: Floats
@@ -160,16 +204,16 @@ class PowerNormal(Distribution):
     def mean(self) -> Floats:
         if self.power == 0.5:
             return self._root_moments[0] - self.shift
-        return self._expect(lambda x, z: x)
+        return self._expectation(lambda x, z: x)
 
     @cached_property
     def variance(self) -> Floats:
         if self.power == 0.5:
             return self._root_moments[1]
-        return self._expect(lambda x, z: (x - self.mean) ** 2)
+        return self._expectation(lambda x, z: (x - self.mean) ** 2)
 
     def quantile(self, probability: float | Floats) -> Floats:
-        return self._undo(self.inner.quantile(probability))
+        return self._inverse_transform(self.inner.quantile(probability))
 
     def cdf(self, values: Floats) -> Floats:
         return self.inner.cdf(self._transformed(values))
@@ -179,51 +223,62 @@ class PowerNormal(Distribution):
 
     def crps(self, values: Floats) -> Floats:
         """Twice the mean pinball loss of the quantiles."""
-        return self._expect(
+        return self._expectation(
             lambda x, z: 2 * ((values < x) - ndtr(z)) * (x - values), self._transformed(values)
         )
 
     def log_density(self, values: Floats) -> Floats:
         inner, shifted = self._transformed(values), values + self.shift
-        slope = (self.power - 1) * np.log(np.where(shifted > 0, shifted, 1))
-        lowest = log_ndtr(self.inner.standardise(inner))
-        return np.where(shifted > 0, self.inner.log_density(inner) + slope, lowest)
+        log_jacobian = (self.power - 1) * np.log(np.where(shifted > 0, shifted, 1))
+        log_point_mass = log_ndtr(self.inner.standardise(inner))
+        return np.where(shifted > 0, self.inner.log_density(inner) + log_jacobian, log_point_mass)
 
     @cached_property
     def _root_moments(self) -> tuple[Floats, Floats]:
         """The mean and variance of max(R, 0)², for the square root R, in closed form."""
         m, v = 1 + self.location / 2, self.squared_scale / 4
         z = np.clip(m / np.sqrt(np.maximum(v, 1e-300)), -40, 40)
-        lost, edge = ndtr(-z), np.sqrt(v / (2 * np.pi)) * np.exp(-(z**2) / 2)
+        truncated_mass = ndtr(-z)
+        boundary_density = np.sqrt(v / (2 * np.pi)) * np.exp(-(z**2) / 2)
         second, fourth = m**2 + v, m**4 + 6 * m**2 * v + 3 * v**2
-        less_second, less_fourth = (
-            second * lost - m * edge,
-            fourth * lost - (m**3 + 5 * m * v) * edge,
+        truncated_second = second * truncated_mass - m * boundary_density
+        truncated_fourth = fourth * truncated_mass - (m**3 + 5 * m * v) * boundary_density
+        variance = (
+            4 * m**2 * v
+            + 2 * v**2
+            - truncated_fourth
+            + truncated_second * (2 * second - truncated_second)
         )
-        variance = 4 * m**2 * v + 2 * v**2 - less_fourth + less_second * (2 * second - less_second)
-        return np.maximum(second - less_second, 0), np.maximum(variance, 0)
+        return np.maximum(second - truncated_second, 0), np.maximum(variance, 0)
 
-    def _undo(self, inner: Floats) -> Floats:
+    def _inverse_transform(self, inner: Floats) -> Floats:
         return np.asarray(np.maximum(1 + self.power * inner, 0) ** (1 / self.power) - self.shift)
 
     def _transformed(self, values: Floats) -> Floats:
         inner = boxcox(np.maximum(values + self.shift, 0), self.power)
         return np.where(values + self.shift < 0, -np.inf, inner)
 
-    def _expect(self, function: Callable[[Floats, Floats], Floats], *kinks: Floats) -> Floats:
-        """The mean of a function of the value and its normal score, piece by smooth piece."""
-        mean, spread = self.location, np.sqrt(self.squared_scale)
-        cuts = [
-            np.clip((kink - mean) / np.maximum(spread, 1e-150), -8, 10)
+    def _expectation(self, function: Callable[[Floats, Floats], Floats], *kinks: Floats) -> Floats:
+        """E[function(X, Z)] for the value X and its normal score Z.
+
+        Gauss-Legendre quadrature is applied between the `kinks`, where the integrand is smooth.
+        """
+        mean, sd = self.location, np.sqrt(self.squared_scale)
+        breakpoints = [
+            np.clip((kink - mean) / np.maximum(sd, 1e-150), -8, 10)
             for kink in (np.array(-1 / self.power), *kinks)
         ]
-        ends = np.sort([np.full(len(mean), end) for end in (-8.0, 0.0, 10.0)] + cuts, axis=0)
+        ends = np.sort([np.full(len(mean), end) for end in (-8.0, 0.0, 10.0)] + breakpoints, axis=0)
         total = np.zeros(len(mean))
         for (low, high), (node, weight) in product(pairwise(ends), zip(*_QUADRATURE, strict=True)):
             z = low + (high - low) * (node + 1) / 2
             density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
             total += (
-                weight * (high - low) / 2 * density * function(self._undo(mean + spread * z), z)
+                weight
+                * (high - low)
+                / 2
+                * density
+                * function(self._inverse_transform(mean + sd * z), z)
             )
         return total
 

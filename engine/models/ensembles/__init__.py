@@ -1,1 +1,1 @@
-"""Models made of models: the presets ``stack`` and ``auto``."""
+"""Models made of models: the presets `stack` and `auto`."""

@@ -1,1 +1,1 @@
-"""Generalised linear and additive models: the presets ``glm`` and ``gam``."""
+"""Generalised linear and additive models: the presets `glm` and `gam`."""

@@ -23,12 +23,15 @@ LABELS = {
     "binomial": "Binomial",
     "gamma": "Gamma",
 }
-_MAX_SIZE, _MAX_LOG = 1e6, 300
+_MAX_SIZE = 1e6
+_MAX_LOG = 300
 
 
 @dataclass(frozen=True)
 class Family:
-    """The link is the identity for Gaussian values, the logit for binomial ones, and else the
+    """A response family with its parameters.
+
+    The link is the identity for Gaussian values, the logit for binomial ones, and otherwise the
     logarithm. `size` is the negative binomial's θ.
     """
 
@@ -55,28 +58,28 @@ class Family:
         return self.name in ("gaussian", "quasi-poisson", "gamma")
 
     def mean(self, linear: Floats) -> Floats:
-        """The inverse link; for the binomial, the chance of one success."""
-        reach = {"gaussian": np.inf, "binomial": 30}.get(self.name, _MAX_LOG)
-        return np.asarray(self.glm.link.inverse(np.clip(linear, -reach, reach)))
+        """The inverse link. For the binomial it is the probability of one success."""
+        limit = {"gaussian": np.inf, "binomial": 30}.get(self.name, _MAX_LOG)
+        return np.asarray(self.glm.link.inverse(np.clip(linear, -limit, limit)))
 
     def objection(self, values: Floats, trials: Floats) -> str | None:
         """Why the family cannot describe these values."""
-        whole = (values >= 0) & (values == np.round(values))
-        fits, wanted = {
+        is_count = (values >= 0) & (values == np.round(values))
+        is_valid, requirement = {
             "gaussian": (np.isfinite(values), ""),
             "gamma": (values > 0, "above 0"),
             "binomial": (
-                whole & (values <= trials),
+                is_count & (values <= trials),
                 "whole numbers from 0 to the number of trials",
             ),
-        }.get(self.name, (whole, "counts: whole numbers from 0 up"))
-        if fits.all():
+        }.get(self.name, (is_count, "counts: whole numbers from 0 up"))
+        if is_valid.all():
             return None
         label = LABELS[self.name].lower().replace("poisson", "Poisson")
         return (
-            f"The {label} family needs "
-            f"values that are {wanted}, which rules out {counted(np.sum(~fits), 'value')}, such "
-            f"as {values[~fits][0]:g}. Choose another family."
+            f"The {label} family needs values that are {requirement}, which rules out "
+            f"{counted(np.sum(~is_valid), 'value')}, such as {values[~is_valid][0]:g}. "
+            "Choose another family."
         )
 
     def check(self, values: Floats, trials: Floats) -> None:
@@ -88,35 +91,39 @@ class Family:
         self,
         linear: Floats,
         trials: Floats,
-        unsure: Floats | float = 0.0,
-        unseen: Floats | float = 0.0,
+        estimation_variance: Floats | float = 0.0,
+        effect_variance: Floats | float = 0.0,
     ) -> Distribution:
-        """The family's own distribution, at the estimates.
+        """The predictive distribution at the linear predictor `linear`.
 
-        `unseen` is the variance of an effect in the link that a new site has, which widens it by
-        matching moments. The variance of the estimates, `unsure`, counts in the Gaussian alone.
+        `effect_variance` is the variance of a new site's or time's effect on the scale of the link,
+        which widens the distribution by matching moments. `estimation_variance` is that of the
+        linear predictor's estimate, and counts in the Gaussian family alone.
         """
         if self.name == "gaussian":
-            return Normal(linear, self.dispersion + unsure + unseen + 0 * linear)
+            return Normal(
+                linear, self.dispersion + estimation_variance + effect_variance + 0 * linear
+            )
         if self.name == "binomial":
-            return Binomial(trials, self.mean(linear / np.sqrt(1 + np.pi * unseen / 8)))
-        mean = self.mean(linear + unseen / 2)
+            return Binomial(trials, self.mean(linear / np.sqrt(1 + np.pi * effect_variance / 8)))
+        mean = self.mean(linear + effect_variance / 2)
         excesses: dict[str, Floats | float] = {
             "gamma": self.dispersion,
             "negative-binomial": 1 / self.size,
             "quasi-poisson": max(self.dispersion - 1, 0) / mean,
         }
-        own = excesses.get(self.name, 0.0)
-        excess = own + (1 + own) * np.expm1(unseen) + 0 * mean
+        family_excess = excesses.get(self.name, 0.0)
+        excess = family_excess + (1 + family_excess) * np.expm1(effect_variance) + 0 * mean
         size = 1 / np.maximum(excess, 1 / POISSON_SIZE)
         return Gamma(mean, size) if self.name == "gamma" else Counts(mean, size)
 
 
-def likeliest_size(values: Floats, mean: Floats) -> float:
+def estimate_theta(values: Floats, mean: Floats) -> float:
     """The negative binomial's θ, by maximum likelihood at given means."""
 
     def cost(log_size: float) -> float:
         return -float(Counts(mean, np.full(len(mean), np.exp(log_size))).log_density(values).sum())
 
-    limits = np.log([1e-3, _MAX_SIZE])
-    return float(np.exp(minimize_scalar(cost, bounds=limits, options={"xatol": 1e-9}).x))
+    low, high = np.log([1e-3, _MAX_SIZE])
+    result = minimize_scalar(cost, bounds=(low, high), method="bounded", options={"xatol": 1e-9})
+    return float(np.exp(result.x))

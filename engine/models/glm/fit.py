@@ -9,25 +9,33 @@ import xarray as xr
 from scipy.special import chdtrc
 
 from engine.data.dataset import values_of
-from engine.data.geometry import Sites
 from engine.data.points import Points
+from engine.data.space.geometry import Sites
 from engine.errors import InputError, listing
-from engine.models.contract import Fit, Outcome
+from engine.models.contract import Fit
 from engine.models.glm import solver
-from engine.models.glm.solver import Response, Solution
-from engine.models.regression.fit import ALONE
+from engine.models.glm.extrapolation import SplineExtrapolation
+from engine.models.glm.solver import PirlsSolution, Response
+from engine.models.prediction import Outcome
+from engine.models.regression.fit import FULL_LEVERAGE
+from engine.models.residuals import Residuals
 from engine.numerics.arrays import Floats
 from engine.trend.coefficients import Coefficients
 from engine.trend.design import Design
 from engine.trend.inputs import Inputs
 from engine.trend.terms import Category, Harmonics, Product, SpatialBasis
 
-_ROWS_AT_ONCE, _MAX_CURVE_POINTS = 50_000, 1_000
+_ROWS_AT_ONCE = 50_000
+_MAX_CURVE_POINTS = 1_000
 
 
 @dataclass(frozen=True)
-class Predictors:
-    """A design, an indicator for each of `sites`, and the covariates that scale the response."""
+class GlmDesign:
+    """The predictors of a GLM or GAM.
+
+    They are a design, an indicator for each of `sites` if there are site effects, and the
+    covariates that hold the `exposure` and the number of `trials`.
+    """
 
     design: Design
     sites: Sites | None
@@ -35,15 +43,15 @@ class Predictors:
     trials: str | int
 
     def matrix(self, data: xr.Dataset, points: Points) -> Floats:
-        """One row per point."""
+        """The design matrix, with a row for each point and any site indicators last."""
         x = self.design.matrix(data, points)
         if self.sites is None:
             return x
-        own = points.sites.among(self.sites)[points.site]
-        return np.hstack([x, own[:, None] == np.arange(len(self.sites))])
+        columns = points.sites.among(self.sites)[points.site]
+        return np.hstack([x, columns[:, None] == np.arange(len(self.sites))])
 
     def response(self, data: xr.Dataset, points: Points, values: Floats) -> Response:
-        """NaN where an exposure or a number of trials is missing, or is not above 0."""
+        """The response, NaN where the exposure or the trials are missing or not above 0."""
         inputs = Inputs(data, points, self.design.memory)
 
         def positive(source: str | int) -> Floats:
@@ -67,9 +75,15 @@ class Predictors:
 
 @dataclass(frozen=True)
 class Dispersion:
-    """Deviance and Pearson's χ² per degree of freedom: near 1 if the family's variance is right.
+    """A check of whether values vary more than their family allows.
 
-    `p_value` is the chance of so large a χ² in that case.
+    Attributes
+    ----------
+    deviance_ratio, pearson_ratio : float
+        The deviance and Pearson's χ², each per residual degree of freedom. They are near 1 if the
+        family's variance is right.
+    p_value : float
+        The probability of so large a χ² in that case.
     """
 
     deviance_ratio: float
@@ -79,19 +93,61 @@ class Dispersion:
 
 @dataclass(frozen=True, kw_only=True)
 class GlmFit(Fit):
-    """`smooths` holds each penalised term's effective number of coefficients, by its label."""
+    """A fitted generalised linear or additive model, as the presets `glm` and `gam` return it.
+
+    It has the attributes and methods of `Fit`, and those below.
+
+    Attributes
+    ----------
+    predictors : GlmDesign
+        The design, any site indicators, and the names of the exposure and the trials.
+    solution : PirlsSolution
+        The family, the coefficients, the smoothing parameters and the deviance.
+    smooths : dict of str to float
+        The effective degrees of freedom of each penalised term, by its label.
+    site_variance : float
+        The variance of the site effects on the scale of the link, or 0 if there are none. It widens
+        predictions at new sites.
+    extrapolation : SplineExtrapolation or None
+        How a spline of time fades beyond the record, and how much it widens predictions there.
+
+    Notes
+    -----
+    With the link g, the mean μ at a target with the terms x satisfies
+
+        g(μ) = xᵀβ + log(exposure)
+
+    The link is the identity for the Gaussian family, the logit for the binomial, and otherwise the
+    logarithm. A GAM minimises deviance + Σ λⱼ βᵀSⱼβ, with a penalty matrix Sⱼ for each smooth term,
+    and chooses the smoothing parameters λⱼ by REML.
+
+    References
+    ----------
+    Wikle, Zammit-Mangion and Cressie (2019), chapter 3.
+
+    Examples
+    --------
+    These counts vary more than Poisson counts would:
+
+    >>> import engine
+    >>> fit = engine.make_model("glm", family="poisson").fit(engine.load("synthetic-counts"))
+    >>> round(fit.dispersion_check().pearson_ratio, 1)
+    2.8
+    """
 
     interpolates = False
 
-    predictors: Predictors
-    solution: Solution
+    predictors: GlmDesign
+    solution: PirlsSolution
     smooths: dict[str, float]
     site_variance: float
+    extrapolation: SplineExtrapolation | None = None
 
     @property
     def coefficients(self) -> Coefficients:
-        """Those of the design, in the link's scale."""
-        solution, size = self.solution, len(self.predictors.design.labels)
+        """The coefficients of the design, on the scale of the link and without site effects."""
+        solution = self.solution
+        size = len(self.predictors.design.labels)
         return Coefficients(
             self.predictors.design,
             solution.coefficients[:size],
@@ -100,7 +156,14 @@ class GlmFit(Fit):
         )
 
     def coefficient_table(self) -> pd.DataFrame:
-        """Each column's estimate, standard error, p-value and variance inflation."""
+        """Tabulate the coefficients.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By term, the `estimate`, `standard_error`, `p_value` and variance inflation factor
+            `vif`.
+        """
         return self.coefficients.table()
 
     def coefficient_correlation(self) -> pd.DataFrame:
@@ -108,21 +171,52 @@ class GlmFit(Fit):
         return self.coefficients.correlation()
 
     def linear_predictor(self, targets: xr.Dataset) -> xr.Dataset:
-        """The terms' sum as ``mean``, with its ``standard_error``: in the link's scale, and without
-        any exposure or site effect.
+        """Evaluate xᵀβ on the scale of the link, without any exposure or site effect.
+
+        Parameters
+        ----------
+        targets : xarray.Dataset
+            The places and times, from `make_targets` or as part of a data set.
+
+        Returns
+        -------
+        xarray.Dataset
+            The `mean` and its `standard_error`, over (time, site).
         """
         return self.coefficients.linear_predictor(targets)
 
     def dispersion_check(self) -> Dispersion:
-        """Whether counts vary more than the family allows."""
-        found = self.solution
-        p_value = float(chdtrc(found.freedom, found.pearson))
-        return Dispersion(found.deviance / found.freedom, found.pearson / found.freedom, p_value)
+        """Check for overdispersion.
+
+        Returns
+        -------
+        Dispersion
+            The deviance and Pearson's χ² per degree of freedom, and a p-value.
+        """
+        solution = self.solution
+        p_value = float(chdtrc(solution.freedom, solution.pearson))
+        return Dispersion(
+            solution.deviance / solution.freedom, solution.pearson / solution.freedom, p_value
+        )
 
     def residuals(
         self, data: xr.Dataset, kind: Literal["deviance", "pearson"] = "deviance"
     ) -> xr.Dataset:
-        """The data set of deviance or Pearson residuals."""
+        """Compute deviance or Pearson residuals.
+
+        Parameters
+        ----------
+        data : xarray.Dataset
+            The values, with the covariates that the model uses.
+        kind : {"deviance", "pearson"}, default "deviance"
+            The signed root of each value's share of the deviance, or its error divided by the root
+            of the variance function.
+
+        Returns
+        -------
+        xarray.Dataset
+            A data set whose `value` holds the residuals.
+        """
         if kind not in ("deviance", "pearson"):
             raise InputError("The kind of residuals must be 'deviance' or 'pearson'.")
         points = self.observations.frame.points(data, ~np.isnan(values_of(data)))
@@ -132,69 +226,104 @@ class GlmFit(Fit):
         values = function(self.solution.family, linear, response)
         return points.laid_on(data, values, long_name=f"{kind.capitalize()} residual", units="")
 
+    def residual_diagnostics(self, data: xr.Dataset) -> Residuals:
+        fitted = self.predict(data, ~np.isnan(values_of(data))).mean.values
+        kinds = {"Deviance": self.residuals(data), "Pearson": self.residuals(data, "pearson")}
+        return Residuals(fitted, kinds)
+
     def partial_effects(self, data: xr.Dataset) -> dict[str, pd.DataFrame]:
-        """For each term of one input: its ``effect`` in the link and its ``standard_error``, at the
-        input's values in `data`; for a surface, by site.
+        """Evaluate each term of a single input, on the scale of the link.
+
+        Categories and interactions are left out.
+
+        Parameters
+        ----------
+        data : xarray.Dataset
+            The data at whose inputs the terms are evaluated.
+
+        Returns
+        -------
+        dict of str to pandas.DataFrame
+            By the term's label, its `effect` and `standard_error`. The index holds up to 1,000
+            values of the input; for a surface the sites, and for harmonics the step of the cycle.
         """
-        design, coefficients, effects = self.predictors.design, self.coefficients, {}
+        design = self.predictors.design
+        coefficients = self.coefficients
+        effects = {}
         assert coefficients.covariance is not None
         points = self.observations.frame.points(data, ~np.isnan(values_of(data)))
         inputs = Inputs(data, points, design.memory)
         for number, term in enumerate(design.terms):
-            own = [at for at, column in enumerate(design.columns, start=1) if column.term == number]
-            if not own:
+            columns = [
+                at for at, column in enumerate(design.columns, start=1) if column.term == number
+            ]
+            if not columns:
                 continue
             if isinstance(term, SpatialBasis):
                 name, entries = "site", points.sites.ids[points.site]
             elif isinstance(term, Harmonics):
-                name, entries = "step of the cycle", np.round(points.step % term.length(inputs))
+                name = "step of the cycle"
+                entries = np.round(points.step % term.length(inputs))
             elif len(term.needs) == 1 and not isinstance(term, Category | Product):
                 name, entries = term.needs[0][0], inputs(*term.needs[0])
             else:
                 continue
             distinct, first = np.unique(entries, return_index=True)
-            some = slice(None, None, 1 if name == "site" else -(-len(first) // _MAX_CURVE_POINTS))
-            x = design.matrix(data, points.take(first[some]))[:, own]
-            variance = np.sum(x @ coefficients.covariance[np.ix_(own, own)] * x, axis=1)
-            table = {"effect": x @ coefficients.values[own], "standard_error": np.sqrt(variance)}
-            effects[term.label] = pd.DataFrame(table, pd.Index(distinct[some], name=name)).dropna()
+            thinning = slice(
+                None, None, 1 if name == "site" else -(-len(first) // _MAX_CURVE_POINTS)
+            )
+            x = design.matrix(data, points.take(first[thinning]))[:, columns]
+            variance = np.sum(x @ coefficients.covariance[np.ix_(columns, columns)] * x, axis=1)
+            table = {
+                "effect": x @ coefficients.values[columns],
+                "standard_error": np.sqrt(variance),
+            }
+            effects[term.label] = pd.DataFrame(
+                table, pd.Index(distinct[thinning], name=name)
+            ).dropna()
         return effects
 
     def _predict(self, targets: xr.Dataset, points: Points) -> Outcome:
-        linear, leverage, unseen, problems = self._linear(targets, points)
-        response, family = self.predictors.response(targets, points, linear), self.solution.family
+        linear, leverage, effect_variance, problems = self._linear(targets, points)
+        response = self.predictors.response(targets, points, linear)
+        family = self.solution.family
         linear = linear + response.offset + 0 * response.trials
         distribution = family.distribution(
-            linear, response.trials, leverage * family.dispersion, unseen
+            linear, response.trials, leverage * family.dispersion, effect_variance
         )
         return distribution, (*problems, *self.predictors.problems(response))
 
     def _predict_left_out(self, targets: xr.Dataset, points: Points, values: Floats) -> Outcome:
-        """One Newton step away from the fit to all values, which is exact for the Gaussian."""
+        """Take one Newton step from the fit to all values, which is exact for the Gaussian."""
         linear, leverage, _, problems = self._linear(targets, points)
-        response, family = self.predictors.response(targets, points, values), self.solution.family
-        weights, z = solver.working(family, linear + response.offset, response)
-        alone = weights * leverage > 1 - 1e-9
-        rest = np.where(alone, np.nan, 1 - weights * leverage)
-        left_out = z - (z - linear) / rest + response.offset
+        response = self.predictors.response(targets, points, values)
+        family = self.solution.family
+        weights, z = solver.working_response(family, linear + response.offset, response)
+        has_full_leverage = weights * leverage > 1 - 1e-9
+        one_minus_leverage = np.where(has_full_leverage, np.nan, 1 - weights * leverage)
+        left_out = z - (z - linear) / one_minus_leverage + response.offset
         distribution = family.distribution(
-            left_out, response.trials, leverage / rest * family.dispersion
+            left_out, response.trials, leverage / one_minus_leverage * family.dispersion
         )
-        return distribution, problems + (ALONE,) * bool(alone.any())
+        return distribution, (*problems, FULL_LEVERAGE) if has_full_leverage.any() else problems
 
     def _linear(
         self, targets: xr.Dataset, points: Points
     ) -> tuple[Floats, Floats, Floats, tuple[str, ...]]:
-        """xᵀβ, xᵀVx, the variance of an unknown site's effect, and any problems."""
-        design, sites, problems = self.predictors.design, self.predictors.sites, list[str]()
-        linear, leverage = np.empty((2, len(points)))
+        """xᵀβ, xᵀVx, the variance of the effects of an unknown site and time, and any problems."""
+        design = self.predictors.design
+        sites = self.predictors.sites
+        problems = list[str]()
+        linear, leverage, time_variance = np.zeros((3, len(points)))
         for rows in (slice(at, at + _ROWS_AT_ONCE) for at in range(0, len(points), _ROWS_AT_ONCE)):
             x = self.predictors.matrix(targets, points.take(rows))
+            if self.extrapolation is not None:
+                time_variance[rows] = self.extrapolation.fade(x, points.step[rows])
             linear[rows] = x @ self.solution.coefficients
             leverage[rows] = np.sum(x @ self.solution.inverse * x, axis=1)
             problems += design.problems(x[:, : len(design.labels)])
         is_new = (
             np.zeros(len(points)) if sites is None else points.sites.among(sites)[points.site] < 0
         )
-        unseen = np.where(is_new, self.site_variance, 0.0)
-        return linear, leverage, unseen, tuple(dict.fromkeys(problems))
+        effect_variance = np.where(is_new, self.site_variance, 0.0) + time_variance
+        return linear, leverage, effect_variance, tuple(dict.fromkeys(problems))

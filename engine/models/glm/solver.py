@@ -1,6 +1,6 @@
 """Penalised iteratively reweighted least squares, with the penalties chosen by REML.
 
-Each round solves (XᵀWX + Σ λⱼ Sⱼ) β = XᵀWz for the working values z. With V the inverse of that
+Each iteration solves (XᵀWX + Σ λⱼ Sⱼ) β = XᵀWz for the working values z. With V the inverse of that
 matrix, a block of k coefficients has k - λ tr(V S) effective ones, and the Fellner-Schall update
 sets λ to their number times the dispersion, over βᵀSβ.
 """
@@ -12,14 +12,15 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from engine.errors import FitError
-from engine.models.glm.families import Family, likeliest_size
+from engine.models.glm.families import Family, estimate_theta
 from engine.numerics.arrays import Floats
 
-_MAX_ROUNDS, _MAX_UPDATES = 60, 40
+_MAX_ITERATIONS = 60
+_MAX_UPDATES = 40
 
 
 @dataclass(frozen=True)
-class Block:
+class PenaltyBlock:
     """Some columns, and the positive definite penalty on their coefficients."""
 
     columns: slice
@@ -28,7 +29,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Response:
-    """Values, as shares of their `trials`, and the `offset` in the link."""
+    """The `values` as shares of their `trials`, and the `offset` on the scale of the link."""
 
     values: Floats
     trials: Floats
@@ -36,10 +37,29 @@ class Response:
 
 
 @dataclass(frozen=True)
-class Solution:
-    """`inverse` is V, and `effective` holds each block's effective number of coefficients.
+class PirlsSolution:
+    """The result of penalised iteratively reweighted least squares (PIRLS).
 
-    It `is_separated` if some fitted means have run to the edge of their range.
+    Attributes
+    ----------
+    family : Family
+        The family, with its estimated dispersion or θ.
+    coefficients : ndarray
+        The estimates β.
+    inverse : ndarray
+        V = (XᵀWX + Σ λⱼ Sⱼ)⁻¹, which times the dispersion is their covariance matrix.
+    strengths : ndarray
+        The smoothing parameters λⱼ.
+    effective : ndarray
+        Each penalised block's effective degrees of freedom.
+    freedom : float
+        The residual degrees of freedom.
+    deviance, pearson : float
+        The deviance and Pearson's χ².
+    converged : bool
+        Whether the iteration converged.
+    is_separated : bool
+        Whether some fitted means have run to the edge of their range.
     """
 
     family: Family
@@ -54,40 +74,61 @@ class Solution:
     is_separated: bool = False
 
 
-def solve(x: Floats, response: Response, family: Family, blocks: Sequence[Block] = ()) -> Solution:
-    """Columns in no block are unpenalised, and must not repeat one another."""
-    y, trials, offset = response.values, response.trials, response.offset
+def solve(
+    x: Floats, response: Response, family: Family, blocks: Sequence[PenaltyBlock] = ()
+) -> PirlsSolution:
+    """Fit the design matrix `x` to a response.
+
+    Columns in none of the `blocks` are unpenalised, and must be linearly independent.
+    """
+    y = response.values
+    trials = response.trials
+    offset = response.offset
     # Orthogonal columns keep products of raw coordinates from spoiling the normal equations.
-    turn = np.eye(x.shape[1])
+    rotation = np.eye(x.shape[1])
     free = np.setdiff1d(
-        np.arange(len(turn)), [i for b in blocks for i in range(len(turn))[b.columns]]
+        np.arange(len(rotation)), [i for b in blocks for i in range(len(rotation))[b.columns]]
     )
-    turn[np.ix_(free, free)] = solve_triangular(np.linalg.qr(x[:, free], "r"), np.eye(len(free)))
-    x = x @ turn
-    level = np.average(y, weights=trials)
-    start = (y + 0.5 / trials) / (1 + 1 / trials) if family.name == "binomial" else (y + level) / 2
+    rotation[np.ix_(free, free)] = solve_triangular(
+        np.linalg.qr(x[:, free], "r"), np.eye(len(free))
+    )
+    x = x @ rotation
+    mean_value = np.average(y, weights=trials)
+    start = (
+        (y + 0.5 / trials) / (1 + 1 / trials) if family.name == "binomial" else (y + mean_value) / 2
+    )
     linear = family.glm.link(
-        start if family.name == "gaussian" else np.maximum(start, 1e-3 * level or 1e-3)
+        start if family.name == "gaussian" else np.maximum(start, 1e-3 * mean_value or 1e-3)
     )
-    strengths, coefficients, weights, gram = np.ones(len(blocks)), None, np.empty(0), turn
+    smoothing_parameters = np.ones(len(blocks))
+    coefficients = None
+    weights = np.empty(0)
+    gram = rotation
     converged, deviance = False, np.inf
-    for _ in range(_MAX_ROUNDS):
-        earlier, (weights, z) = weights, working(family, linear, response)
-        if len(earlier) != len(weights) or not np.allclose(earlier, weights, 1e-12, 0):
-            rooted = x * np.sqrt(weights)[:, None]
-            gram = rooted.T @ rooted
-        problem = _Working(gram, x.T @ (weights * z), float(weights @ z**2), len(z), blocks)
-        strengths, proposed, inverse, effective = problem.settle(strengths, family.has_dispersion)
-        coefficients = _step(
-            x, response, family, coefficients, proposed, problem.penalty(strengths)
+    for _ in range(_MAX_ITERATIONS):
+        previous_weights = weights
+        weights, z = working_response(family, linear, response)
+        if len(previous_weights) != len(weights) or not np.allclose(
+            previous_weights, weights, 1e-12, 0
+        ):
+            weighted_x = x * np.sqrt(weights)[:, None]
+            gram = weighted_x.T @ weighted_x
+        problem = _WorkingProblem(gram, x.T @ (weights * z), float(weights @ z**2), len(z), blocks)
+        smoothing_parameters, proposed, inverse, effective = problem.select_smoothing(
+            smoothing_parameters, family.has_dispersion
         )
-        before, linear = linear, x @ coefficients + offset
+        coefficients = _halve_step(
+            x, response, family, coefficients, proposed, problem.penalty(smoothing_parameters)
+        )
+        previous_linear, linear = linear, x @ coefficients + offset
         if family.name == "negative-binomial":
-            family = replace(family, size=likeliest_size(y, family.mean(linear)))
+            family = replace(family, size=estimate_theta(y, family.mean(linear)))
         last, deviance = deviance, _deviance(family, linear, response)
         tolerance = 1e-4 if blocks else 1e-7
-        is_still = np.abs(linear - before).max() <= tolerance * (np.abs(linear).max() or 1)
-        if converged := bool(is_still or abs(last - deviance) <= tolerance**2 * 100 * deviance):
+        is_unchanged = np.abs(linear - previous_linear).max() <= tolerance * (
+            np.abs(linear).max() or 1
+        )
+        if converged := bool(is_unchanged or abs(last - deviance) <= tolerance**2 * 100 * deviance):
             break
     assert coefficients is not None
     freedom = len(y) - len(free) - effective.sum()
@@ -95,23 +136,23 @@ def solve(x: Floats, response: Response, family: Family, blocks: Sequence[Block]
         raise FitError(f"{len(y):,} values are too few for these terms.")
     pearson = float(np.sum(pearson_residuals(family, linear, response) ** 2))
     mean = family.mean(linear)
-    room = np.minimum(mean, 1 - mean) if family.name == "binomial" else mean
-    return Solution(
+    margin = np.minimum(mean, 1 - mean) if family.name == "binomial" else mean
+    return PirlsSolution(
         replace(family, dispersion=float(pearson / freedom) if family.has_dispersion else 1.0),
-        turn @ coefficients,
-        turn @ inverse @ turn.T,
-        strengths,
+        rotation @ coefficients,
+        rotation @ inverse @ rotation.T,
+        smoothing_parameters,
         effective,
         float(freedom),
         deviance,
         pearson,
         converged,
-        family.name not in ("gaussian", "gamma") and bool(room.min() < 1e-10),
+        family.name not in ("gaussian", "gamma") and bool(margin.min() < 1e-10),
     )
 
 
-def working(family: Family, linear: Floats, response: Response) -> tuple[Floats, Floats]:
-    """The weights W, and the working values z less the offset."""
+def working_response(family: Family, linear: Floats, response: Response) -> tuple[Floats, Floats]:
+    """The weights W, and the working values z − offset."""
     mean = family.mean(linear)
     slope = {"gaussian": np.ones(len(mean)), "binomial": mean * (1 - mean)}.get(family.name, mean)
     weights = response.trials * slope * (slope / np.maximum(family.glm.variance(mean), 1e-300))
@@ -135,7 +176,7 @@ def _deviance(family: Family, linear: Floats, response: Response) -> float:
         return float(np.sum(deviance_residuals(family, linear, response) ** 2))
 
 
-def _step(
+def _halve_step(
     x: Floats, response: Response, family: Family, old: Floats | None, new: Floats, penalty: Floats
 ) -> Floats:
     """Halve the step until the penalised deviance does not rise."""
@@ -155,49 +196,53 @@ def _step(
 
 
 @dataclass(frozen=True)
-class _Working:
-    """One round's weighted least squares, as XᵀWX, XᵀWz and zᵀWz."""
+class _WorkingProblem:
+    """One iteration's weighted least squares, as XᵀWX, XᵀWz and zᵀWz for `n` values."""
 
     gram: Floats
-    pull: Floats
+    information_vector: Floats
     total: float
     n: int
-    blocks: Sequence[Block]
+    blocks: Sequence[PenaltyBlock]
 
-    def penalty(self, strengths: Floats) -> Floats:
+    def penalty(self, smoothing_parameters: Floats) -> Floats:
         matrix = np.zeros_like(self.gram)
-        for block, strength in zip(self.blocks, strengths, strict=True):
-            matrix[block.columns, block.columns] = strength * block.penalty
+        for block, smoothing_parameter in zip(self.blocks, smoothing_parameters, strict=True):
+            matrix[block.columns, block.columns] = smoothing_parameter * block.penalty
         return matrix
 
-    def settle(
-        self, strengths: Floats, has_dispersion: bool
+    def select_smoothing(
+        self, smoothing_parameters: Floats, has_dispersion: bool
     ) -> tuple[Floats, Floats, Floats, Floats]:
-        """The strengths λ, with β, V and the effective numbers that they give."""
-        usual = np.array(
+        """Iterate the Fellner-Schall update. Returns λ, β, V and the blocks' effective sizes."""
+        reference = np.array(
             [np.trace(self.gram[b.columns, b.columns]) / np.trace(b.penalty) for b in self.blocks]
         )
         last = np.full(len(self.blocks), np.inf)
         for update in range(_MAX_UPDATES):
-            strengths = np.clip(strengths, 1e-8 * usual, 1e12 * usual)
-            coefficients, inverse, effective = self._solve(strengths)
+            smoothing_parameters = np.clip(smoothing_parameters, 1e-8 * reference, 1e12 * reference)
+            coefficients, inverse, effective = self._solve(smoothing_parameters)
             if np.all(np.abs(effective - last) < 2e-3) or update == _MAX_UPDATES - 1:
                 break
-            squares = self.total - coefficients @ (2 * self.pull - self.gram @ coefficients)
+            squares = self.total - coefficients @ (
+                2 * self.information_vector - self.gram @ coefficients
+            )
             freedom = (
                 self.n - len(self.gram) + sum(len(b.penalty) for b in self.blocks) - effective.sum()
             )
             dispersion = max(float(squares), 0) / max(freedom, 1) if has_dispersion else 1.0
-            rough = [
+            roughness = [
                 coefficients[b.columns] @ b.penalty @ coefficients[b.columns] for b in self.blocks
             ]
-            strengths = dispersion * np.maximum(effective, 1e-9) / np.maximum(rough, 1e-200)
+            smoothing_parameters = (
+                dispersion * np.maximum(effective, 1e-9) / np.maximum(roughness, 1e-200)
+            )
             last = effective
-        return strengths, coefficients, inverse, effective
+        return smoothing_parameters, coefficients, inverse, effective
 
-    def _solve(self, strengths: Floats) -> tuple[Floats, Floats, Floats]:
+    def _solve(self, smoothing_parameters: Floats) -> tuple[Floats, Floats, Floats]:
         try:
-            factor = cho_factor(self.gram + self.penalty(strengths))
+            factor = cho_factor(self.gram + self.penalty(smoothing_parameters))
         except (np.linalg.LinAlgError, ValueError):
             raise FitError(
                 "The coefficients grow without limit: some terms predict the values exactly. "
@@ -206,7 +251,7 @@ class _Working:
         inverse = cho_solve(factor, np.eye(len(self.gram)))
         effective = [
             len(block.penalty)
-            - strength * np.vdot(inverse[block.columns, block.columns], block.penalty)
-            for block, strength in zip(self.blocks, strengths, strict=True)
+            - smoothing_parameter * np.vdot(inverse[block.columns, block.columns], block.penalty)
+            for block, smoothing_parameter in zip(self.blocks, smoothing_parameters, strict=True)
         ]
-        return cho_solve(factor, self.pull), inverse, np.array(effective)
+        return cho_solve(factor, self.information_vector), inverse, np.array(effective)

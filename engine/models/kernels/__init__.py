@@ -1,1 +1,1 @@
-"""Weighted means of nearby values: the presets ``idw`` and ``kernel``."""
+"""Weighted means of nearby values: the presets `idw` and `kernel`."""

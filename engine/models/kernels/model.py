@@ -10,26 +10,30 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, PositiveInt
 
+from engine.data.dataset import is_survey
 from engine.data.neighbours import find_neighbours
 from engine.data.points import Observations, Points
 from engine.data.units import Parameter, Units
 from engine.folds.scheme import Scheme
-from engine.models.contract import Fit, Outcome, TunedModel
+from engine.models.contract import Fit, TunedModel
 from engine.models.distributions import MeanOnly
-from engine.models.kernels.tuning import Trials
+from engine.models.kernels.tuning import TuningSample
+from engine.models.prediction import Outcome
 from engine.numerics.arrays import Floats
 
 # Each as a function of (d / bandwidth)², which is below 1.
-_COMPACT = {
+_COMPACT_KERNELS = {
     "tricube": lambda squares: (1 - squares**1.5) ** 3,
     "bisquare": lambda squares: (1 - squares) ** 2,
     "epanechnikov": lambda squares: 1 - squares,
 }
-_MAX_TUNED_NEIGHBOURS, _MAX_PAIRS_AT_ONCE, _MAX_VALUES_FOR_ALL = 100, 1_000_000, 200_000
+_MAX_TUNED_NEIGHBOURS = 100
+_MAX_PAIRS_AT_ONCE = 1_000_000
+_MAX_VALUES_FOR_ALL = 200_000
 
 
-class _Weighted(TunedModel):
-    """`smoothing` names the setting that says how fast weights fall."""
+class _WeightedMean(TunedModel):
+    """The base class of weighted means. `smoothing` names the setting for how fast weights fall."""
 
     smoothing: ClassVar[str]
     leaves_one_out = True
@@ -41,6 +45,7 @@ class _Weighted(TunedModel):
         default=None,
         gt=0,
         title="Anisotropy (km per step)",
+        json_schema_extra={"needs_time": True},
         description="The distance that one time step counts as. Automatic: by cross-validation.",
     )
 
@@ -48,7 +53,7 @@ class _Weighted(TunedModel):
     def _weights(self, d: Floats, nearest: Floats, smoothing: float) -> Floats: ...
 
     @abstractmethod
-    def _candidates(self, usual_distance: float) -> Floats: ...
+    def _candidates(self, typical_distance: float) -> Floats: ...
 
     def objection(self, data: xr.Dataset, scheme: Scheme) -> str | None:
         if self.neighbours == "all" and (count := int(data["value"].count())) > _MAX_VALUES_FOR_ALL:
@@ -59,30 +64,38 @@ class _Weighted(TunedModel):
         return None
 
     def average(self, d: Floats, values: Floats, smoothing: float) -> Floats:
-        """The weighted mean of each row. A place without a neighbour has an infinite distance."""
+        """The weighted mean of each row of `values`. An empty slot has an infinite distance `d`."""
         nearest = d.min(axis=1, keepdims=True)
-        lacks = np.isinf(nearest)
-        weights = self._weights(np.where(lacks, 0, d), np.where(lacks, 0, nearest), smoothing)
-        return np.where(lacks[:, 0], np.nan, np.sum(weights * values, axis=1) / weights.sum(axis=1))
+        has_no_neighbour = np.isinf(nearest)
+        weights = self._weights(
+            np.where(has_no_neighbour, 0, d), np.where(has_no_neighbour, 0, nearest), smoothing
+        )
+        return np.where(
+            has_no_neighbour[:, 0], np.nan, np.sum(weights * values, axis=1) / weights.sum(axis=1)
+        )
 
     def fit(self, data: xr.Dataset) -> "KernelFit":
-        observations, given = Observations.of(data), getattr(self, self.smoothing)
+        observations = Observations.of(data)
+        given = getattr(self, self.smoothing)
         anisotropy, smoothing, curve = self.anisotropy, given, None
+        if is_survey(data):  # no values lie apart in time, so any anisotropy serves
+            anisotropy = anisotropy or 1.0
         notes: tuple[str, ...] = ()
         if not (anisotropy and given):
-            trials = Trials.of(data, observations, self.scheme)
-            curve, notes = self._curve(trials), trials.notes
-            anisotropy, smoothing = curve.loc[curve["mse"].idxmin()].iloc[:2]
+            sample = TuningSample.of(data, observations, self.scheme)
+            curve, notes = self._tuning_curve(sample, anisotropy), sample.notes
+            anisotropy, smoothing = curve.iloc[int(curve["mse"].argmin())].iloc[:2]
         assert anisotropy is not None
         unit = "km" if self.smoothing == "bandwidth" else ""
+        rows = (
+            Parameter(self.smoothing, self.smoothing.capitalize(), float(smoothing), unit),
+            Parameter(
+                "anisotropy", "Space-time anisotropy", float(anisotropy), Units.of(data).speed
+            ),
+        )
         return KernelFit(
             observations=observations,
-            parameters=(
-                Parameter(self.smoothing, self.smoothing.capitalize(), float(smoothing), unit),
-                Parameter(
-                    "anisotropy", "Space-time anisotropy", float(anisotropy), Units.of(data).speed
-                ),
-            ),
+            parameters=rows[:1] if is_survey(data) else rows,
             objective=None if curve is None else float(curve["mse"].min()),
             objective_name="MSE in inner cross-validation",
             notes=notes,
@@ -92,32 +105,36 @@ class _Weighted(TunedModel):
             curve=curve,
         )
 
-    def _curve(self, trials: Trials) -> pd.DataFrame:
-        """The inner MSE on a coarse grid of anisotropies, and then beside the best of those."""
+    def _tuning_curve(self, sample: TuningSample, fixed: float | None) -> pd.DataFrame:
+        """The inner MSE on a coarse grid of anisotropies, and at half and twice the best one.
+
+        With a `fixed` anisotropy, only that is tried.
+        """
         given = getattr(self, self.smoothing)
         count = _MAX_TUNED_NEIGHBOURS if self.neighbours == "all" else self.neighbours
 
-        def tried(anisotropy: float) -> list[tuple[float, float, float]]:
-            d, values = trials.nearest(anisotropy, min(count, _MAX_TUNED_NEIGHBOURS))
-            usual = float(np.median(d[:, 0])) or trials.spacing
+        def evaluate(anisotropy: float) -> list[tuple[float, float, float]]:
+            d, values = sample.nearest(anisotropy, min(count, _MAX_TUNED_NEIGHBOURS))
+            typical_distance = float(np.median(d[:, 0])) or sample.spacing
             return [
-                (anisotropy, s, float(np.mean((self.average(d, values, s) - trials.values) ** 2)))
-                for s in ([given] if given else self._candidates(usual))
+                (anisotropy, s, float(np.mean((self.average(d, values, s) - sample.values) ** 2)))
+                for s in ([given] if given else self._candidates(typical_distance))
             ]
 
-        coarse = [self.anisotropy] if self.anisotropy else trials.spacing * 4.0 ** np.arange(-2, 4)
-        rows = [row for anisotropy in coarse for row in tried(anisotropy)]
-        if not self.anisotropy:
+        coarse = [fixed] if fixed else sample.spacing * 4.0 ** np.arange(-2, 4)
+        rows = [row for anisotropy in coarse for row in evaluate(anisotropy)]
+        if not fixed:
             best = min(rows, key=lambda row: row[2])[0]
-            rows += [*tried(best / 2), *tried(best * 2)]
+            rows += [*evaluate(best / 2), *evaluate(best * 2)]
         return pd.DataFrame(sorted(rows), columns=["anisotropy", self.smoothing, "mse"])
 
 
-class InverseDistance(_Weighted):
-    """Weights (d + offset)^-power."""
+class InverseDistance(_WeightedMean):
+    """Inverse distance weighting, with the weights (d + offset)^−power."""
 
     preset = "idw"
     title = "Inverse distance (IDW)"
+    plain_words = ("Average by distance", "an average of nearby values, the closest counting most")
     description = "Averages nearby values, the closest counting most. States no uncertainty."
     complexity = 2
     smoothing = "power"
@@ -141,18 +158,19 @@ class InverseDistance(_Weighted):
         d, nearest = d + self.offset, nearest + self.offset
         return np.asarray(np.divide(nearest, d, out=np.ones_like(d), where=d > 0) ** smoothing)
 
-    def _candidates(self, usual_distance: float) -> Floats:
+    def _candidates(self, typical_distance: float) -> Floats:
         return np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8])
 
 
-class Kernel(_Weighted):
-    """Weights exp(-(d / bandwidth)²), or a kernel that ends at the bandwidth.
+class Kernel(_WeightedMean):
+    """A kernel smoother, with the weights exp(−(d / bandwidth)²) or a compactly supported kernel.
 
     With no value within the bandwidth, the prediction is the formula's limit: the nearest value.
     """
 
     preset = "kernel"
     title = "Kernel smoother"
+    plain_words = ("Smoothed average", "a smoothed average of nearby values")
     description = "Averages nearby values under a bell-shaped window. States no uncertainty."
     complexity = 2
     smoothing = "bandwidth"
@@ -173,18 +191,50 @@ class Kernel(_Weighted):
     def _weights(self, d: Floats, nearest: Floats, smoothing: float) -> Floats:
         if self.kernel == "gaussian":
             return np.exp((nearest**2 - d**2) / smoothing**2)
-        weights = _COMPACT[self.kernel](np.minimum(d / smoothing, 1) ** 2)
+        weights = _COMPACT_KERNELS[self.kernel](np.minimum(d / smoothing, 1) ** 2)
         return np.where(weights.any(axis=1, keepdims=True), weights, d == nearest)
 
-    def _candidates(self, usual_distance: float) -> Floats:
-        return usual_distance * np.geomspace(0.3, 8, 16) * (1 if self.kernel == "gaussian" else 2)
+    def _candidates(self, typical_distance: float) -> Floats:
+        return typical_distance * np.geomspace(0.3, 8, 16) * (1 if self.kernel == "gaussian" else 2)
 
 
 @dataclass(frozen=True, kw_only=True)
 class KernelFit(Fit):
-    """`curve` holds the inner cross-validation's ``mse`` for each pair of settings tried."""
+    """A fitted weighted mean of nearby values, as the presets `idw` and `kernel` return it.
 
-    model: _Weighted
+    It has the attributes and methods of `Fit`, and those below. Its predictions state no
+    uncertainty.
+
+    Attributes
+    ----------
+    model : Model
+        The settings, which define the weights.
+    anisotropy : float
+        The space-time anisotropy κ: the km that one time step counts as.
+    smoothing : float
+        The power p of `idw`, or the bandwidth b of `kernel` in km.
+    curve : pandas.DataFrame or None
+        The `mse` in inner cross-validation for each `anisotropy` and `power` or `bandwidth` that
+        was tried. It is None if both were given.
+
+    Notes
+    -----
+    For a neighbour with the value zᵢ at the distance hᵢ and the time lag uᵢ,
+
+        prediction = Σ wᵢ zᵢ / Σ wᵢ,    dᵢ = √(hᵢ² + (κ uᵢ)²)
+
+    where wᵢ = (dᵢ + offset)⁻ᵖ for `idw`, and wᵢ = exp(−(dᵢ / b)²) for the Gaussian kernel.
+
+    Examples
+    --------
+    >>> import engine
+    >>> data = engine.load("midwest-ozone").isel(time=slice(30), site=slice(20))
+    >>> fit = engine.make_model("idw", anisotropy=100).fit(data)
+    >>> float(fit.smoothing), list(fit.curve.columns)
+    (3.0, ['anisotropy', 'power', 'mse'])
+    """
+
+    model: _WeightedMean
     anisotropy: float
     smoothing: float
     curve: pd.DataFrame | None
@@ -207,20 +257,24 @@ class KernelFit(Fit):
     def _neighbourhoods(
         self, points: Points, leave_out: bool
     ) -> Iterator[tuple[slice, Floats, Floats]]:
-        known, values, count = (
-            self.observations.points,
-            self.observations.values,
-            self.model.neighbours,
-        )
+        observed = self.observations.points
+        values = self.observations.values
+        count = self.model.neighbours
         if count != "all":
-            for near in find_neighbours(known, points, self._closeness, count, leave_out=leave_out):
-                d = np.where(near.found, -self._closeness(near.distance, near.lag), np.inf)
-                yield near.targets, d, values[near.index]
+            for neighbours in find_neighbours(
+                observed, points, self._closeness, count, leave_out=leave_out
+            ):
+                d = np.where(
+                    neighbours.found, -self._closeness(neighbours.distance, neighbours.lag), np.inf
+                )
+                yield neighbours.targets, d, values[neighbours.index]
             return
-        size = max(1, _MAX_PAIRS_AT_ONCE // len(known))
+        size = max(1, _MAX_PAIRS_AT_ONCE // len(observed))
         for rows in (slice(start, start + size) for start in range(0, len(points), size)):
-            distance = points.sites.take(points.site[rows]).distances(known.sites)[:, known.site]
-            d = -self._closeness(distance, points.step[rows, None] - known.step)
+            distance = points.sites.take(points.site[rows]).distances(observed.sites)[
+                :, observed.site
+            ]
+            d = -self._closeness(distance, points.step[rows, None] - observed.step)
             yield rows, np.where(d == 0, np.inf, d) if leave_out else d, values
 
     def _closeness(self, distance: Floats, lag: Floats) -> Floats:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from engine.numerics.arrays import Array, Flags, Floats, Integers
-from engine.numerics.cholesky import LEAST_PIVOT
+from engine.numerics.cholesky import MIN_PIVOT
 from engine.numerics.compiling import jit
 
 # Systems are solved side by side, with the loop over them innermost, where it is vectorised.
 _LANES = 32
 # The score of a pair that may not be neighbours. Unlike -inf, it can be interpolated.
-RULED_OUT = -1e300
+EXCLUDED_SCORE = -1e300
 
 
 @jit()
@@ -21,11 +21,30 @@ def choose_neighbours(
     rows: Integers,
     count: int,
 ) -> tuple[Array, Array, Integers]:
-    """For each place and each of the `rows` of `grid`: its observations, and their entries in the
-    list of (place, site, lag) that comes third. Empty places hold -1, as do all places of
-    a target that needs longer lags.
+    """Choose the `count` most correlated observations for each place at each target time.
 
-    `scores` is by (lag, knot), and `position` is each site's fractional knot, nearest first.
+    Parameters
+    ----------
+    scores
+        The similarity over (lag, knot).
+    position
+        Over (place, site), each site's fractional knot, the nearest site first.
+    nearest_first
+        The sites in that order.
+    grid
+        Over (time, site), the index of each observation, or −1.
+    rows
+        The target times, as rows of `grid`.
+
+    Returns
+    -------
+    index
+        Over (target, neighbour), the observations. Empty slots hold −1, as do all slots of a target
+        that needs longer lags than `scores` has.
+    entry
+        For each of those, its row in `entries`.
+    entries
+        The distinct (place, site, lag) that are used.
     """
     (places, sites), lags = position.shape, len(scores)
     index = np.full((places * len(rows), count), -1, np.int32)
@@ -37,7 +56,7 @@ def choose_neighbours(
         ranked, opened = 0, 1
         for lag in range(lags):
             taken[lag] = 0
-        heads[0] = _between(scores[0], position[place, 0])
+        heads[0] = _interpolate(scores[0], position[place, 0])
         for time in range(len(rows)):
             target, found, rank = place * len(rows) + time, 0, 0
             while found < count:
@@ -45,7 +64,7 @@ def choose_neighbours(
                     lag = 0
                     for other in range(1, opened):
                         lag = other if heads[other] > heads[lag] else lag
-                    if heads[lag] <= RULED_OUT:
+                    if heads[lag] <= EXCLUDED_SCORE:
                         break
                     if lag == lags - 1:
                         for i in range(found):
@@ -55,9 +74,9 @@ def choose_neighbours(
                     ranking[rank, 1], ranking[rank, 2] = lag, -1
                     ranked, taken[lag], heads[lag] = ranked + 1, taken[lag] + 1, -np.inf
                     if taken[lag] < sites:
-                        heads[lag] = _between(scores[lag], position[place, taken[lag]])
+                        heads[lag] = _interpolate(scores[lag], position[place, taken[lag]])
                     if lag == opened - 1:
-                        heads[opened] = _between(scores[opened], position[place, 0])
+                        heads[opened] = _interpolate(scores[opened], position[place, 0])
                         opened += 1
                 site, lag = ranking[rank, 0], ranking[rank, 1]
                 for side in range(2 if lag else 1):
@@ -75,14 +94,14 @@ def choose_neighbours(
 
 
 @jit(inline="always")
-def _between(table: Floats, position: float) -> float:
+def _interpolate(table: Floats, position: float) -> float:
     knot = int(position)
     return table[knot] + (position - knot) * (table[knot + 1] - table[knot])
 
 
 @jit()
-def changes(index: Array, entry: Array, row: Integers) -> Flags:
-    """Whether each target's neighbours lie otherwise, in space or time, than those before it."""
+def starts_new_system(index: Array, entry: Array, row: Integers) -> Flags:
+    """Whether each target's neighbours differ in sites or lags from the previous target's."""
     is_new = np.ones(len(index), np.bool_)
     for t in range(1, len(index)):
         same, shift = True, row[index[t, 0]] - row[index[t - 1, 0]]
@@ -101,36 +120,45 @@ def solve_weights(
     site: Integers,
     row: Integers,
     design: Floats,
+    error_variances: Floats,
     index: Array,
     c: Floats,
     terms: Floats,
 ) -> tuple[Floats, Floats]:
-    """Each system's kriging weights, and what it adds to the sill; NaN if it has no solution.
+    """Solve for each system's kriging weights, and for its kriging variance minus the sill.
 
-    `table` is by (site, site, signed lag). `site`, `row` and `design` are by observation. With
-    Σ = LLᵀ, the columns of L⁻¹F are made orthonormal, and each adds its share to L⁻¹c.
+    `table` holds covariances over (site, site, signed lag). `site`, `row`, `design` (F) and
+    `error_variances` are by observation, and the last is empty if none are known; `index`, `c` and
+    `terms` (f) are by system. With Σ = LLᵀ, the columns of L⁻¹F are made orthonormal, and each adds
+    its share to L⁻¹c. A singular system gives NaN.
     """
     (systems, size), width = index.shape, 1 + design.shape[1]
-    weights, added = np.empty((systems, size)), np.empty(systems)
-    a, wanted = np.empty((size + width, size, _LANES)), np.empty((width, _LANES))
+    weights, variance_term = np.empty((systems, size)), np.empty(systems)
+    a = np.empty((size + width, size, _LANES))
+    constraints = np.empty((width, _LANES))
     flat, (sites, _, span) = table.ravel(), table.shape
-    first, second = np.empty((size, _LANES), np.int32), np.empty((size, _LANES), np.int32)
-    total, pivots, filled = np.empty(_LANES), np.empty((size, _LANES)), np.empty((size, _LANES))
-    least, middle = LEAST_PIVOT * table[0, 0, span // 2], span // 2
+    first = np.empty((size, _LANES), np.int32)
+    second = np.empty((size, _LANES), np.int32)
+    total = np.empty(_LANES)
+    pivots = np.empty((size, _LANES))
+    filled = np.empty((size, _LANES))
+    min_pivot, middle = MIN_PIVOT * table[0, 0, span // 2], span // 2
     for start in range(0, systems, _LANES):
         lanes = min(_LANES, systems - start)
         for s in range(lanes):
             near = index[start + s]
             for i in range(size):
-                # An empty place, which comes last, is unrelated to all else and gets no weight.
-                own, filled[i, s] = near[i] if near[i] >= 0 else near[0], near[i] >= 0
-                first[i, s] = site[own] * sites * span + row[own] - row[near[0]] + middle
-                second[i, s] = site[own] * span - row[own] + row[near[0]]
+                # An empty slot, which comes last, is unrelated to all else and gets no weight.
+                observation, filled[i, s] = near[i] if near[i] >= 0 else near[0], near[i] >= 0
+                first[i, s] = (
+                    site[observation] * sites * span + row[observation] - row[near[0]] + middle
+                )
+                second[i, s] = site[observation] * span - row[observation] + row[near[0]]
                 a[size, i, s] = c[start + s, i] * filled[i, s]
                 for k in range(1, width):
-                    a[size + k, i, s] = design[own, k - 1] * filled[i, s]
+                    a[size + k, i, s] = design[observation, k - 1] * filled[i, s]
             for k in range(1, width):
-                wanted[k, s] = terms[start + s, k - 1]
+                constraints[k, s] = terms[start + s, k - 1]
         for i in range(size + width):
             for j in range(min(i + 1, size)):
                 if i < size:
@@ -138,6 +166,8 @@ def solve_weights(
                         total[s] = flat[np.uint32(first[i, s] + second[j, s])]
                     for s in range(lanes if i != j else 0):
                         total[s] *= filled[i, s]
+                    for s in range(lanes if i == j and len(error_variances) else 0):
+                        total[s] += error_variances[index[start + s, i]]
                 else:
                     for s in range(lanes):
                         total[s] = a[i, j, s]
@@ -151,12 +181,12 @@ def solve_weights(
                         total[s] -= a[i, m, s] * a[j, m, s]
                 if i == j:
                     for s in range(lanes):
-                        pivots[j, s] = 1 / np.sqrt(total[s]) if total[s] > least else np.nan
+                        pivots[j, s] = 1 / np.sqrt(total[s]) if total[s] > min_pivot else np.nan
                 else:
                     for s in range(lanes):
                         a[i, j, s] = total[s] * pivots[j, s]
         for s in range(lanes):
-            added[start + s] = _constrain(a[size:, :, s], wanted[:, s])
+            variance_term[start + s] = _constrain(a[size:, :, s], constraints[:, s])
         for i in range(size - 1, -1, -1):
             for s in range(lanes):
                 total[s] = a[size, i, s] * pivots[i, s]
@@ -165,29 +195,33 @@ def solve_weights(
                     a[size, m, s] -= a[i, m, s] * total[s]
             for s in range(lanes):
                 weights[start + s, i] = total[s]
-    return weights, added
+    return weights, variance_term
 
 
 @jit(error_model="numpy")
-def _constrain(vectors: Floats, wanted: Floats) -> float:
-    """Move the first vector until its inner product with each other one is as `wanted`."""
-    added = -_inner(vectors, 0, 0)
+def _constrain(vectors: Floats, constraints: Floats) -> float:
+    """Impose the unbiasedness constraints, by Gram-Schmidt on all vectors but the first.
+
+    The first is moved until its inner product with each other one equals that entry of
+    `constraints`. Returns the kriging variance minus the sill.
+    """
+    variance_term = -_inner(vectors, 0, 0)
     for k in range(1, len(vectors)):
-        whole = _inner(vectors, k, k)
+        squared_norm = _inner(vectors, k, k)
         for m in range(1, k):
-            share = _inner(vectors, k, m)
-            wanted[k] -= share * wanted[m]
+            projection = _inner(vectors, k, m)
+            constraints[k] -= projection * constraints[m]
             for i in range(vectors.shape[1]):
-                vectors[k, i] -= share * vectors[m, i]
-        left = _inner(vectors, k, k)
-        scale = 1 / np.sqrt(left) if left > 1e-9 * whole else np.nan
-        wanted[k] *= scale
-        rest = wanted[k] - _inner(vectors, k, 0) * scale
+                vectors[k, i] -= projection * vectors[m, i]
+        remaining_norm = _inner(vectors, k, k)
+        scale = 1 / np.sqrt(remaining_norm) if remaining_norm > 1e-9 * squared_norm else np.nan
+        constraints[k] *= scale
+        constraint_gap = constraints[k] - _inner(vectors, k, 0) * scale
         for i in range(vectors.shape[1]):
             vectors[k, i] *= scale
-            vectors[0, i] += rest * vectors[k, i]
-        added += rest**2
-    return added
+            vectors[0, i] += constraint_gap * vectors[k, i]
+        variance_term += constraint_gap**2
+    return variance_term
 
 
 @jit(inline="always")
@@ -218,7 +252,9 @@ def spectral_sum(spectra: Floats, position: Floats, real: Floats, imaginary: Flo
     for a in range(len(real)):
         for b in range(a + 1):
             knot, pair = int(position[a, b]), 0.0
-            share, low, high = position[a, b] - knot, spectra[knot], spectra[knot + 1]
+            share = position[a, b] - knot
+            low = spectra[knot]
+            high = spectra[knot + 1]
             for f in range(real.shape[1]):
                 product = real[a, f] * real[b, f] + imaginary[a, f] * imaginary[b, f]
                 pair += (low[f] + share * (high[f] - low[f])) * product

@@ -8,12 +8,12 @@ from scipy.linalg.lapack import dpotrf
 
 from engine.data.points import Points
 from engine.errors import FitError
-from engine.models.kriging.equations import Known
+from engine.models.kriging.equations import ConditioningData
 from engine.numerics.arrays import Floats, Integers
-from engine.numerics.cholesky import LEAST_PIVOT
+from engine.numerics.cholesky import MIN_PIVOT
 
 MAX_VALUES = 10_000
-_BATCH = 256
+_BATCH_SIZE = 256
 
 
 def check_size(count: int) -> None:
@@ -25,27 +25,40 @@ def check_size(count: int) -> None:
         )
 
 
-def dense_products(known: Known, targets: Points) -> Iterator[tuple[slice, Floats, list[str]]]:
+def dense_products(
+    conditioning: ConditioningData, targets: Points
+) -> Iterator[tuple[slice, Floats, list[str]]]:
     """For batches of targets: their rows, the inner products of (c, z, F), and no problems."""
-    factor = cholesky(known)
-    columns = solve_triangular(factor, known.columns, lower=True, check_finite=False)
+    factor = cholesky(conditioning)
+    columns = solve_triangular(factor, conditioning.columns, lower=True, check_finite=False)
     for rows in batches(targets):
-        between = known.between(known.points, targets.take(rows), noise=known.noise)
+        between = conditioning.between(
+            conditioning.points, targets.take(rows), noise=conditioning.noise
+        )
         c = solve_triangular(factor, between, lower=True, check_finite=False)
         yield rows, inner_products(c, columns), []
 
 
-def dense_left_out(known: Known, index: Integers) -> tuple[Floats, Floats]:
-    """Kriging of some observations from all others: z - (Πz)ᵢ / Πᵢᵢ with variance 1 / Πᵢᵢ, where
-    Π = Σ⁻¹ - Σ⁻¹F (FᵀΣ⁻¹F)⁻¹ FᵀΣ⁻¹.
+def dense_left_out(conditioning: ConditioningData, index: Integers) -> tuple[Floats, Floats]:
+    """Krige the observations in `index`, each from all the others.
+
+    mean = zᵢ − (Πz)ᵢ / Πᵢᵢ,    variance = 1 / Πᵢᵢ,    Π = Σ⁻¹ − Σ⁻¹F (FᵀΣ⁻¹F)⁻¹ FᵀΣ⁻¹
+
+    The variance is returned without that of the observation's own known error.
     """
-    factor, picks = cholesky(known), np.zeros((len(known.points), len(index)))
-    picks[index, np.arange(len(index))] = 1
-    columns, c = (solve_triangular(factor, a, lower=True) for a in (known.columns, picks))
+    factor = cholesky(conditioning)
+    selection = np.zeros((len(conditioning.points), len(index)))
+    selection[index, np.arange(len(index))] = 1
+    columns, c = (
+        solve_triangular(factor, a, lower=True) for a in (conditioning.columns, selection)
+    )
     axes = np.linalg.qr(columns[:, 1:])[0]
     c -= axes @ (axes.T @ c)
     precision = np.sum(c**2, axis=0)
-    return known.columns[index, 0] - columns[:, 0] @ c / precision, 1 / precision - known.noise
+    variance = 1 / precision - conditioning.noise
+    if conditioning.error_variances is not None:
+        variance = np.maximum(variance - conditioning.error_variances[index], 0)
+    return conditioning.columns[index, 0] - columns[:, 0] @ c / precision, variance
 
 
 def inner_products(c: Floats, columns: Floats) -> Floats:
@@ -58,20 +71,26 @@ def inner_products(c: Floats, columns: Floats) -> Floats:
 
 
 def batches(points: Points) -> list[slice]:
-    """The points, a few at a time."""
-    return [slice(start, start + _BATCH) for start in range(0, len(points), _BATCH)]
+    """Slices that divide the points into small batches."""
+    return [slice(start, start + _BATCH_SIZE) for start in range(0, len(points), _BATCH_SIZE)]
 
 
-def cholesky(known: Known) -> Floats:
+def cholesky(conditioning: ConditioningData) -> Floats:
     """The lower factor of the covariance among all observations."""
-    check_size(len(known.points))
-    matrix = np.empty((len(known.points),) * 2, order="F")
-    for rows in batches(known.points):
+    check_size(len(conditioning.points))
+    matrix = np.empty((len(conditioning.points),) * 2, order="F")
+    for rows in batches(conditioning.points):
         below = slice(rows.start, None)  # the upper triangle is never read
-        matrix[below, rows] = known.between(known.points.take(below), known.points.take(rows))
+        matrix[below, rows] = conditioning.between(
+            conditioning.points.take(below), conditioning.points.take(rows)
+        )
+    if conditioning.error_variances is not None:
+        matrix[np.diag_indices(len(matrix))] += conditioning.error_variances
     factor, failed_at = dpotrf(matrix, lower=True, overwrite_a=True)
-    weak = np.flatnonzero(np.diag(factor) ** 2 <= LEAST_PIVOT * known.covariance.variance)
-    if failed_at or len(weak):
-        at_fault = [failed_at - 1] if failed_at else weak
-        raise FitError(known.singular(np.unique(known.points.site[at_fault])))
+    small_pivots = np.flatnonzero(
+        np.diag(factor) ** 2 <= MIN_PIVOT * conditioning.covariance.variance
+    )
+    if failed_at or len(small_pivots):
+        at_fault = [failed_at - 1] if failed_at else small_pivots
+        raise FitError(conditioning.singular(np.unique(conditioning.points.site[at_fault])))
     return np.asarray(factor)

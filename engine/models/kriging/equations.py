@@ -23,16 +23,28 @@ _ROUND_OFF = 1e-9
 
 
 @dataclass(frozen=True)
-class Known:
-    """What kriging predicts from. `columns` holds z and then F, one row per point.
+class ConditioningData:
+    """The observations that kriging conditions on, with their covariance.
 
-    Points are in the covariance's warped coordinates. `noise` is the variance that targets lack.
+    Attributes
+    ----------
+    covariance : Covariance
+        The covariance of the residual field.
+    points : Points
+        The observations' sites and times, in the covariance's warped coordinates.
+    columns : ndarray
+        The values z and then the trend terms F, with a row for each point.
+    noise : float
+        The measurement variance that targets lack. It is 0 unless the smooth field is predicted.
+    error_variances : ndarray or None
+        The known variance of each observation's error, which is added to the diagonal of Σ.
     """
 
     covariance: Covariance
     points: Points
     columns: Floats
     noise: float = 0.0
+    error_variances: Floats | None = None
 
     @property
     def drifts(self) -> bool:
@@ -71,7 +83,11 @@ class Known:
 
 
 def solve(products: Floats, terms: Floats, sill: float) -> tuple[Floats, Floats, list[str]]:
-    """Means, variances and reasons for failure. `products` are among (c, z, F), for each target."""
+    """The kriging means and variances, and the reasons for any failure.
+
+    `products` holds each target's inner products among (c, z, F), `terms` is f and `sill` is C(0,
+    0).
+    """
     mean, variance = products[:, 0, 1].copy(), sill - products[:, 0, 0]
     problems = []
     if terms.shape[1]:
@@ -84,10 +100,10 @@ def solve(products: Floats, terms: Floats, sill: float) -> tuple[Floats, Floats,
                 "Use more neighbours or fewer covariates."
             )
         gram = np.where(determined[:, None, None], products[:, 2:, 2:], np.eye(terms.shape[1]))
-        rest = np.where(determined[:, None], terms - products[:, 2:, 0], np.nan)
-        weights = np.linalg.solve(gram, rest[..., None])[..., 0]
-        mean += np.sum(weights * products[:, 2:, 1], axis=1)
-        variance += np.sum(weights * rest, axis=1)
+        constraint_gap = np.where(determined[:, None], terms - products[:, 2:, 0], np.nan)
+        multipliers = np.linalg.solve(gram, constraint_gap[..., None])[..., 0]
+        mean += np.sum(multipliers * products[:, 2:, 1], axis=1)
+        variance += np.sum(multipliers * constraint_gap, axis=1)
     if np.any(negative := variance < -_ROUND_OFF * sill):
         problems.append(
             "Some variances are negative, so the covariance is not valid for these sites."
@@ -99,5 +115,5 @@ def solve(products: Floats, terms: Floats, sill: float) -> tuple[Floats, Floats,
 def _has_full_rank(gram: Floats) -> Flags:
     if gram.shape[1] == 1:
         return gram[:, 0, 0] > 0
-    spectrum = np.linalg.eigvalsh(gram)
-    return spectrum[:, 0] > 1e-12 * spectrum[:, -1]
+    eigenvalues = np.linalg.eigvalsh(gram)
+    return eigenvalues[:, 0] > 1e-12 * eigenvalues[:, -1]

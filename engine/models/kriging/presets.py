@@ -26,7 +26,7 @@ JointShape = Annotated[
     ShapeChoice,
     Field(title="Joint shape", description="How correlation fades with space-time distance."),
 ]
-_NESTED = "More than 1 nests structures of the same shape with different ranges."
+_NESTED = "For variation on several scales, local and regional: each has its own range."
 SpaceStructures = Annotated[
     int, Field(ge=1, le=3, title="Structures in space", description=_NESTED)
 ]
@@ -39,16 +39,23 @@ class SpatialKriging(Kriging):
 
     preset = "spatial-kriging"
     title = "Spatial kriging"
+    plain_words = ("Kriging in space", "a weighted average of the sites at the same time")
     description = "Weighs the other sites at the same time by how alike they tend to be."
+    survey_words = (
+        "Weighs the other sites by how alike they tend to be.",
+        "a weighted average of the sites nearby",
+    )
     family = Spatial
     complexity = 5
+    needs_time = False
+    search_family = "spatial kriging"
     covariance: Spatial | None = None
     space_shape: SpaceShape = "auto"
     space_structures: SpaceStructures = 1
 
 
 class SeparableKriging(Kriging):
-    """Kriging with :class:`Separable`."""
+    """Kriging with `Separable`."""
 
     preset = "separable"
     title = "Separable kriging"
@@ -62,7 +69,7 @@ class SeparableKriging(Kriging):
 
 
 class ProductSumKriging(Kriging):
-    """Kriging with :class:`ProductSum`."""
+    """Kriging with `ProductSum`."""
 
     preset = "product-sum"
     title = "Product-sum kriging"
@@ -76,7 +83,7 @@ class ProductSumKriging(Kriging):
 
 
 class MetricKriging(Kriging):
-    """Kriging with :class:`Metric`."""
+    """Kriging with `Metric`."""
 
     preset = "metric"
     title = "Metric kriging"
@@ -88,7 +95,7 @@ class MetricKriging(Kriging):
 
 
 class SumMetricKriging(Kriging):
-    """Kriging with :class:`SumMetric`."""
+    """Kriging with `SumMetric`."""
 
     preset = "sum-metric"
     title = "Sum-metric kriging"
@@ -105,7 +112,7 @@ class SumMetricKriging(Kriging):
 
 
 class SimpleSumMetricKriging(SumMetricKriging):
-    """Kriging with :class:`SimpleSumMetric`."""
+    """Kriging with `SimpleSumMetric`."""
 
     preset = "simple-sum-metric"
     title = "Simple sum-metric kriging"
@@ -115,7 +122,7 @@ class SimpleSumMetricKriging(SumMetricKriging):
 
 
 class GneitingKriging(Kriging):
-    """Kriging with :class:`Gneiting`."""
+    """Kriging with `Gneiting`."""
 
     preset = "gneiting"
     title = "Gneiting kriging"
@@ -125,7 +132,7 @@ class GneitingKriging(Kriging):
 
 
 class PorcuKriging(Kriging):
-    """Kriging with :class:`Porcu`."""
+    """Kriging with `Porcu`."""
 
     preset = "porcu"
     title = "Porcu kriging"
@@ -135,7 +142,7 @@ class PorcuKriging(Kriging):
 
 
 class IacoCesareKriging(Kriging):
-    """Kriging with :class:`IacoCesare`."""
+    """Kriging with `IacoCesare`."""
 
     preset = "iaco-cesare"
     title = "Iaco-Cesare kriging"

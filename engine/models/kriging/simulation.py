@@ -6,13 +6,14 @@ import numpy as np
 
 from engine.covariance.families.classical import Covariance
 from engine.covariance.likelihood.separations import Separations
-from engine.covariance.likelihood.vecchia import simulate_in_turn
-from engine.data.geometry import Sites
+from engine.covariance.likelihood.vecchia import sequential_simulation
 from engine.data.points import Points
+from engine.data.space.geometry import Sites
 from engine.errors import FitError
 from engine.numerics.arrays import Floats, Integers
 
-_MAX_EXACT, _NEIGHBOURS = 3_000, 50
+_MAX_EXACT = 3_000
+_NEIGHBOURS = 50
 
 
 def simulate_field(
@@ -22,7 +23,7 @@ def simulate_field(
     noise = random.standard_normal((len(points), count))
     try:
         if len(points) > _MAX_EXACT:
-            return simulate_in_turn(points, covariance, _NEIGHBOURS, noise)
+            return sequential_simulation(points, covariance, _NEIGHBOURS, noise)
         first, second = np.indices((len(points),) * 2).reshape(2, -1)
         separations, index = Separations.among(points, first, second, directed=True)
         matrix = separations.covariances(covariance)[index].reshape(len(points), -1)
@@ -34,7 +35,7 @@ def simulate_field(
 
 
 def union(first: Points, second: Points) -> tuple[Points, Integers]:
-    """The distinct points of both, and the place of each of the first and then of the second."""
+    """The distinct points of two sets, and the index among them of each point of both in turn."""
     ids = np.concatenate([first.sites.ids, second.sites.ids])
     positions = np.vstack([first.sites.positions, second.sites.positions])
     keys = np.column_stack([np.unique(ids, return_inverse=True)[1], positions.round(7)])

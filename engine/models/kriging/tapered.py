@@ -8,41 +8,51 @@ from engine.covariance.likelihood.tapering import BandedFactor, Taper, time_bloc
 from engine.data.points import Points
 from engine.errors import FitError
 from engine.models.kriging.dense import batches, inner_products
-from engine.models.kriging.equations import Known
+from engine.models.kriging.equations import ConditioningData
 from engine.numerics.arrays import Floats
 
 
 def tapered_products(
-    known: Known, targets: Points, taper: Taper
+    conditioning: ConditioningData, targets: Points, taper: Taper
 ) -> Iterator[tuple[slice, Floats, list[str]]]:
     """For batches of targets: their rows, the inner products of (c, z, F), and no problems."""
-    order = np.argsort(known.points.step, kind="stable")
-    points = known.points.take(order)
+    order = np.argsort(conditioning.points.step, kind="stable")
+    points = conditioning.points.take(order)
     rows = time_blocks(points.step, taper.lag)
+
+    def within(block: slice) -> Floats:
+        matrix = conditioning.between(points.take(block), points.take(block), taper)
+        errors = conditioning.error_variances
+        return matrix if errors is None else matrix + np.diag(errors[order[block]])
+
     blocks = (
         (
-            known.between(points.take(own), points.take(own), taper),
-            known.between(points.take(own), points.take(before), taper),
+            within(block),
+            conditioning.between(points.take(block), points.take(previous), taper),
         )
-        for own, before in rows
+        for block, previous in rows
     )
     try:
         factor = BandedFactor(rows, blocks)
     except np.linalg.LinAlgError:
-        raise FitError(known.singular(_closest_sites(points))) from None
-    columns = factor.whiten(known.columns[order])
-    for some in batches(targets):
-        near = targets.take(some)
-        c = np.zeros((len(points), len(near)))
-        for own, _ in rows:
-            steps = points.step[own]
+        raise FitError(conditioning.singular(_closest_sites(points))) from None
+    columns = factor.whiten(conditioning.columns[order])
+    for batch in batches(targets):
+        batch_targets = targets.take(batch)
+        c = np.zeros((len(points), len(batch_targets)))
+        for block, _ in rows:
+            steps = points.step[block]
             if np.any(
-                reached := (near.step > steps[0] - taper.lag) & (near.step < steps[-1] + taper.lag)
+                in_range := (batch_targets.step > steps[0] - taper.lag)
+                & (batch_targets.step < steps[-1] + taper.lag)
             ):
-                c[own, reached] = known.between(
-                    points.take(own), near.take(np.flatnonzero(reached)), taper, known.noise
+                c[block, in_range] = conditioning.between(
+                    points.take(block),
+                    batch_targets.take(np.flatnonzero(in_range)),
+                    taper,
+                    conditioning.noise,
                 )
-        yield some, inner_products(factor.whiten(c), columns), []
+        yield batch, inner_products(factor.whiten(c), columns), []
 
 
 def _closest_sites(points: Points) -> np.ndarray:

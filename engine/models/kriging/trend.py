@@ -1,4 +1,4 @@
-"""What lies between the data and the field that is kriged: a transform, an offset and a trend."""
+"""The mean of a kriging model: a transform, an offset and a trend."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -8,27 +8,34 @@ import xarray as xr
 from pydantic import Field
 
 from engine.data.dataset import covariate_names
+from engine.data.measurement_errors import ERROR_COLUMN
 from engine.data.points import Observations, Points
 from engine.data.transforms import Transform
 from engine.data.units import Units
 from engine.errors import InputError, listing, unfit_observations
-from engine.models.contract import Fit, InnerModel
-from engine.models.scaling import Scaling, transformed_units
+from engine.models.contract import Fit
+from engine.models.cross_fitting import CrossFittedTrend
+from engine.models.registry import InnerModel
+from engine.models.scaling import TransformSettings, transformed_units
 from engine.numerics.arrays import Floats
 from engine.settings import CovariateName, CovariateNames
 from engine.trend.design import Design, with_known_lags
 from engine.trend.terms import Terms
 
 
-class TrendSettings(Scaling):
-    """The mean of the field, and the scale on which it is Gaussian."""
+class TrendSettings(TransformSettings):
+    """The settings for the mean of the field, and for the scale on which it is Gaussian."""
 
     covariates: CovariateNames = Field(
         default=(),
         title="Trend covariates",
         description="The mean follows these linearly. None: a constant mean.",
     )
-    terms: Terms = Field(default=(), title="Further trend terms")
+    terms: Terms = Field(
+        default=(),
+        title="Further trend terms",
+        description="Curves, cycles and categories for the mean to follow.",
+    )
     trend: Literal["local", "global"] | None = Field(
         default=None,
         title="Trend is fitted",
@@ -55,16 +62,29 @@ class TrendSettings(Scaling):
     )
 
     def with_known_lags(self, data: xr.Dataset) -> tuple[xr.Dataset, tuple[str, ...]]:
-        """The values for which the terms, and those of the trend model, can look back."""
+        """Drop the values at which a lagged term, here or in the trend model, is not known."""
         terms_of = getattr(self.trend_model, "terms_of", None)
         return with_known_lags(data, [*self.terms, *(terms_of(data) if terms_of else ())])
 
 
 @dataclass(frozen=True)
 class Trend:
-    """The transform with its power, and the least-squares `coefficients` of the `design`.
+    """The fitted mean of a kriging model.
 
-    `base` is the fit of the trend model, on the transformed scale.
+    Attributes
+    ----------
+    settings : TrendSettings
+        The model's settings.
+    transform : Transform
+        The transform, with its power.
+    design : Design
+        The trend's terms.
+    coefficients : ndarray
+        Their least-squares coefficients.
+    base : Fit or None
+        The fit of the trend model, on the transformed scale.
+    cross_fitted : CrossFittedTrend or None
+        For a trend model that interpolates, the fits that give held-out residuals.
     """
 
     settings: TrendSettings
@@ -72,46 +92,54 @@ class Trend:
     design: Design
     coefficients: Floats
     base: Fit | None = None
+    cross_fitted: CrossFittedTrend | None = None
 
     @classmethod
     def learn(
         cls, settings: TrendSettings, data: xr.Dataset, observations: Observations
     ) -> "Trend":
         """Fit the transform and the trend."""
-        transform, base = settings.transform_for(observations.values), None
+        transform = settings.transform_for(observations.values)
+        base = cross_fitted = None
         if settings.trend_model is not None:
-            base = settings.trend_model.fit(_scaled(data, observations, transform))
+            transformed = _transformed_data(data, observations, transform)
+            base = settings.trend_model.fit(transformed)
+            cross_fitted = CrossFittedTrend.if_needed(settings.trend_model, base, transformed)
         design = Design.learn(data, observations.points, [*settings.covariates, *settings.terms])
-        trend = cls(settings, transform, design, np.zeros(1 + len(design.columns)), base)
+        trend = cls(
+            settings, transform, design, np.zeros(1 + len(design.columns)), base, cross_fitted
+        )
         values, *terms = trend.columns(data, observations).T
         if design.columns:
             return replace(trend, coefficients=design.least_squares(np.transpose(terms), values)[0])
-        level = values.mean() if settings.known_mean is None else settings.known_mean
-        return replace(trend, coefficients=np.array([level]))
+        constant = values.mean() if settings.known_mean is None else settings.known_mean
+        return replace(trend, coefficients=np.array([constant]))
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the design and the trend model remarked on."""
+        """The notes of the design and of the trend model."""
         return (*self.design.notes, *(self.base.notes if self.base else ()))
 
     def with_data(self, data: xr.Dataset) -> "Trend":
-        """The same parameters. A trend model that interpolates does so from the new data."""
+        """The same parameters, with any trend model conditioned on the new data."""
         if self.base is None:
             return self
-        return replace(
-            self, base=self.base.with_data(_scaled(data, Observations.of(data), self.transform))
-        )
+        transformed = _transformed_data(data, Observations.of(data), self.transform)
+        if self.cross_fitted is None:
+            return replace(self, base=self.base.with_data(transformed))
+        cross_fitted = self.cross_fitted.with_data(transformed)
+        return replace(self, base=cross_fitted.base, cross_fitted=cross_fitted)
 
     def at(self, data: xr.Dataset, points: Points) -> tuple[Floats, Floats, list[str]]:
         """The fitted mean, with the offset; the terms; and the reasons for any that are NaN."""
         terms = self.design.matrix(data, points)
-        mean, problems = terms @ self.coefficients, list(self.design.problems(terms))
+        mean = terms @ self.coefficients
+        problems = list(self.design.problems(terms))
         if self.base is not None:
-            level = self.base.trend(data, points)
-            mean = mean + level
-            problems += ["The trend model has no value at some targets."] * bool(
-                np.isnan(level).any()
-            )
+            base_mean = (self.cross_fitted or self.base).trend(data, points)
+            mean = mean + base_mean
+            if np.isnan(base_mean).any():
+                problems.append("The trend model has no value at some targets.")
         if (name := self.settings.offset) is not None:
             if name not in covariate_names(data) or data[name].dtype.kind not in "fiu":
                 raise InputError(
@@ -124,13 +152,12 @@ class Trend:
                 raise InputError(
                     f"The offset {listing([name])} is transformed like the values. {error}"
                 ) from None
-            problems += [f"The offset {listing([name])} is missing at some targets."] * bool(
-                np.isnan(mean).any() and not problems
-            )
+            if np.isnan(mean).any() and not problems:
+                problems.append(f"The offset {listing([name])} is missing at some targets.")
         return mean, terms, problems
 
     def columns(self, data: xr.Dataset, observations: Observations) -> Floats:
-        """The residuals, and then the terms."""
+        """For each observation, its residual and then its terms."""
         mean, terms, problems = self.at(data, observations.points)
         if problems:
             raise unfit_observations(problems)
@@ -138,14 +165,14 @@ class Trend:
 
     @property
     def estimated(self) -> slice:
-        """The terms whose coefficients are found again at each target."""
+        """The terms whose coefficients are estimated again in each target's kriging system."""
         if self.settings.known_mean is not None:
             return slice(0)
         where = self.settings.trend or ("global" if self.settings.terms else "local")
         return slice(None if where == "local" else 1)
 
     def residuals(self, data: xr.Dataset, observations: Observations) -> xr.Dataset:
-        """The data set of what the covariance has to describe, named for what it is."""
+        """The residuals that the covariance describes, as a data set with a name and a unit."""
         units = transformed_units(Units.of(data), self.transform)
         is_residual = bool(self.design.columns or self.settings.offset or self.base)
         name = ("residuals of " if is_residual else "") + units.variable
@@ -153,5 +180,10 @@ class Trend:
         return observations.points.laid_on(data, values, long_name=name, units=units.value)
 
 
-def _scaled(data: xr.Dataset, observations: Observations, transform: Transform) -> xr.Dataset:
-    return observations.points.laid_on(data, transform.apply(observations.values))
+def _transformed_data(
+    data: xr.Dataset, observations: Observations, transform: Transform
+) -> xr.Dataset:
+    transformed = observations.points.laid_on(data, transform.apply(observations.values))
+    if transform.kind != "none":  # known errors are on the data's own scale
+        transformed.attrs = {k: v for k, v in data.attrs.items() if k != ERROR_COLUMN}
+    return transformed

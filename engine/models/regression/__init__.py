@@ -1,1 +1,1 @@
-"""Least squares on a trend: the presets ``mean``, ``regression`` and ``site-regression``."""
+"""Least squares on a trend: the presets `mean`, `regression` and `site-regression`."""

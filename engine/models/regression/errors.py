@@ -18,11 +18,12 @@ from engine.covariance.families.classical import (
 )
 from engine.covariance.families.nonseparable import Gneiting, IacoCesare, Porcu
 from engine.covariance.least_squares.fit import ShapeChoice, VariogramFit, fit_variogram
-from engine.covariance.likelihood.vecchia import whiten_in_turn
+from engine.covariance.likelihood.vecchia import sequential_whitening
+from engine.data.dataset import is_survey
 from engine.data.points import Points
 from engine.errors import FitError
 from engine.models.kriging.dense import cholesky
-from engine.models.kriging.equations import Known
+from engine.models.kriging.equations import ConditioningData
 from engine.numerics.arrays import Floats
 from engine.parallel.threads import one_blas_thread
 from engine.settings import Settings
@@ -31,11 +32,15 @@ _FAMILIES: dict[str, type[Covariance]] = {
     kind.family: kind
     for kind in (Spatial, Separable, ProductSum, Metric, SumMetric, Gneiting, Porcu, IacoCesare)
 }
-_MAX_EXACT, _NEIGHBOURS = 5_000, 30
+_MAX_EXACT = 5_000
+_NEIGHBOURS = 30
 
 
-class Errors(Settings):
-    """A family that is fitted to the least-squares residuals, unless `covariance` gives it."""
+class CorrelatedErrors(Settings):
+    """The settings for the covariance of a regression's errors.
+
+    The family in `errors` is fitted to the OLS residuals, unless `covariance` gives it.
+    """
 
     errors: Literal[
         "independent",
@@ -87,6 +92,15 @@ class Errors(Settings):
             raise ValueError("The errors of a regression take no geometry; kriging does")
         return self
 
+    def errors_objection(self, data: xr.Dataset) -> str | None:
+        """Why the errors' covariance cannot be estimated, if it needs time and there is none."""
+        if self.errors in ("independent", "spatial") or self.covariance or not is_survey(data):
+            return None
+        return (
+            f"A {self.errors} covariance needs data at several times, and these are a single "
+            "survey. Set the errors to 'spatial'."
+        )
+
     def covariance_of(self, residuals: xr.Dataset) -> VariogramFit:
         """The covariance that is given, or else fitted."""
         if self.covariance is not None:
@@ -106,15 +120,15 @@ class Errors(Settings):
 def whiten(
     covariance: Covariance, points: Points, columns: Floats
 ) -> tuple[Floats, float, tuple[str, ...]]:
-    """Columns with the covariance taken out, its log-determinant, and a note if not exact."""
+    """Compute L⁻¹ `columns` and log det Σ, for Σ = LLᵀ; with a note if they are approximate."""
     if len(points) <= _MAX_EXACT:
         with one_blas_thread():
-            factor = cholesky(Known(covariance, points, columns))
+            factor = cholesky(ConditioningData(covariance, points, columns))
         whitened = solve_triangular(factor, columns, lower=True, check_finite=False)
         return whitened, float(2 * np.log(np.diag(factor)).sum()), ()
     try:
         note = f"GLS uses Vecchia's approximation, with {_NEIGHBOURS} neighbours for each value."
-        return *whiten_in_turn(points, covariance, _NEIGHBOURS, columns), (note,)
+        return *sequential_whitening(points, covariance, _NEIGHBOURS, columns), (note,)
     except np.linalg.LinAlgError:
         raise FitError(
             "Some values follow exactly from others. Give the errors a nugget."

@@ -10,18 +10,19 @@ from pydantic import Field, model_validator
 from engine.data.points import Observations
 from engine.data.units import Parameter, Units
 from engine.errors import FitError
-from engine.folds.scheme import Scheme
+from engine.folds.scheme import Scheme, instead_of_loo
 from engine.folds.tuning import fallback_notes, inner_folds
 from engine.models.contract import Model, TunedModel
-from engine.models.regression.errors import Errors, whiten
+from engine.models.regression.errors import CorrelatedErrors, whiten
 from engine.models.regression.fit import RegressionFit
-from engine.models.scaling import Scaling, power_rows, transformed_units
+from engine.models.scaling import TransformSettings, power_rows, transformed_units
 from engine.numerics.arrays import Floats
 from engine.parallel.threads import one_blas_thread
-from engine.trend.choice import TermChoice
+from engine.trend.choice import TermSettings
 from engine.trend.coefficients import Coefficients
 from engine.trend.design import Design, with_known_lags
-from engine.trend.selection import Candidates, select
+from engine.trend.drift import drift_notes, uses_time
+from engine.trend.selection import CandidateTerms, select
 from engine.trend.shrinkage import shrink
 
 _SELECTED = "The terms were selected on these data, so their p-values are too small."
@@ -33,6 +34,7 @@ class Mean(Model):
 
     preset = "mean"
     title = "Overall mean"
+    plain_words = ("Overall average", "the overall average, the same everywhere")
     description = "Predicts the mean of all values everywhere: the score that any model must beat."
     complexity = 0
     leaves_one_out = True
@@ -41,12 +43,14 @@ class Mean(Model):
         return Regression(coordinates=False, time=False, covariates=()).fit(data)
 
 
-class Regression(Errors, Scaling, TermChoice, TunedModel):
+class Regression(CorrelatedErrors, TransformSettings, TermSettings, TunedModel):
     """A linear trend with Gaussian errors. Terms are selected by OLS, also before GLS."""
 
     preset = "regression"
     title = "Regression"
+    plain_words = ("Straight trend", "a trend that is fitted to all values")
     description = "A trend in position, time and covariates; ignores nearby values."
+    survey_words = ("A trend in position and covariates; ignores nearby values.", plain_words[1])
     complexity = 2
     leaves_one_out = True
 
@@ -86,17 +90,24 @@ class Regression(Errors, Scaling, TermChoice, TunedModel):
         return self
 
     def objection(self, data: xr.Dataset, scheme: Scheme) -> str | None:
+        if reason := self.errors_objection(data):
+            return reason
         if scheme.name == "loo" and (self.selection in _PENALISED or self.errors != "independent"):
-            return "Only ordinary least squares can leave single values out. Use gaps instead."
+            return (
+                f"Only ordinary least squares can leave single values out. {instead_of_loo(data)}"
+            )
         return None
 
     def fit(self, data: xr.Dataset) -> RegressionFit:
+        if reason := self.errors_objection(data):
+            raise FitError(reason)
         terms = self.terms_of(data)
         data, notes = with_known_lags(data, terms)
         observations = Observations.of(data)
         transform = self.transform_for(observations.values)
         design = Design.learn(data, observations.points, terms)
-        x, y = design.matrix(data, observations.points), transform.apply(observations.values)
+        x = design.matrix(data, observations.points)
+        y = transform.apply(observations.values)
         fit = RegressionFit(
             observations=observations,
             notes=(*notes, *design.notes),
@@ -113,21 +124,24 @@ class Regression(Errors, Scaling, TermChoice, TunedModel):
             fit = _ordinary(fit, x, y, units)
             if self.errors != "independent":
                 fit = self._generalised(fit, data, x, y, units)
-        spread = Parameter(
+        error_sd = Parameter(
             "error_sd", "Error standard deviation", fit.error_variance**0.5, units.value
         )
         rows = (
             *fit.coefficients.parameters(units),
-            spread,
+            error_sd,
             *fit.parameters,
             *power_rows(transform),
         )
-        return replace(fit, parameters=rows)
+        notes = fit.notes
+        if fit.error_variance > 1e-20 * y.var() and uses_time(fit.coefficients.design):
+            notes += drift_notes(observations.points.step, y - x @ fit.coefficients.values)
+        return replace(fit, parameters=rows, notes=notes)
 
     def _selected(self, fit: RegressionFit, x: Floats, y: Floats) -> tuple[RegressionFit, Floats]:
         design = fit.coefficients.design
         hierarchy = self.criterion != "rss" if self.hierarchy is None else self.hierarchy
-        candidates = Candidates.of(design, x, y, hierarchy)
+        candidates = CandidateTerms.of(design, x, y, hierarchy)
         with one_blas_thread():
             kept, steps = select(candidates, self.selection, self.criterion, self.most_terms)
         coefficients = replace(fit.coefficients, design=design.keeping(kept))
@@ -137,7 +151,7 @@ class Regression(Errors, Scaling, TermChoice, TunedModel):
     def _penalised(
         self, fit: RegressionFit, data: xr.Dataset, x: Floats, y: Floats
     ) -> RegressionFit:
-        """The variance of a prediction is the cross-validated MSE."""
+        """Fit ridge or lasso. The variance of a prediction is the cross-validated MSE."""
         cells = fit.observations.points.row, fit.observations.points.site
         folds = inner_folds(data, self.scheme)
         splits = [(fold.seen(data)[cells], fold.held_out(data)[cells]) for fold in folds]
@@ -157,27 +171,31 @@ class Regression(Errors, Scaling, TermChoice, TunedModel):
     def _generalised(
         self, fit: RegressionFit, data: xr.Dataset, x: Floats, y: Floats, units: Units
     ) -> RegressionFit:
-        """The covariance gives the correlations, and its scale is estimated again by REML."""
-        points, design = fit.observations.points, fit.coefficients.design
+        """Fit by GLS. The covariance gives the correlations, and REML estimates its scale again."""
+        points = fit.observations.points
+        design = fit.coefficients.design
         if not fit.error_variance:
             raise FitError("The trend fits exactly, so there are no errors to be correlated.")
-        found = self.covariance_of(points.laid_on(data, y - x @ fit.coefficients.values))
-        covariance = found.covariance
+        variogram_fit = self.covariance_of(points.laid_on(data, y - x @ fit.coefficients.values))
+        covariance = variogram_fit.covariance
         whitened, log_determinant, approximate = whiten(covariance, points, np.column_stack([x, y]))
         values, inverse_gram = design.least_squares(whitened[:, :-1], whitened[:, -1])
         freedom = len(y) - len(values)
         scale = float(np.sum((whitened @ np.append(values, -1)) ** 2)) / freedom
-        own_gram = (
+        log_gram_determinant = (
             -np.linalg.slogdet(inverse_gram)[1] - 2 * np.linalg.slogdet(design.to_own_scale)[1]
         )
         return replace(
             fit,
             parameters=tuple(covariance.parameters(units)),
-            objective=-(freedom * (np.log(2 * np.pi * scale) + 1) + log_determinant + own_gram) / 2,
+            objective=-(
+                freedom * (np.log(2 * np.pi * scale) + 1) + log_determinant + log_gram_determinant
+            )
+            / 2,
             objective_name="restricted log-likelihood",
             criteria={},
-            converged=found.converged,
-            notes=(*fit.notes, *found.notes, *approximate),
+            converged=variogram_fit.converged,
+            notes=(*fit.notes, *variogram_fit.notes, *approximate),
             coefficients=Coefficients(design, values, scale * inverse_gram, freedom),
             error_variance=scale * covariance.variance,
             ordinary=fit.coefficients,
@@ -185,6 +203,7 @@ class Regression(Errors, Scaling, TermChoice, TunedModel):
 
 
 def _ordinary(fit: RegressionFit, x: Floats, y: Floats, units: Units) -> RegressionFit:
+    """Fit by ordinary least squares."""
     design = fit.coefficients.design
     values, inverse_gram = design.least_squares(x, y)
     n, squares = len(y), float(np.sum((y - x @ values) ** 2))
@@ -193,7 +212,7 @@ def _ordinary(fit: RegressionFit, x: Floats, y: Floats, units: Units) -> Regress
     explained = Parameter("r2", "R²", 1 - squares / (n * (float(y.var()) or np.nan)))
     return replace(
         fit,
-        parameters=(explained,) * (len(values) > 1),
+        parameters=(explained,) if len(values) > 1 else (),
         objective=log_likelihood,
         objective_name="log-likelihood",
         criteria={} if log_likelihood is None else {"aic": 2 * (len(values) + 1 - log_likelihood)},

@@ -1,1 +1,1 @@
-"""A latent autoregression under spatially correlated errors: the preset ``state-space``."""
+"""A latent autoregression under spatially correlated errors: the preset `state-space`."""

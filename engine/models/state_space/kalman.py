@@ -16,31 +16,50 @@ from engine.numerics.compiling import jit
 
 def smooth(
     information: Floats,
-    pull: Floats,
+    information_vector: Floats,
     g: Floats,
     q: Floats,
     first_mean: Floats,
     first_variance: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats, float]:
-    """Given A and b for each time, return the smoothed means of each column, the variances, the
-    covariances with the state before, and what the state adds to Σ zᵀΣ⁻¹z and to Σ log det Σ.
+    """Run the Kalman filter and then the smoother.
+
+    `information` is A and `information_vector` is b, for each time. `g` is the transition matrix G,
+    and `q` the covariance Q of the state's innovations.
+
+    Returns the smoothed means of each column, the smoothed variances, the covariances with the
+    previous state, and what the state adds to Σ zᵀΣ⁻¹z and to Σ log det Σ.
     """
-    times, p, columns = pull.shape
-    mean, variance = np.zeros((times + 1, p, columns)), np.zeros((times + 1, p, p))
+    times, p, columns = information_vector.shape
+    mean = np.zeros((times + 1, p, columns))
+    variance = np.zeros((times + 1, p, p))
     mean[0], variance[0] = first_mean, first_variance
     # The recursions only add products, so each array starts as the part that is known already.
-    ahead, ahead_variance, surprise = np.zeros_like(pull), np.tile(q, (times, 1, 1)), pull.copy()
-    moved, system = np.zeros_like(information), np.tile(np.eye(p), (times, 1, 1))
+    predicted_mean = np.zeros_like(information_vector)
+    predicted_variance = np.tile(q, (times, 1, 1))
+    innovation = information_vector.copy()
+    cross_covariance = np.zeros_like(information)
+    system = np.tile(np.eye(p), (times, 1, 1))
     log_determinant = _filter(
-        information, g.copy(), mean, variance, ahead, ahead_variance, surprise, moved, system
+        information,
+        g.copy(),
+        mean,
+        variance,
+        predicted_mean,
+        predicted_variance,
+        innovation,
+        cross_covariance,
+        system,
     )
     axes = ((0, 1), (0, 1))
-    gram = -np.tensordot(ahead, pull, axes) - np.tensordot(surprise, mean[1:], axes)
-    back = np.array(np.linalg.solve(ahead_variance, moved).mT, float, order="C")
-    mean[:-1] -= back @ ahead
-    variance[:-1] -= back @ moved
-    _smooth(back, mean, variance, np.zeros_like(back))
-    return mean, variance, variance[1:] @ back.mT, gram, log_determinant
+    gram = -np.tensordot(predicted_mean, information_vector, axes) - np.tensordot(
+        innovation, mean[1:], axes
+    )
+    gain = np.array(np.linalg.solve(predicted_variance, cross_covariance).mT, float, order="C")
+    mean[:-1] -= gain @ predicted_mean
+    variance[:-1] -= gain @ cross_covariance
+    _smooth(gain, mean, variance, np.zeros_like(gain))
+    return mean, variance, variance[1:] @ gain.mT, gram, log_determinant
 
 
 @jit()
@@ -49,37 +68,42 @@ def _filter(
     g: Floats,
     mean: Floats,
     variance: Floats,
-    ahead: Floats,
-    ahead_variance: Floats,
-    surprise: Floats,
-    moved: Floats,
+    predicted_mean: Floats,
+    predicted_variance: Floats,
+    innovation: Floats,
+    cross_covariance: Floats,
     system: Floats,
 ) -> float:
-    """With a = G m and R = G V Gᵀ + Q, the next V is (I + RA)⁻¹ R and the next m is a + V (b - Aa).
+    """Run the forward recursion in place, and return the sum of log det (I + RA).
 
-    Leaves G V in `moved` and b - Aa in `surprise`. Returns the sum of log det (I + RA).
+    From the filtered mean m and variance V of the previous time,
+
+        a = G m,    R = G V Gᵀ + Q,    V′ = (I + RA)⁻¹ R,    m′ = a + V′ (b − Aa)
+
+    a is left in `predicted_mean`, R in `predicted_variance`, G V in `cross_covariance`, and b − Aa,
+    the innovation in information form, in `innovation`.
     """
     total = 0.0
     for t in range(len(information)):
-        _add_product(ahead[t], g, mean[t], 1.0)
-        _add_product(moved[t], g, variance[t], 1.0)
-        _add_symmetric(ahead_variance[t], moved[t], g)
-        _add_product(system[t], ahead_variance[t], information[t], 1.0)
-        _copy(variance[t + 1], ahead_variance[t])
+        _add_product(predicted_mean[t], g, mean[t], 1.0)
+        _add_product(cross_covariance[t], g, variance[t], 1.0)
+        _add_symmetric(predicted_variance[t], cross_covariance[t], g)
+        _add_product(system[t], predicted_variance[t], information[t], 1.0)
+        _copy(variance[t + 1], predicted_variance[t])
         total += _solve(system[t], variance[t + 1])
-        _add_product(surprise[t], information[t], ahead[t], -1.0)
-        _copy(mean[t + 1], ahead[t])
-        _add_product(mean[t + 1], variance[t + 1], surprise[t], 1.0)
+        _add_product(innovation[t], information[t], predicted_mean[t], -1.0)
+        _copy(mean[t + 1], predicted_mean[t])
+        _add_product(mean[t + 1], variance[t + 1], innovation[t], 1.0)
     return total
 
 
 @jit()
-def _smooth(back: Floats, mean: Floats, variance: Floats, room: Floats) -> None:
-    """From the end, add J m and J V Jᵀ of the next time, where J = V Gᵀ R⁻¹ is in `back`."""
-    for t in range(len(back) - 1, -1, -1):
-        _add_product(mean[t], back[t], mean[t + 1], 1.0)
-        _add_product(room[t], back[t], variance[t + 1], 1.0)
-        _add_symmetric(variance[t], room[t], back[t])
+def _smooth(gain: Floats, mean: Floats, variance: Floats, workspace: Floats) -> None:
+    """Going backwards, add J m and J V Jᵀ of the next time, where the gain J is V Gᵀ R⁻¹."""
+    for t in range(len(gain) - 1, -1, -1):
+        _add_product(mean[t], gain[t], mean[t + 1], 1.0)
+        _add_product(workspace[t], gain[t], variance[t + 1], 1.0)
+        _add_symmetric(variance[t], workspace[t], gain[t])
 
 
 @register_jitable

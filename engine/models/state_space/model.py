@@ -1,33 +1,41 @@
-"""The settings of the state-space model, and the way from them to a fit."""
+"""The settings of the state-space model, and its fitting."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from engine.data.points import Frame, Observations
-from engine.data.steps import are_whole
+from engine.data.points import Observations, ReferenceFrame
+from engine.data.time.steps import are_whole
 from engine.data.units import Units
 from engine.errors import FitError, InputError, counted
 from engine.folds.scheme import Scheme
 from engine.models.contract import Model
-from engine.models.scaling import Scaling, power_rows, transformed_units
-from engine.models.state_space.estimation import Estimate, Estimator
-from engine.models.state_space.fit import IRREGULAR, Layout, StateSpaceFit
+from engine.models.refinements import Refinement, SearchSpace
+from engine.models.scaling import TransformSettings, power_rows, transformed_units
+from engine.models.state_space.estimation import Estimator, StateSpaceEstimate, posterior_of
+from engine.models.state_space.fit import IRREGULAR, StateSpaceDesign, StateSpaceFit
 from engine.models.state_space.loadings import Loadings
-from engine.models.state_space.system import Dynamics, Posterior
+from engine.models.state_space.system import Dynamics, ObservationPanel
 from engine.parallel.threads import one_blas_thread
 from engine.settings import CovariateNames, Settings
-from engine.trend.choice import CovariateChoice
+from engine.trend.choice import CovariateSettings
 from engine.trend.design import Design, with_known_lags
 
-_MAX_SITES, _MAX_ESTIMATED_SITES, _MAX_STEPS = 3_000, 200, 200_000
+_MAX_SITES = 3_000
+_MAX_ESTIMATED_SITES = 200
+_MAX_STEPS = 200_000
+# Autoregressive errors take about 100 bytes for each pair of gaps at the same time.
+_MAX_UNKNOWN_PAIRS = 10_000_000
+_TOO_MANY_GAPS = "These data have too many gaps at a time for autoregressive errors"
 Matrix = tuple[tuple[float, ...], ...]
 
 
-class Given(Settings):
-    """Values for all parameters. `coefficients` begin with the intercept."""
+class FixedParameters(Settings):
+    """Given values for all parameters of the model. `coefficients` begin with the intercept."""
 
     coefficients: tuple[float, ...]
     transition: Matrix
@@ -38,7 +46,7 @@ class Given(Settings):
     nugget: float = Field(gt=0)
 
     def dynamics(self, design: Design, p: int, first_variance: float) -> Dynamics:
-        """Checked against the model's size."""
+        """The values as dynamics, checked against the design and the state's dimension `p`."""
         square = all(
             len(m) == p and all(len(row) == p for row in m)
             for m in (self.transition, self.innovation)
@@ -51,18 +59,23 @@ class Given(Settings):
         g, q = np.array(self.transition), np.array(self.innovation)
         if not np.allclose(q, q.T) or np.linalg.eigvalsh(q)[0] <= 0:
             raise InputError("The given innovation must be symmetric and positive definite.")
-        known = np.append(np.linalg.solve(design.to_own_scale, self.coefficients), self.first_mean)
-        return Dynamics(g, q, self.sill, self.range, self.nugget, first_variance, known)
+        fixed_linear = np.append(
+            np.linalg.solve(design.to_own_scale, self.coefficients), self.first_mean
+        )
+        return Dynamics(g, q, self.sill, self.range, self.nugget, first_variance, fixed_linear)
 
 
-class StateSpace(Scaling, CovariateChoice, Model):
-    """Covariates, a latent autoregression, and errors that are correlated in space."""
+class StateSpace(TransformSettings, CovariateSettings, Model):
+    """Covariates, a latent autoregression, and errors that are correlated in space and time."""
 
     preset = "state-space"
     title = "State-space model"
+    plain_words = ("Shared level", "a level that all sites share, corrected by nearby values")
     description = "A hidden level that all sites share evolves in time; neighbours correct it."
     complexity = 6
     leaves_one_out = True
+    needs_time = True
+    search_family = "state space"
 
     dimension: int = Field(
         default=1,
@@ -82,6 +95,13 @@ class StateSpace(Scaling, CovariateChoice, Model):
         title="Series drive each other",
         description="Estimate the whole transition matrix, not just its diagonal.",
     )
+    autocorrelation: float | None = Field(
+        default=None,
+        ge=0,
+        lt=1,
+        title="Autocorrelation of the errors",
+        description="From one step to the next; 0 gives them no memory. Automatic: estimated.",
+    )
     estimator: Literal["direct", "em"] = Field(
         default="direct",
         title="Estimator",
@@ -94,10 +114,12 @@ class StateSpace(Scaling, CovariateChoice, Model):
         title="Variance of the first state",
         description="Automatic: that of the covariates' residuals.",
     )
-    given: Given | None = None
+    given: FixedParameters | None = None
 
     def objection(self, data: xr.Dataset, scheme: Scheme) -> str | None:
-        steps = Frame.of(data).steps(data)
+        if reason := super().objection(data, scheme):
+            return reason
+        steps = ReferenceFrame.of(data).steps(data)
         if not are_whole(steps):
             return IRREGULAR
         if np.ptp(steps) > _MAX_STEPS:
@@ -109,67 +131,91 @@ class StateSpace(Scaling, CovariateChoice, Model):
             )
         return None
 
+    def refinements(self, space: SearchSpace) -> Iterator[list[Refinement]]:
+        for name in space.covariates_to_add(self.covariates or ()):
+            yield [Refinement(name, {"covariates": (name,)}, is_shared=True)]
+        if space.transforms:
+            yield list(space.transforms)
+        if space.scheme.question != "place":
+            yield [Refinement("4 series", {"dimension": 4})]
+
     def fit(self, data: xr.Dataset) -> StateSpaceFit:
         if objection := self.objection(data, Scheme()):
             raise FitError(objection)
         terms = [*self.covariates_of(data), *self.terms]
         data, notes = with_known_lags(data, terms)
         observations = Observations.of(data)
-        layout = Layout(
+        layout = StateSpaceDesign(
             Design.learn(data, observations.points, terms),
             Loadings.of(observations.points.sites, self.dimension, self.loadings),
             self.transform_for(observations.values),
         )
-        record = layout.record(data, observations)
-        (sites, p), table = record.loadings.shape, record.columns[record.observed]
-        if np.linalg.matrix_rank(record.loadings) < p:
+        panel = layout.record(data, observations)
+        sites, p = panel.loadings.shape
+        table = panel.columns[panel.observed]
+        if np.linalg.matrix_rank(panel.loadings) < p:
             raise FitError("The loadings repeat one another. Leave one of them out.")
-        variance = float(
-            np.var(table @ np.append(1, -layout.design.least_squares(table[:, 1:], table[:, 0])[0]))
-        )
-        if len(record.steps) < 4 or variance <= 1e-24 * np.mean(table[:, 0] ** 2):
+        ols = layout.design.least_squares(table[:, 1:], table[:, 0])[0]
+        variance = float(np.var(table @ np.append(1, -ols)))
+        if len(panel.steps) < 4 or variance <= 1e-24 * np.mean(table[:, 0] ** 2):
             raise FitError("A state-space model needs four times or more, and values that vary.")
-        some = np.sort(np.random.default_rng(0).permutation(sites)[:_MAX_ESTIMATED_SITES])
-        if len(some) < sites and self.given is None:
-            notes += (f"The dynamics come from a random {len(some)} sites. Predictions use all.",)
-        estimator = Estimator(record.take(some), np.eye(p, dtype=bool) | self.coupled, variance)
+        subset = np.sort(np.random.default_rng(0).permutation(sites)[:_MAX_ESTIMATED_SITES])
+        if len(subset) < sites and self.given is None:
+            notes += (f"The dynamics come from a random {len(subset)} sites. Predictions use all.",)
+        autocorrelation, remarks = self._autocorrelation_for(panel)
+        free = np.eye(p, dtype=bool) | self.coupled
+        estimator = Estimator(panel.take(subset), free, variance, autocorrelation)
         with one_blas_thread():
-            found = self._estimate(estimator, layout.design)
-        posterior, units = (
-            Posterior(record, found.dynamics),
-            transformed_units(Units.of(data), layout.transform),
+            estimate = self._estimate(estimator, layout.design)
+        posterior = posterior_of(panel, estimate.dynamics)
+        units = transformed_units(Units.of(data), layout.transform)
+        rows = (
+            *layout.parameters(posterior, units, autocorrelation != 0),
+            *power_rows(layout.transform),
         )
-        rows = (*layout.parameters(posterior, units), *power_rows(layout.transform))
-        grows = np.abs(np.linalg.eigvals(found.dynamics.transition)).max() >= 1
+        estimated = len(rows) - bool(autocorrelation)
+        notes += (*remarks, *layout.design.notes)
+        if not estimate.converged:
+            notes += ("The search did not converge.",)
+        if np.abs(np.linalg.eigvals(estimate.dynamics.transition)).max() >= 1:
+            notes += ("The state grows without limit, so long forecasts are unreliable.",)
         return StateSpaceFit(
             observations=observations,
             parameters=rows,
             objective=posterior.log_likelihood,
             objective_name="log-likelihood",
-            criteria={} if self.given else {"aic": 2 * (len(rows) - posterior.log_likelihood)},
-            converged=found.converged,
-            notes=(
-                *notes,
-                *layout.design.notes,
-                *["The search did not converge."] * (not found.converged),
-                *["The state grows without limit, so long forecasts are unreliable."] * bool(grows),
-            ),
+            criteria={} if self.given else {"aic": 2 * (estimated - posterior.log_likelihood)},
+            converged=estimate.converged,
+            notes=notes,
             layout=layout,
             posterior=posterior,
             estimator=estimator,
             units=units,
-            trace=found.trace,
+            trace=estimate.trace,
         )
 
-    def _estimate(self, estimator: Estimator, design: Design) -> Estimate:
+    def _autocorrelation_for(self, panel: ObservationPanel) -> tuple[float | None, tuple[str, ...]]:
+        """The value at which φ is held, or None if it is estimated; and any note."""
+        value = (self.autocorrelation or 0.0) if self.given else self.autocorrelation
+        if value == 0 or panel.unknown_pairs <= _MAX_UNKNOWN_PAIRS:
+            return value, ()
+        if value is not None:
+            raise FitError(f"{_TOO_MANY_GAPS}. Set the autocorrelation to 0, or use a subset.")
+        return 0.0, (f"{_TOO_MANY_GAPS}, so forecasts and gaps ignore a site's own recent values.",)
+
+    def _estimate(self, estimator: Estimator, design: Design) -> StateSpaceEstimate:
         first_variance = self.first_variance or estimator.variance
         if self.given is not None:
-            return Estimate(
-                self.given.dynamics(design, len(estimator.free), first_variance), (), True
-            )
+            given = self.given.dynamics(design, len(estimator.free), first_variance)
+            dynamics = replace(given, autocorrelation=estimator.autocorrelation or 0.0)
+            return StateSpaceEstimate(dynamics, (), True)
         start = estimator.start(first_variance)
         try:
-            return estimator.by_em(start) if self.estimator == "em" else estimator.directly(start)
+            return (
+                estimator.maximise_by_em(start)
+                if self.estimator == "em"
+                else estimator.maximise_directly(start)
+            )
         except np.linalg.LinAlgError:
             raise FitError(
                 "The data do not determine this model. Use fewer series or terms."

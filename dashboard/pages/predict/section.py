@@ -1,0 +1,13 @@
+"""The pages of the section Map, and their views."""
+
+from dashboard.pages.predict.gaps import GapsPage
+from dashboard.pages.predict.map_page import MapPage
+from dashboard.pages.sections import MenuPage, Section
+
+MAP = Section(
+    "Map",
+    (
+        MenuPage("Map", (MapPage,)),
+        MenuPage("Gaps", (GapsPage,)),
+    ),
+)

@@ -1,0 +1,1 @@
+"""Time steps, periods and calendars."""

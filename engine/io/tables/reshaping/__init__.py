@@ -1,0 +1,1 @@
+"""Changes to a table before its values are read: names, shapes and rows that are no data."""

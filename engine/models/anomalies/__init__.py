@@ -1,0 +1,1 @@
+"""Models that split the values into site means and anomalies."""

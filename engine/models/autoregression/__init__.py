@@ -1,0 +1,1 @@
+"""A vector autoregression of the sites' anomalies."""

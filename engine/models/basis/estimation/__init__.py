@@ -1,0 +1,1 @@
+"""The likelihood of the basis-function model, its maximum, and MCMC."""

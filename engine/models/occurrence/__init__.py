@@ -1,0 +1,1 @@
+"""Amounts that are often exactly 0, such as rain."""
