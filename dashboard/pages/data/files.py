@@ -9,12 +9,11 @@ from dashboard.control_names import ADD_FILES, name_controls
 from dashboard.pages.checks import CheckList
 from dashboard.pages.data.lasting import LastingPage
 from dashboard.pages.data.reading import ReadingControls
-from dashboard.state.analysis import find_best_model
 from dashboard.state.files import WITHOUT_FILES
 from dashboard.state.opening import add_upload, open_upload, wanted_options
 from dashboard.widgets import text
 from dashboard.widgets.drop_zone import DropZone
-from dashboard.widgets.layout import button, card, column, row, sidebar
+from dashboard.widgets.layout import card, column, row, sidebar
 from dashboard.widgets.tables import ROLE_LABELS, RoleTable
 from dashboard.wording import account_rows, summary_rows
 from engine import summarise
@@ -87,19 +86,16 @@ class FilesPage(LastingPage):
     def _check(self) -> Viewable:
         store, checks, heading = self.store, CheckList(self.store), text.pane()
         checks.view.styles = _FINDINGS_STYLES
-        go_on = button("Next: find the best model", partial(find_best_model, store))
 
         def show() -> None:
             checks.show()
-            checks.view.visible = is_read = store.latest_files.error is None
+            checks.view.visible = store.latest_files.error is None
             heading.object = text.heading("Data check", self._outcome(len(checks.listed)))
-            go_on.disabled = store.is_analysing or bool(store.task.activity) or not is_read
 
         show()
-        sources = ("data", "latest_files", "pending_options", "is_analysing")
-        self.follow(show, *sources, store.task.param.activity)
+        self.follow(show, "data", "latest_files", "pending_options")
         error = self.live_text(self._error, "latest_files")
-        return card(heading, error, checks.view, controls=(go_on,), share=None)
+        return card(heading, error, checks.view, share=None)
 
     def _outcome(self, n_findings: int) -> str:
         store = self.store
@@ -134,6 +130,8 @@ class FilesPage(LastingPage):
         summary = summarise(self.data)
         remarks = [*map(name_controls, summary["warnings"]), *(f"{e}." for e in self.store.edits)]
         rows = account_rows(summary["account"])
+        if rows and self.store.edits:
+            rows.append(("In use after your changes", f"{summary['n_obs']:,}"))
         account = text.table(rows, numbers=[1]) if rows else ""
         self._summary.object = text.table(summary_rows(summary))
         self._remarks.object = account + text.paragraphs(remarks or [_NOTHING_TO_REPORT])
