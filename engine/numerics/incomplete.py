@@ -53,8 +53,11 @@ class IncompleteGaussian:
     def __init__(self, covariance: Floats, observed: Flags) -> None:
         self.covariance, self.observed = covariance, observed
         self.precision = positive_inverse(covariance)
-        counts = observed.sum(axis=1)
-        self._blocks = [self._invert(np.flatnonzero(counts == k)) for k in np.unique(counts)]
+        packed = np.ascontiguousarray(np.packbits(observed, axis=1))
+        patterns = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
+        self._counts = counts = observed.sum(axis=1)
+        groups = (np.flatnonzero(counts == count) for count in np.unique(counts))
+        self._blocks = [self._invert(rows, patterns[rows]) for rows in groups]
 
     def solve(self, rows: Floats) -> Floats:
         """Qₜ xₜ for each row xₜ. Its product with K completes the row by the conditional mean."""
@@ -75,9 +78,9 @@ class IncompleteGaussian:
         rows = np.arange(len(self.observed)) if rows is None else rows
         solved = self.precision @ columns
         whole = np.sum(columns * solved, axis=0)
-        forms = np.empty((len(rows), columns.shape[1]))
+        forms, counts = np.empty((len(rows), columns.shape[1])), self._counts[rows]
         for blocks in self._blocks:
-            wanted = np.flatnonzero(np.isin(rows, blocks.rows))
+            wanted = np.flatnonzero(counts == self._counts[blocks.rows[0]])
             patterns, position = np.unique(
                 blocks.pattern[np.searchsorted(blocks.rows, rows[wanted])], return_inverse=True
             )
@@ -120,14 +123,12 @@ class IncompleteGaussian:
         scatter = completed.T @ completed + len(rows) * k - k @ self.information @ k
         return np.asarray((scatter + scatter.T) / 2)
 
-    def _invert(self, rows: Integers) -> _Blocks:
-        """The blocks of rows that have equally many values."""
-        flags = self.observed[rows]
+    def _invert(self, rows: Integers, patterns: Integers) -> _Blocks:
+        """The blocks of rows that have equally many values. Rows of one pattern share a block."""
+        _, first, pattern = np.unique(patterns, return_index=True, return_inverse=True)
+        flags = self.observed[rows[first]]
         is_of_gaps = 2 * flags[0].sum() >= flags.shape[1]
-        index = np.nonzero(~flags if is_of_gaps else flags)[1].reshape(len(rows), -1)
-        numbers: dict[bytes, int] = {}
-        pattern = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in index])
-        index = index[np.unique(pattern, return_index=True)[1]]
+        index = np.nonzero(~flags if is_of_gaps else flags)[1].reshape(len(first), -1)
         matrix = self.precision if is_of_gaps else self.covariance
         inverse = np.asarray(np.linalg.inv(matrix[index[:, :, None], index[:, None, :]]), float)
         return _Blocks(rows, pattern, index, inverse, bool(is_of_gaps))

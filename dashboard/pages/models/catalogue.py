@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 
 import xarray as xr
 
 from engine import MODELS, Model, Scheme
 from engine.models import BUILT_IN
-from engine.models.ensembles.proposals import first_models
+from engine.models.ensembles.proposals import challengers, first_models
 from engine.models.refinements import SearchSpace
 from engine.validation.runner import objection
 
@@ -66,7 +66,7 @@ def _likeliest(
 ) -> Iterator[type[Model]]:
     remaining = set(usable)
     space = SearchSpace(data, scheme, (), (), (), ())
-    for model in first_models(space, is_close=lambda family: True):
+    for model in chain(first_models(space), challengers(space, lambda *kinds: 1.0)):
         if type(model) in remaining:
             remaining.remove(type(model))
             yield type(model)

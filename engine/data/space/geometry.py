@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
@@ -57,7 +56,10 @@ class Sites:
 
     def among(self, other: "Sites") -> Integers:
         """Each site's index in `other`; -1 unless that has the same id at the same position."""
-        index = pd.Index(other.ids).get_indexer(pd.Index(self.ids))
+        if self is other:
+            return np.arange(len(self))
+        places = {name: place for place, name in enumerate(other.ids.tolist())}
+        index = np.array([places.get(name, -1) for name in self.ids.tolist()], np.int64)
         moved = np.linalg.norm(self.positions - other.positions[index], axis=1) >= MIN_DISTANCE_KM
         return np.where(moved, -1, index)
 

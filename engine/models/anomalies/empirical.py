@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from engine.data.points import Observations
 from engine.data.units import Parameter
 from engine.folds.scheme import Scheme
 from engine.models.anomalies.field import AnomalyField, time_scales
@@ -120,9 +121,9 @@ class EmpiricalCovarianceFit(AnomaliesFit):
 
     records: SiteRecords
 
-    def with_data(self, data: xr.Dataset) -> Self:
-        fit = super().with_data(data)
-        return replace(fit, records=SiteRecords(fit.field, self.records.shrinkage))
+    def _with_field(self, observations: Observations, field: AnomalyField) -> Self:
+        records = SiteRecords(field, self.records.shrinkage)
+        return replace(self, observations=observations, field=field, records=records)
 
     def moments(self, cells: TargetTable) -> tuple[Floats, Floats]:
         mean, variance = super().moments(cells)

@@ -51,6 +51,11 @@ class AnomalyParameters:
         matrix[index[same], same] += self.extra_nuggets(first)[index[same]]
         return matrix
 
+    def anomaly_rows(self, table: SiteTable) -> IncompleteGaussian:
+        """The precision matrix of the anomalies that each time of a table has."""
+        covariance = self.anomaly_covariance(table.features, table.features)
+        return IncompleteGaussian(covariance, table.observed)
+
 
 def estimate(table: SiteTable, own_nuggets: bool) -> AnomalyParameters:
     """Fit the anomalies' covariance by the EM algorithm, and then that of the site means."""
@@ -79,11 +84,16 @@ def estimate(table: SiteTable, own_nuggets: bool) -> AnomalyParameters:
     return AnomalyParameters(of_means, kernel, features.sites, nugget + extra, redundancy)
 
 
-def with_means_estimated(parameters: AnomalyParameters, table: SiteTable) -> AnomalyParameters:
-    """The parameters with the covariance of the site means estimated anew, from a table."""
-    table = table.take(_estimation_sites(table.features.sites))
-    covariance = parameters.anomaly_covariance(table.features, table.features)
-    rows = IncompleteGaussian(covariance, table.observed)
+def with_means_estimated(
+    parameters: AnomalyParameters, table: SiteTable, rows: IncompleteGaussian
+) -> AnomalyParameters:
+    """The parameters with the covariance of the site means estimated anew.
+
+    `rows` are the precision matrices of the `table`'s anomalies.
+    """
+    if len(table.features) > MAX_ESTIMATED_SITES:
+        table = table.take(_estimation_sites(table.features.sites))
+        rows = parameters.anomaly_rows(table)
     return replace(parameters, means=_kernel_of_means(table, rows, parameters.redundancy))
 
 

@@ -36,11 +36,15 @@ class AnomalyField:
     Between and beyond the times with values, the anomalies follow a first-order autoregression.
     """
 
-    def __init__(self, parameters: AnomalyParameters, table: SiteTable) -> None:
+    def __init__(
+        self,
+        parameters: AnomalyParameters,
+        table: SiteTable,
+        rows: IncompleteGaussian | None = None,
+    ) -> None:
+        """`rows` is `parameters.anomaly_rows(table)`, if the caller has that already."""
         self.parameters, self.table, features = parameters, table, table.features
-        self.rows = IncompleteGaussian(
-            parameters.anomaly_covariance(features, features), table.observed
-        )
+        self.rows = rows or parameters.anomaly_rows(table)
         self.mean_covariance = parameters.means(features, features)
         sampling = positive_inverse(self.rows.information)
         self.estimated_means = sampling @ self.rows.solve(table.values).sum(axis=0)

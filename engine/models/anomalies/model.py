@@ -20,7 +20,7 @@ from engine.models.anomalies.estimation import (
     with_means_estimated,
 )
 from engine.models.anomalies.field import AnomalyField
-from engine.models.anomalies.table import Detrending, TargetTable
+from engine.models.anomalies.table import Detrending, SiteTable, TargetTable
 from engine.models.contract import Fit, Model
 from engine.models.distributions import back_transformed
 from engine.models.prediction import Outcome
@@ -146,16 +146,23 @@ class AnomaliesFit(Fit):
     field: AnomalyField
 
     def with_data(self, data: xr.Dataset) -> Self:
-        data = with_known_lags(data, self.detrending.varying.terms)[0]
-        fit = super().with_data(data)
-        table = self.detrending.table(data, fit.observations)
-        return replace(fit, field=AnomalyField(self.field.parameters, table))
+        observations, table = self._tabulated(data)
+        return self._with_field(observations, AnomalyField(self.field.parameters, table))
 
     def for_other_sites(self, data: xr.Dataset) -> Self:
         """The covariance of the site means rests on one number for each site, so it is refitted."""
-        fit = self.with_data(data)
-        parameters = with_means_estimated(fit.field.parameters, fit.field.table)
-        return replace(fit, field=AnomalyField(parameters, fit.field.table))
+        observations, table = self._tabulated(data)
+        rows = self.field.parameters.anomaly_rows(table)
+        parameters = with_means_estimated(self.field.parameters, table, rows)
+        return self._with_field(observations, AnomalyField(parameters, table, rows))
+
+    def _with_field(self, observations: Observations, field: AnomalyField) -> Self:
+        return replace(self, observations=observations, field=field)
+
+    def _tabulated(self, data: xr.Dataset) -> tuple[Observations, SiteTable]:
+        data = with_known_lags(data, self.detrending.varying.terms)[0]
+        observations = Observations.of(data, self.observations.frame)
+        return observations, self.detrending.table(data, observations)
 
     def sites_left_out(self, data: xr.Dataset) -> tuple[Floats, Floats]:
         """The transformed mean and variance of each observation of `data`, without its site."""

@@ -33,6 +33,7 @@ _MAX_SURVEY_SITES = 1_500
 _MAX_REFITTED_SITES = 30
 # With more values than this, a fit in every fold would take longer than the search itself.
 _MAX_REFITTED_VALUES = 10_000
+_SECONDS_PER_FOLD, _SECONDS_PER_VALUE = 0.01, 1e-6
 
 
 @dataclass(frozen=True)
@@ -139,6 +140,12 @@ class InnerValidation:
             labels.append(count + within)
             count += max(fold.cells.shape)
         return np.concatenate(labels)
+
+    @cached_property
+    def nominal_seconds(self) -> float:
+        """About how long a typical model takes to evaluate, from the amount of data alone."""
+        count = np.isfinite(values_of(self.data)).sum()
+        return float(len(self.folds) * (_SECONDS_PER_FOLD + _SECONDS_PER_VALUE * count))
 
     def rmse(self, mean: Floats) -> float:
         """The RMSE of predictions for the first folds, or for all."""

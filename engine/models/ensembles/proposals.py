@@ -1,4 +1,4 @@
-"""What the automatic search tries: the covariates, terms and models that it begins with."""
+"""What the automatic search tries: its covariates, terms and models."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -30,7 +30,10 @@ from engine.numerics.arrays import Floats
 from engine.trend.cycles import find_time_terms
 from engine.trend.terms import Linear, Term
 
+Standing = Callable[..., float]
 MAX_COVARIATES = 3
+# A model with at most this many times the leader's error earns further trials of its kind.
+NEAR_RATIO = 1.1
 # A limit on the cost of a basis fit: the sum of the cubed number of sites in each pattern of gaps.
 _MAX_BASIS_WORK = 10_000_000
 _MAX_BASIS_SITES = 80
@@ -62,51 +65,11 @@ def search_space(
     return SearchSpace(data, scheme, kept, kept[:max_leading], tuple(terms), transforms)
 
 
-def first_models(space: SearchSpace, is_close: Callable[[str | None], bool]) -> Iterator[Model]:
-    """One model of each kind. The likeliest winners come first, in case time runs out.
-
-    `is_close` says whether the best model so far of a search family is close to the leader.
-    """
+def first_models(space: SearchSpace) -> Iterator[Model]:
+    """The models that are likeliest to win. They are refined before any other is tried."""
     if is_survey(space.data):
-        yield from _survey_models(space)
+        yield presets.SpatialKriging()
         return
-    time_varying = [name for name in space.leading if "time" in space.data[name].dims]
-    shared = {"covariates": space.covariates, "terms": space.terms}
-    yield from _record_models(space)
-    yield from (presets.SumMetricKriging(), presets.SpatialKriging(), InverseDistance())
-    yield StateSpace.from_settings({"covariates": (), "terms": space.terms})
-    for persistence in (True, False) if space.scheme.question != "place" else ():
-        name = "Regression by site" + (" + persistence" if persistence else "")
-        yield SiteRegression.from_settings(
-            {**shared, "covariates": time_varying, "persistence": persistence, "name": name}
-        )
-    if is_close(presets.SumMetricKriging.search_family):
-        yield from (presets.ProductSumKriging(), presets.SeparableKriging())
-        yield from (presets.MetricKriging(), presets.GneitingKriging())
-    yield from (Kernel(), Mean(), Regression.from_settings(shared))
-    # It is slow, and at a site that has a record the autoregression has the same cycles.
-    if space.scheme.question == "place" or VectorAutoregression().objection(
-        space.data, space.scheme
-    ):
-        yield Gam(covariates=space.leading)
-    patterns = np.unique(np.isfinite(values_of(space.data)), axis=0)
-    is_small = patterns.shape[1] <= _MAX_BASIS_SITES
-    is_quick = is_small and np.sum(patterns.sum(axis=1) ** 3) <= _MAX_BASIS_WORK
-    if is_quick and space.scheme.name != "forecast":
-        yield BasisModel(starts=1)
-    if space.covariates:
-        yield _with_covariates(StateSpace, space)
-
-
-def _with_covariates(kind: type[Model], space: SearchSpace) -> Model:
-    """A model with all the covariates and terms on offer."""
-    names = " + ".join(space.covariates) if len(space.covariates) <= 2 else "covariates"
-    settings = {"covariates": space.covariates, "terms": space.terms}
-    return kind.from_settings({**settings, "name": f"{kind.title} + {names}"})
-
-
-def _record_models(space: SearchSpace) -> Iterator[Model]:
-    """The models that build on each site's record and suit the question. They are quick to fit."""
     plain = {"covariates": (), "terms": space.terms if space.needs_time_trend else ()}
     if space.scheme.question != "place":
         yield VectorAutoregression.from_settings(plain)
@@ -119,14 +82,54 @@ def _record_models(space: SearchSpace) -> Iterator[Model]:
             yield OccurrenceAmount()
 
 
-def _survey_models(space: SearchSpace) -> Iterator[Model]:
-    """One model of each kind that needs no time.
+def challengers(space: SearchSpace, standing: Standing) -> Iterator[Model]:
+    """The other kinds of model. A slow one is tried only if a quick relative has done well.
 
-    The additive model is not among them. It adds nothing to kriging here, and its surface can run
-    far beyond the values at the edge of a map.
+    `standing` gives the least error so far of some kinds of model, as a multiple of the leader's.
     """
-    yield from (presets.SpatialKriging(), InverseDistance(), Kernel(), Mean())
-    yield Regression(covariates=space.covariates)
+    if is_survey(space.data):
+        # The additive model adds nothing to kriging here, and can run wild at the edge of a map.
+        yield from (InverseDistance(), Kernel(), Mean(), Regression(covariates=space.covariates))
+        return
+    yield from (presets.SpatialKriging(), InverseDistance())
+    if space.needs_time_trend or standing(Anomalies, OccurrenceAmount) > 1:
+        yield presets.SumMetricKriging()
+    if space.needs_time_trend or standing(presets.SpatialKriging, InverseDistance) <= NEAR_RATIO:
+        yield StateSpace.from_settings({"covariates": (), "terms": space.terms})
+        if len(space.covariates) > len(space.leading):
+            yield _with_covariates(StateSpace, space)
+    shared = {"covariates": space.covariates, "terms": space.terms}
+    time_varying = [name for name in space.leading if "time" in space.data[name].dims]
+    for persistence in (True, False) if space.scheme.question != "place" else ():
+        name = "Regression by site" + (" + persistence" if persistence else "")
+        yield SiteRegression.from_settings(
+            {**shared, "covariates": time_varying, "persistence": persistence, "name": name}
+        )
+    if standing(presets.SumMetricKriging) == 1:
+        yield from (presets.ProductSumKriging(), presets.SeparableKriging())
+        yield from (presets.MetricKriging(), presets.GneitingKriging())
+    if standing(InverseDistance, presets.SumMetricKriging) <= NEAR_RATIO:
+        yield Kernel()
+    yield from (Mean(), Regression.from_settings(shared))
+    # At a site that has a record, the autoregression has the same cycles.
+    has_cycles = standing(VectorAutoregression) < np.inf
+    if not has_cycles and (time_varying or standing(Regression) <= NEAR_RATIO):
+        yield Gam(covariates=space.leading)
+    if space.scheme.name != "forecast" and _is_quick_for_basis(space.data):
+        yield BasisModel(starts=1)
+
+
+def _is_quick_for_basis(data: xr.Dataset) -> bool:
+    patterns = np.unique(np.isfinite(values_of(data)), axis=0)
+    work = np.sum(patterns.sum(axis=1) ** 3)
+    return bool(patterns.shape[1] <= _MAX_BASIS_SITES and work <= _MAX_BASIS_WORK)
+
+
+def _with_covariates(kind: type[Model], space: SearchSpace) -> Model:
+    """A model with all the covariates and terms on offer."""
+    names = " + ".join(space.covariates) if len(space.covariates) <= 2 else "covariates"
+    settings = {"covariates": space.covariates, "terms": space.terms}
+    return kind.from_settings({**settings, "name": f"{kind.title} + {names}"})
 
 
 def _rank_covariates(data: xr.Dataset, names: Sequence[str]) -> list[str]:
@@ -151,11 +154,12 @@ def _standardised_pair(data: xr.Dataset, name: str) -> tuple[Floats, Floats]:
     A site covariate is paired with differences within times, so that unequal periods do not
     confound it. A category is replaced by the mean of its values.
     """
-    values = data["value"]
+    values = values_of(data)
     if data[name].dims == ("site",):
-        values = values - values.fillna(0).sum("site") / values.count("site").clip(1)
-    values, covariate = xr.broadcast(values, data[name])
-    table = pd.DataFrame({"value": values.values.ravel(), "entry": covariate.values.ravel()})
+        counts = np.isfinite(values).sum(axis=1, keepdims=True)
+        values = values - np.nansum(values, axis=1, keepdims=True) / counts.clip(1)
+    covariate = data[name].variable.set_dims({dim: data.sizes[dim] for dim in ("time", "site")})
+    table = pd.DataFrame({"value": values.ravel(), "entry": covariate.values.ravel()})
     table = table.dropna(subset="value")
     if is_categorical(data[name]):
         table["entry"] = table.groupby("entry")["value"].transform("mean")

@@ -106,7 +106,7 @@ def test_a_listener_can_stop_the_search(field):
 def test_a_tiny_budget_gives_a_model_and_a_note(field, searched):
     fit = engine.make_model("auto", budget=1e-9).fit(field)
     assert len(fit.leaderboard) == 1
-    assert "time ran out" in fit.notes[0]
+    assert "budget ran out" in fit.notes[0]
     assert not searched[0].notes
 
 

@@ -9,7 +9,7 @@ import pytest
 import engine
 from engine.data.dataset import values_of
 from engine.models.batch import BatchPredictor
-from engine.models.ensembles import auto
+from engine.models.ensembles import search
 from engine.models.refinements import Refinement
 from tests.engine.own_model import Median, MedianFit
 from tests.samples import simulate
@@ -66,6 +66,7 @@ def test_a_fit_says_whether_it_can_simulate():
 
 
 def test_the_search_tries_the_refinements_that_a_model_proposes(monkeypatch):
-    monkeypatch.setattr(auto, "first_models", lambda space, is_close: [Refinable()])
+    monkeypatch.setattr(search, "first_models", lambda space: [Refinable()])
+    monkeypatch.setattr(search, "challengers", lambda space, standing: [])
     tried = engine.make_model("auto").fit(DATA).leaderboard.index
     assert set(tried) == {"Median", "Median + wider", "Median + narrower"}
