@@ -22,7 +22,7 @@ from engine.mapping.grids import cell_size_for, make_grid
 from engine.models.contract import Model
 from engine.models.ensembles.auto import Auto, candidate_covariates, default_covariates
 from engine.models.registry import make_model
-from engine.parallel.processes import Processes
+from engine.parallel.processes import Processes, start_processes
 from engine.validation.results import Validation
 from engine.validation.runner import cross_validate, stream_validation
 from engine.validation.tasks import FoldResult
@@ -76,6 +76,8 @@ def stream_searches_last(
     Searches run in other processes, unless they are given an executor.
     """
     searches = {name: m for name, m in validation.models.items() if m.is_search}
+    if searches and search_executor is None:
+        start_processes()
     others = {name: m for name, m in validation.models.items() if name not in searches}
     for models, pool in ((others, executor), (searches, search_executor or Processes())):
         yield from stream_validation(

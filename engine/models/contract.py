@@ -58,6 +58,9 @@ class Model(Settings):
         Whether it needs data at several times, and so objects to a survey.
     is_search : bool, default False
         Whether it fits many other models, and so is validated last and in other processes.
+    python_seconds : float, default 0
+        About how long a fit to 10,000 values spends in code that threads cannot run side by side.
+        A validation of built-in models moves to other processes if that adds up to enough.
     search_family : str or None, default None
         Of the models that share a family, the automatic search refines only the best. A model
         without a family is not refined.
@@ -98,6 +101,7 @@ class Model(Settings):
     leaves_one_out: ClassVar[bool] = False
     needs_time: ClassVar[bool] = False
     is_search: ClassVar[bool] = False
+    python_seconds: ClassVar[float] = 0.0
     search_family: ClassVar[str | None] = None
     plain_words: ClassVar[tuple[str, str] | None] = None
     survey_words: ClassVar[tuple[str, str] | None] = None

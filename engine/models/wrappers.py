@@ -6,12 +6,15 @@ from typing import Any
 
 import xarray as xr
 
+from engine.parallel.cancellation import checkpoint
+
 
 def recording_model(fit: Callable[..., Any]) -> Callable[..., Any]:
     """A `Model.fit` whose result names the model as `fitted_by`, unless it names an inner one."""
 
     @wraps(fit)
     def wrapper(self: Any, *arguments: Any, **options: Any) -> Any:
+        checkpoint()
         result = fit(self, *arguments, **options)
         if getattr(result, "fitted_by", self) is None:
             object.__setattr__(result, "fitted_by", self)  # a copy would lose what it has cached

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from engine.numerics.arrays import Flags, Floats, Integers
+from engine.parallel.cancellation import checkpoint
 
 _ENTRIES_AT_ONCE = 2_000_000
 
@@ -125,6 +126,7 @@ class IncompleteGaussian:
 
     def _invert(self, rows: Integers, patterns: Integers) -> _Blocks:
         """The blocks of rows that have equally many values. Rows of one pattern share a block."""
+        checkpoint()
         _, first, pattern = np.unique(patterns, return_index=True, return_inverse=True)
         flags = self.observed[rows[first]]
         is_of_gaps = 2 * flags[0].sum() >= flags.shape[1]

@@ -1,31 +1,80 @@
 """Worker processes, for long fits whose Python code would keep threads waiting for one another."""
 
+import os
+import signal
+import tempfile
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, InvalidStateError
+from contextlib import suppress
+from functools import partial
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
+from engine.errors import FitError
+from engine.parallel.cancellation import run_cancellable
 from engine.parallel.threads import one_blas_thread, worker_count
 
 _IDLE_SECONDS = 60
+_pools: list[Any] = []  # the latest, if any was started
 
 
 class Processes(Executor):
     """An executor whose instances all share one pool, with a process for each core.
 
     The processes start on demand and end when idle. Unlike those of `multiprocessing`, loky's
-    processes do not run the user's script again.
+    processes do not run the user's script again. Cancelling a future stops even a running task, at
+    its next `checkpoint`: each task has an empty file, which exists as long as it is wanted.
     """
 
     def submit(
         self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any
     ) -> Future[Any]:
-        from loky import get_reusable_executor
-
-        pool = get_reusable_executor(worker_count(), timeout=_IDLE_SECONDS)
-        future: Future[Any] = pool.submit(_run, function, *arguments, **keywords)
+        handle, ticket = tempfile.mkstemp(prefix="krigeboard-task-")
+        os.close(handle)
+        future: Future[Any] = Future()
+        future.add_done_callback(lambda _: Path(ticket).unlink(missing_ok=True))
+        task = _pool().submit(_run, ticket, partial(function, *arguments, **keywords))
+        task.add_done_callback(partial(_copy_outcome, future))
         return future
 
 
-def _run(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+def start_processes() -> None:
+    """Have the processes load the engine now, while this one does other work."""
+    for _ in range(worker_count()):
+        _pool().submit(int)
+
+
+def kill_processes() -> None:
+    """End the processes at once, whatever they are doing."""
+    while _pools:
+        _pools.pop().shutdown(wait=True, kill_workers=True)
+
+
+def _pool() -> Any:
+    from loky import get_reusable_executor
+
+    _pools[:] = [get_reusable_executor(worker_count(), timeout=_IDLE_SECONDS, initializer=_prepare)]
+    return _pools[0]
+
+
+def _prepare() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the main process to act on
+    import_module("engine.models")
+
+
+def _run(ticket: str, work: Callable[[], Any]) -> Any:
     with one_blas_thread():
-        return function(*arguments, **keywords)
+        return run_cancellable(lambda: not Path(ticket).exists(), work)
+
+
+def _copy_outcome(future: Future[Any], task: Future[Any]) -> None:
+    from loky import BrokenProcessPool
+
+    with suppress(InvalidStateError):  # cancelled meanwhile
+        try:
+            future.set_result(task.result())
+        except BrokenProcessPool:
+            future.set_exception(FitError("Its process died, perhaps for lack of memory."))
+        except BaseException as error:
+            future.set_exception(error)

@@ -17,6 +17,7 @@ from engine.data.dataset import values_of
 from engine.data.points import ReferenceFrame
 from engine.errors import InputError, listing
 from engine.numerics.arrays import Floats
+from engine.parallel.cancellation import checkpoint
 from engine.trend.splines import Smoother
 
 # A shorter record cannot be standardised well enough to say anything about the network.
@@ -105,6 +106,7 @@ def _leading_singular_vectors(standardised: Floats, count: int) -> Floats:
     if not gaps.any():
         return np.asarray(left)
     for _ in range(_MAX_ITERATIONS):
+        checkpoint()
         imputed = (left @ (left.T @ filled))[gaps]
         change = np.abs(imputed - filled[gaps]).max()
         filled[gaps] = imputed

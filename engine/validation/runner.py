@@ -1,10 +1,11 @@
 """The streaming runner: hands folds to a pool and yields each result as it finishes."""
 
 import threading
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
@@ -15,8 +16,11 @@ from engine.folds.fold import Fold
 from engine.folds.given import equivalent_schemes
 from engine.folds.making import make_folds
 from engine.folds.scheme import Scheme, instead_of_loo
+from engine.models import BUILT_IN
 from engine.models.contract import Fit, Model
 from engine.models.registry import Models, name_models
+from engine.parallel.cancellation import run_cancellable
+from engine.parallel.processes import Processes
 from engine.parallel.threads import capacity, one_blas_thread, worker_count
 from engine.validation.results import Validation
 from engine.validation.setup import ValidationSetup
@@ -24,6 +28,7 @@ from engine.validation.tasks import FoldResult, failed_fold, fit_once, run_fold
 
 Key = TypeVar("Key")
 Job = tuple[Key, Callable[..., Any], tuple[Any, ...]]
+_NOMINAL_VALUES, _MIN_SECONDS_FOR_PROCESSES = 10_000, 8
 
 
 def cross_validate(
@@ -57,7 +62,8 @@ def cross_validate(
         An earlier validation. If it has the same data, folds and `refit`, its finished folds are
         kept for each model with the same settings.
     executor : concurrent.futures.Executor, optional
-        Where the folds run, such as a `Cluster`. By default they run in local threads.
+        Where the folds run, such as a `Cluster`. By default they run in local threads, or in local
+        processes if that is faster.
     on_result : callable, optional
         Called with each `FoldResult` as it finishes.
 
@@ -193,7 +199,8 @@ def stream_validation(
     validation : Validation
         A plan from `plan_validation`, or a partial validation. It is not changed.
     executor : concurrent.futures.Executor, optional
-        Where the folds run, such as a `Cluster`. By default they run in local threads.
+        Where the folds run, such as a `Cluster`. By default they run in local threads, or in local
+        processes if that is faster.
     cancel : threading.Event, optional
         Setting it stops the run. So does closing the generator.
 
@@ -231,7 +238,9 @@ def stream_validation(
     }
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
-        pool = executor or stack.enter_context(ThreadPoolExecutor(worker_count()))
+        pool = executor or ThreadPoolExecutor(worker_count())
+        if executor is None:  # cancelled folds end by themselves, so nobody need wait for them
+            stack.callback(pool.shutdown, wait=False)
         sources: dict[str, Model | Fit] = dict(models)
         shared_seconds = dict.fromkeys(models, 0.0)
         origins = [fold for fold in folds if fold.origin is not None]
@@ -256,12 +265,24 @@ def stream_validation(
             for name, fold in pending
             if name in sources
         )
+        if executor is None and validation.refit and _repays_processes(data, pending, models):
+            pool = Processes()
         for (name, fold), future in _as_finished(pool, fold_jobs, cancel):
             try:
                 result = future.result()
             except Exception as error:
                 result = failed_fold(name, data, fold, error)
             yield replace(result, seconds=result.seconds + shared_seconds[name] / len(folds))
+
+
+def _repays_processes(
+    data: xr.Dataset, jobs: Sequence[tuple[str, Fold]], models: Mapping[str, Model]
+) -> bool:
+    """Whether threads would wait for one another for longer than processes take to start."""
+    size = max(data["value"].size / _NOMINAL_VALUES, 1)
+    seconds = size * sum(models[name].python_seconds for name, _ in jobs)
+    is_built_in = all(type(model) in BUILT_IN for model in models.values())
+    return is_built_in and worker_count() > 1 and seconds > _MIN_SECONDS_FOR_PROCESSES
 
 
 def _as_finished(
@@ -274,11 +295,16 @@ def _as_finished(
     waiting, max_running = iter(jobs), capacity(pool)
     running: dict[Future[Any], Key] = {}
     finished: SimpleQueue[Future[Any]] = SimpleQueue()
+    over = threading.Event()
+    # Cancelling a future does not stop a thread, as it does a task in another process.
+    submit: Callable[..., Future[Any]] = pool.submit
+    if isinstance(pool, ThreadPoolExecutor):
+        submit = partial(pool.submit, run_cancellable, over.is_set)
     try:
         while not cancel.is_set():
             while len(running) <= max_running and (job := next(waiting, None)):
                 key, function, arguments = job
-                future = pool.submit(function, *arguments)
+                future = submit(function, *arguments)
                 running[future] = key
                 future.add_done_callback(finished.put)
             if not running:
@@ -291,5 +317,6 @@ def _as_finished(
                 raise error  # no fault of the fold, which a resumed run should try again
             yield running.pop(future), future
     finally:
+        over.set()
         for future in running:
             future.cancel()

@@ -17,6 +17,7 @@ from engine.data.dataset import is_survey
 from engine.data.space.geometry import Sites, extent
 from engine.errors import InputError
 from engine.numerics.arrays import Flags, Floats, Integers
+from engine.parallel.cancellation import checkpoint
 from engine.settings import Settings
 
 _DEFAULT_BINS = 15
@@ -155,6 +156,7 @@ class Bins(Settings):
         totals = np.zeros((4 if error_variances is None else 5, len(lag_edges), len(edges) + 1))
         for row, window in enumerate(pairwise([-1, *lag_edges])):
             for block, sums in tables.by_block(*window):
+                checkpoint()
                 distance, index = binned(block.start, block.stop)
                 for total, table in zip(totals, [*sums, sums[0] * distance], strict=True):
                     total[row] += np.bincount(index.ravel(), table.ravel(), len(edges) + 1)

@@ -12,6 +12,7 @@ from engine.covariance.families.nonseparable import PowerClass
 from engine.covariance.families.shapes import Component, Structure
 from engine.covariance.parameters import ParameterVector
 from engine.numerics.arrays import Floats
+from engine.parallel.cancellation import checkpoint
 
 # Ways to add structures: the factor on each further range, and the share of the sill they take.
 _SPLITS = [(0.15, 0.02), (0.15, 0.3), (4.0, 0.3)]
@@ -29,6 +30,7 @@ def refine(
     scale = np.linalg.norm(residuals(vector.covariance(vector.of(starts[0])))) or 1.0
 
     def scaled_residuals(x: Floats) -> Floats:
+        checkpoint()
         return residuals(vector.covariance(x)) / scale
 
     results = [

@@ -13,6 +13,7 @@ from engine.covariance.parameters import ParameterVector
 from engine.errors import FitError, listing
 from engine.numerics.arrays import Floats
 from engine.numerics.curvature import HessianSummary
+from engine.parallel.cancellation import checkpoint
 
 _SINGULAR = "The covariance matrix is singular. Let the model have a nugget, or a rougher shape."
 _HESSIAN_STEP = 1e-4
@@ -89,6 +90,7 @@ class _Optimiser:
         history: list[float] = []
 
         def scaled_loss(x: Floats) -> tuple[float, Floats]:
+            checkpoint()
             value, gradient = self.loss(x)
             return value / scale, gradient / scale
 

@@ -36,6 +36,7 @@ class EmpiricalCovariance(Anomalies):
         "a weighted average of the sites that rise and fall with this one, and of its own record",
     )
     complexity = 7
+    python_seconds = 0.07
     search_family = "empirical covariance"
 
     shrinkage: float = Field(

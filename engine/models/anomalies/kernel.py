@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 
 from engine.data.space.geometry import Sites
 from engine.numerics.arrays import Floats, Integers
+from engine.parallel.cancellation import checkpoint
 
 # Each parameter has a log-normal prior, and bounds around its median. One draw of a field says so
 # little that the posterior mode overfits it, unless the prior is narrower than for many draws.
@@ -112,6 +113,7 @@ class SiteKernel:
         offset, size = np.log(self.scalars["sill"]) * len(features) * count / 2, count**0.5
 
         def objective(logs: Floats) -> tuple[float, Floats]:
+            checkpoint()
             terms = _Terms(replace(self, logs=logs), pairs)
             factor, failed = dpotrf(terms.total + noise, lower=True)
             if failed:

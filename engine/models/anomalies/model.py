@@ -93,6 +93,7 @@ class Anomalies(AnomalySettings, Model):
         "the usual level of a place, plus how far the sites nearby were from theirs at that time",
     )
     complexity = 6
+    python_seconds = 0.05
     needs_time = True
     search_family = "anomalies"
 

@@ -9,6 +9,7 @@ from engine.models.autoregression.smoothing import Autoregression, Smoothed
 from engine.models.autoregression.volatility import Volatility
 from engine.numerics.arrays import Floats
 from engine.numerics.incomplete import positive_inverse
+from engine.parallel.cancellation import checkpoint
 
 _PENALTIES = np.geomspace(1e-2, 1e3, 21)
 _MAX_MODULUS = 0.9995
@@ -45,6 +46,7 @@ def estimate(table: Floats, prior: Prior, order: int, correlation: float) -> Aut
     process = Autoregression(coefficients, prior.covariance * first_weight, first_weight)
     smoothed = Smoothed.evenly(process, table)
     for remaining in reversed(range(_EM_ROUNDS)):
+        checkpoint()
         process = maximise(smoothed.moments(), len(table), prior, process.precision)
         if remaining:
             smoothed = Smoothed(process, table, Volatility.of(process, smoothed).weights())

@@ -51,6 +51,7 @@ class VectorAutoregression(AnomalySettings, Model):
         "what follows from the values at all sites shortly before and after",
     )
     complexity = 7
+    python_seconds = 0.2
     needs_time = True
     search_family = "vector autoregression"
 

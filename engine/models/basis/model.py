@@ -43,6 +43,7 @@ class BasisModel(BasisSettings):
     plain_words = ("Shared patterns", "a mix of the patterns over time that the sites share")
     description = "Each site mixes a few shared time trends; land use and neighbours give the mix."
     complexity = 8
+    python_seconds = 0.3
     needs_time = True
     search_family = "basis"
 

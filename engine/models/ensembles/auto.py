@@ -38,6 +38,7 @@ class Auto(TunedModel):
     )
     description = "Tries transforms, covariates, trends and families, and blends the best."
     complexity = 10
+    python_seconds = 1.2
     is_search = True
 
     budget: float = Field(

@@ -18,6 +18,7 @@ from engine.folds.scheme import Scheme
 from engine.folds.tuning import copied_gap_folds, fallback_notes, inner_folds
 from engine.models.contract import Fit, Model
 from engine.numerics.arrays import Flags, Floats, Integers
+from engine.parallel.cancellation import checkpoint
 
 _MAX_VALUES = 40_000
 _MAX_TARGETS = 4_000
@@ -196,6 +197,7 @@ class InnerValidation:
 
     def _without(self, fold: InnerFold, model: Model, fit: Fit) -> Fit:
         """A model's `fit` to the estimation data, made to forget the values of a fold."""
+        checkpoint()
         has_seen_them = self.estimation_data is self.data
         if not fit.interpolates or (fit.remembers_values and has_seen_them):
             return model.fit(fold.training)

@@ -65,6 +65,7 @@ class Stack(TunedModel):
         "A weighted mean of several models, weighted by how well each predicts (stacking)."
     )
     complexity = 9
+    python_seconds = 0.5
 
     members: tuple[InnerModel, ...] = Field(
         default=_DEFAULT_MEMBERS, min_length=1, max_length=20, title="Members"

@@ -205,6 +205,7 @@ class Gam(CovariateSettings, _GeneralisedModel):
         plain_words[1],
     )
     complexity = 4
+    python_seconds = 0.15
 
     coordinates: bool = Field(default=True, title="Smooth in space", description="A surface.")
     time: bool = Field(

@@ -14,6 +14,7 @@ from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from engine.errors import FitError
 from engine.models.glm.families import Family, estimate_theta
 from engine.numerics.arrays import Floats
+from engine.parallel.cancellation import checkpoint
 
 _MAX_ITERATIONS = 60
 _MAX_UPDATES = 40
@@ -106,6 +107,7 @@ def solve(
     gram = rotation
     converged, deviance = False, np.inf
     for _ in range(_MAX_ITERATIONS):
+        checkpoint()
         previous_weights = weights
         weights, z = working_response(family, linear, response)
         if len(previous_weights) != len(weights) or not np.allclose(

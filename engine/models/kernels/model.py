@@ -20,6 +20,7 @@ from engine.models.distributions import MeanOnly
 from engine.models.kernels.tuning import TuningSample
 from engine.models.prediction import Outcome
 from engine.numerics.arrays import Floats
+from engine.parallel.cancellation import checkpoint
 
 # Each as a function of (d / bandwidth)², which is below 1.
 _COMPACT_KERNELS = {
@@ -251,6 +252,7 @@ class KernelFit(Fit):
     def _means(self, points: Points, leave_out: bool) -> Floats:
         mean = np.empty(len(points))
         for rows, d, values in self._neighbourhoods(points, leave_out):
+            checkpoint()
             mean[rows] = self.model.average(d, values, self.smoothing)
         return mean
 

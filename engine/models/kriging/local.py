@@ -16,6 +16,7 @@ from engine.models.kriging.equations import ConditioningData
 from engine.numerics.arrays import Floats, Integers
 from engine.numerics.cholesky import dot, factor_in_place
 from engine.numerics.compiling import jit
+from engine.parallel.cancellation import checkpoint
 
 # The matrix cells in one batch, which should stay in the processor's cache.
 _BATCH_CELLS = 250_000
@@ -28,6 +29,7 @@ def local_products(
     """For batches of targets: their rows, the inner products of (c, z, F), and any problems."""
     along = conditioning.along(targets)
     for neighbours in neighbourhoods:
+        checkpoint()
         site = targets.site[neighbours.targets.start]
         yield neighbours.targets, *_products(conditioning, neighbours, along[site])
 

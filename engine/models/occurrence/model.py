@@ -47,6 +47,7 @@ class OccurrenceAmount(Model):
         "the chance of any at all, times the likely amount, both judged from the sites nearby",
     )
     complexity = 7
+    python_seconds = 0.1
     needs_time = True
     search_family = "occurrence and amount"
 

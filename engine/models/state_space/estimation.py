@@ -13,6 +13,7 @@ from engine.errors import FitError
 from engine.models.state_space.autoregressive import AutoregressivePosterior
 from engine.models.state_space.system import Dynamics, KalmanPosterior, ObservationPanel, Posterior
 from engine.numerics.arrays import Flags, Floats
+from engine.parallel.cancellation import checkpoint
 
 _MAX_AUTOREGRESSION = 0.9995
 # Sites that differ far more in level than from step to step need a φ very near 1.
@@ -180,6 +181,7 @@ class Estimator:
         return StateSpaceEstimate(unpack(result.x)[0], tuple(trace), bool(converged))
 
     def _posterior(self, dynamics: Dynamics) -> Posterior:
+        checkpoint()
         if self.autocorrelation is None:  # the slope by φ is needed at 0 too
             return AutoregressivePosterior(self.record, dynamics)
         return posterior_of(self.record, dynamics)

@@ -73,6 +73,7 @@ class StateSpace(TransformSettings, CovariateSettings, Model):
     plain_words = ("Shared level", "a level that all sites share, corrected by nearby values")
     description = "A hidden level that all sites share evolves in time; neighbours correct it."
     complexity = 6
+    python_seconds = 0.08
     leaves_one_out = True
     needs_time = True
     search_family = "state space"

@@ -10,6 +10,7 @@ from engine.models.basis.estimation.likelihood import BasisLikelihood
 from engine.models.basis.estimation.starts import StartingValues
 from engine.numerics.arrays import Flags, Floats
 from engine.numerics.curvature import HessianSummary
+from engine.parallel.cancellation import checkpoint
 
 SINGULAR = (
     "The residual field's covariance is singular, as it is for sites at one location or a very "
@@ -63,6 +64,7 @@ def _maximise(
 
     def cost(position: Floats) -> tuple[float, Floats]:
         nonlocal best_value, optimum
+        checkpoint()
         theta = position * search.unit
         try:
             solution = data.at(theta, for_gradient=True)
