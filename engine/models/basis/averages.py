@@ -34,16 +34,14 @@ def relative_mspe(
 def average(kriging: BasisKriging, exponentiate: bool) -> dict[str, float]:
     """The averages over all target times, for a `kriging` of one site."""
     moments = kriging.moments()
-    loadings, joint, residual_variance = kriging.error_factors()
-    mean_loading, count = loadings.mean(axis=0), len(residual_variance)
-    variance = mean_loading @ joint @ mean_loading + residual_variance.sum() / count**2
+    variance, noise = kriging.average_variances()
     variance += np.sum(moments.unexplained.mean(axis=0) ** 2)
     result = {
         "regression": moments.regression.mean(),
         "with_fields": moments.with_fields.mean(),
         "mean": moments.mean.mean(),
         "variance": variance,
-        "variance_new": variance + moments.nugget[0] / count,
+        "variance_new": variance + noise,
     }
     if exponentiate:
         points = log_gaussian(moments)
@@ -56,22 +54,15 @@ def average(kriging: BasisKriging, exponentiate: bool) -> dict[str, float]:
 
 def average_mspe(kriging: BasisKriging, moments: Moments, expected: Floats) -> tuple[float, float]:
     """Equation (33) for the unbiased and the minimum-MSPE predictor. `expected` is E exp(y)."""
-    loadings, joint, residual_variance = kriging.error_factors()
     f = kriging.targets.functions
     design = moments.design[:, 0]
     unexplained = moments.unexplained[:, 0]
     totals = np.zeros(2)
     for start in range(0, len(f), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
-        same_time = np.eye(len(f[rows]), len(f), start)
-        covariance = (
-            loadings[rows] @ joint @ loadings.T
-            + unexplained[rows] @ unexplained.T
-            + same_time * residual_variance
-        )
-        prior = np.exp(
-            f[rows] * kriging.field_priors[:, 0] @ f.T + same_time * kriging.residual_prior
-        )
+        errors, residual_prior = kriging.covariances(rows)
+        covariance = errors + unexplained[rows] @ unexplained.T
+        prior = np.exp(f[rows] * kriging.field_priors[:, 0] @ f.T + residual_prior)
         lagrange = unexplained[rows] @ design.T, design[rows] @ unexplained.T
         for at, bracket in enumerate(
             (relative_mspe(covariance, *lagrange), relative_mspe(covariance))

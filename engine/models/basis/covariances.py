@@ -1,12 +1,17 @@
-"""The covariance matrices of the fields, from one vector θ of logarithms of their parameters."""
+"""The covariance matrices of the fields, from one vector θ.
 
+θ holds the logarithms of the parameters, but artanh φ for the residuals' autocorrelation φ.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import squareform
 
 from engine.covariance.families.shapes import correlation, correlation_slope
-from engine.models.basis.settings import BetaField, ResidualField
+from engine.errors import InputError, listing
+from engine.models.basis.settings import AUTOCORRELATION, BetaField, ResidualField
 from engine.models.basis.terms import MeanTerms
 from engine.numerics.arrays import Floats
 
@@ -20,7 +25,8 @@ class FieldCovariance:
     """The covariance of one β-field or of the residual field.
 
     `at` gives the index in θ of each parameter that the field has, among range, sill, smoothness,
-    nugget and random_effect. The coefficients of the log-nugget's `effects` follow the nugget.
+    nugget, random_effect and autocorrelation. The coefficients of the log-nugget's `effects` follow
+    the nugget.
     """
 
     name: str
@@ -32,6 +38,11 @@ class FieldCovariance:
         """The covariance without the nugget."""
         shared = np.exp(theta[self.at["random_effect"]]) if "random_effect" in self.at else 0.0
         return self._spatial(theta, distance) + shared
+
+    def autocorrelation(self, theta: Floats) -> float:
+        """The correlation φ of times that are one step apart."""
+        at = self.at.get("autocorrelation")
+        return 0.0 if at is None else float(np.tanh(theta[at]))
 
     def nuggets(self, theta: Floats, design: Floats) -> Floats:
         """The nugget of each site (36); `design` has a row for each, starting with 1."""
@@ -111,6 +122,8 @@ class Covariances:
             kinds += [f"nugget.{effect}" for effect in effects]
             if name == RESIDUAL and residual.random_effect:
                 kinds.append("random_effect")
+            if name == RESIDUAL and residual.autoregressive:
+                kinds.append("autocorrelation")
             at = {kind: len(entries) + place for place, kind in enumerate(kinds)}
             fields.append(FieldCovariance(name, settings.shape, at, effects))
             entries += [(name, kind) for kind in kinds]
@@ -120,3 +133,21 @@ class Covariances:
     def names(self) -> list[str]:
         """The name of each parameter, such as `V1.range`."""
         return [f"{field}.{kind}" for field, kind in self.entries]
+
+    def to_values(self, theta: Floats) -> Floats:
+        """The parameters on their own scales, for θ along the last axis."""
+        return np.where(self._is_correlation, np.tanh(theta), np.exp(theta))
+
+    def to_theta(self, values: Mapping[str, float]) -> dict[str, float]:
+        """The elements of θ for some parameters, by name. A value that is out of range raises."""
+        if wrong := [n for n, v in values.items() if n != AUTOCORRELATION and not 0 < v < np.inf]:
+            raise InputError(f"The parameter {listing(wrong)} must be a number above 0.")
+        if not 0 <= values.get(AUTOCORRELATION, 0) < 1:
+            raise InputError(
+                f"The parameter {listing([AUTOCORRELATION])} must be at least 0 and below 1."
+            )
+        return {n: (np.arctanh if n == AUTOCORRELATION else np.log)(v) for n, v in values.items()}
+
+    @property
+    def _is_correlation(self) -> list[bool]:
+        return [name == AUTOCORRELATION for name in self.names]

@@ -47,6 +47,6 @@ def autocorrelation_notes(residuals: xr.Dataset) -> list[str]:
         return []
     return [
         f"The residuals stay autocorrelated ({pooled:.1f} after one step), though the model "
-        "assumes they are not. The intervals of coefficients and averages are then too narrow. Try "
-        "more temporal functions, or a longer step."
+        "assumes they are not. The intervals of coefficients and averages are then too narrow. Let "
+        "the residual field be correlated in time, or try more temporal functions."
     ]

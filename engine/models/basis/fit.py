@@ -14,6 +14,8 @@ from engine.data.points import Observations, Points
 from engine.data.units import Units
 from engine.errors import InputError, listing
 from engine.models.basis import averages
+from engine.models.basis.autocorrelation import autoregress
+from engine.models.basis.autoregressive_kriging import kriging_for
 from engine.models.basis.batch import BasisBatch
 from engine.models.basis.estimation.likelihood import BasisLikelihood, LikelihoodTerms, square_root
 from engine.models.basis.estimation.maximisation import BasisEstimate
@@ -51,7 +53,7 @@ class BasisFit(Fit):
     search : StartingValues
         The first guess and the bounds of θ.
     estimate : BasisEstimate
-        The estimate of θ, on the log scale, with its covariance matrix.
+        The estimate of θ, on the log scale (artanh for φ), with its covariance matrix.
     solution : LikelihoodTerms
         The coefficients and the posterior of the β-fields, given θ and all the data.
     times : ndarray
@@ -65,7 +67,8 @@ class BasisFit(Fit):
 
     The Mₗ are space-time covariates, and the fᵢ temporal functions, of which the first is 1. Each
     β-field is a Gaussian field around a regression on site covariates. The residual field ν is
-    correlated in space and independent over time.
+    correlated in space. It is independent over time, or with `residual.autoregressive` it has the
+    correlation φᵘ at a lag of u steps.
 
     References
     ----------
@@ -207,7 +210,7 @@ class BasisFit(Fit):
         estimated = self.model.coefficients == "estimated"
         results = [
             averages.average(
-                BasisKriging(
+                kriging_for(
                     self.solution, layout.take(times, np.array([site])), rows[times], estimated
                 ),
                 exponentiate,
@@ -252,11 +255,10 @@ class BasisFit(Fit):
         )
         mean = layout.design() @ self.solution.coefficients
         beta = np.stack([random.standard_normal((count, len(root))) @ root.T for root in fields], 1)
-        values = (
-            mean
-            + layout.functions @ beta
-            + random.standard_normal((count, *mean.shape)) @ residual.T
-        )
+        noise = random.standard_normal((count, *mean.shape))
+        if coefficient := covariances.residual.autocorrelation(theta):
+            noise = autoregress(layout.steps, coefficient, noise)
+        values = mean + layout.functions @ beta + noise @ residual.T
         if self.model.transform == "log":
             values = np.exp(values) - self.model.shift
         return draws.copy(data=values)
@@ -280,16 +282,15 @@ class BasisFit(Fit):
             The log-likelihood.
         """
         labels = CoefficientLabels.of(self.terms)
-        names = self.sample.covariances.names
+        covariances = self.sample.covariances
         values = {row.name: float(row.value) for row in self.parameters}
         if kind not in ("profile", "reml", "full"):
             raise InputError("The kind of likelihood must be 'profile', 'reml' or 'full'.")
         if unknown := set(parameters or ()) - set(values):
             raise InputError(f"There is no parameter {listing(sorted(unknown))}.")
         values.update(parameters or {})
-        if wrong := [name for name in names if not 0 < values[name] < np.inf]:
-            raise InputError(f"The parameter {listing(wrong)} must be a number above 0.")
-        solution = solve(self.solution.data, np.log([values[name] for name in names]))
+        theta = covariances.to_theta({name: values[name] for name in covariances.names})
+        solution = solve(self.solution.data, np.array(list(theta.values())))
         given: Floats = np.asarray(
             np.linalg.solve(labels.to_own_scale, [values[name] for name in labels.names])
         )
@@ -320,7 +321,8 @@ class BasisFit(Fit):
             for coefficients, theta, accepted in metropolis_hastings(
                 self.sample, self.search, self.estimate, draws, chains, seed
             ):
-                yield Chains(names, np.dstack([coefficients @ scale.T, np.exp(theta)]), accepted)
+                values = self.sample.covariances.to_values(theta)
+                yield Chains(names, np.dstack([coefficients @ scale.T, values]), accepted)
 
     def mcmc(self, draws: int = 2_500, chains: int = 2, seed: int = 0) -> Chains:
         """Sample the posterior distribution of all parameters.
@@ -375,14 +377,14 @@ class BasisFit(Fit):
 
     def _krigings(self, layout: DesignMatrices, rows: np.ndarray) -> Iterator[BasisKriging]:
         """The kriging systems for a few target sites at a time, which bounds the memory."""
-        size = max(
-            1,
-            _MAX_CELLS_AT_ONCE
-            // (len(rows) * len(self.solution.centred) + 4 * len(self.solution.information)),
-        )
+        solution = self.solution
+        cells = len(rows) * len(solution.centred) + 4 * len(solution.information)
+        if solution.autoregression is not None:  # it draws on all of the data's times and gaps
+            cells += len(self.times) * len(solution.centred) + len(solution.data.gaps.row)
+        size = max(1, _MAX_CELLS_AT_ONCE // cells)
         for start in range(0, len(layout.sites) or 1, size):
             batch = layout.take(slice(None), slice(start, start + size))
-            yield BasisKriging(self.solution, batch, rows, self.model.coefficients == "estimated")
+            yield kriging_for(self.solution, batch, rows, self.model.coefficients == "estimated")
 
 
 def _component_arrays(moments: Moments, exponentiate: bool) -> dict[str, Floats]:

@@ -6,6 +6,7 @@ is a combination of β-fields, f ⊗ (target - λ · sites), whose covariance gi
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Moments:
     variance, prior
         The prediction variance, (24a) or (25), and the variance before any data.
     nugget
-        The nugget, by site.
+        The variance that a new measurement adds, by site or by (time, site).
     design, unexplained
         X̃ and X̃ − Σ̃ᵤₒΣ̃⁻¹X̃, both times the root of the coefficients' covariance.
     """
@@ -75,10 +76,7 @@ class BasisKriging:
         self.nugget = residual.nuggets(theta, nugget)
         # The first column is y - X̃ b. The others carry the coefficients' uncertainty.
         self.root = solution.coefficient_root[:, : None if estimated else 0]
-        contrasts = np.column_stack(
-            [np.append(-solution.centred, 1), np.pad(self.root, [(0, 1), (0, 0)])]
-        )
-        scores, self.residuals = solution.split(contrasts)
+        scores, self.residuals = solution.split(solution.contrasts(estimated))
         self.kriged_fields = self.cross.transpose(0, 2, 1) @ scores
         # Covariances given the data: of the targets' β-fields (21), and of those with the sites'.
         count, size = self.cross.shape[:2]
@@ -113,6 +111,44 @@ class BasisKriging:
             np.einsum("ti,uij,tj->tu", f, self.target_covariance, f, optimize=True)
             + self.residual_prior
         )
+        nugget, residual_prior = self._add_residual_field(kriged, variance)
+        scaled = design @ self.root
+        unexplained = scaled - kriged[:, :, 1:]
+        prior = f**2 @ self.field_priors + residual_prior
+        variance += np.sum(unexplained**2, axis=2)
+        # Without a nugget an observed value is known exactly, and rounding may leave less than 0.
+        variance[(variance < 0) & (variance > -1e-6 * prior)] = 0
+        mean = regression + kriged[:, :, 0]
+        return Moments(regression, with_fields, mean, variance, nugget, prior, scaled, unexplained)
+
+    def average_variances(self) -> tuple[float, float]:
+        """At a single target site, the error variance of the average over time.
+
+        Returns that of the smooth field given the coefficients, and what new measurements add.
+        """
+        loadings, joint, residual_variance = self._error_factors
+        mean_loading, count = loadings.mean(axis=0), len(residual_variance)
+        variance = mean_loading @ joint @ mean_loading + residual_variance.sum() / count**2
+        return variance, self.nugget[0] / count
+
+    def covariances(self, times: slice) -> tuple[Floats, Floats]:
+        """At a single target site, the covariances of some `times` with all times.
+
+        Returns those of the errors given the coefficients, and those of ν before any data.
+        """
+        loadings, joint, residual_variance = self._error_factors
+        same_time = np.eye(len(loadings[times]), len(loadings), times.start)
+        errors = loadings[times] @ joint @ loadings.T + same_time * residual_variance
+        return errors, same_time * self.residual_prior
+
+    def _add_residual_field(
+        self, kriged: Floats, variance: Floats
+    ) -> tuple[Floats, Floats | float]:
+        """Add the kriged residuals, and their effect on the `variance`, in place.
+
+        Returns the variance that a new measurement adds, and that of ν before any data.
+        """
+        f = self.targets.functions
         count, size = self.cross.shape[:2]
         posterior = (
             self.solution.posterior.reshape(count, size, count, size).transpose(0, 2, 1, 3).copy()
@@ -128,33 +164,28 @@ class BasisKriging:
             )
             variance[times] += np.einsum("ti,uij,tj->tu", f[times], field_errors, f[times])
             variance[times] -= np.sum(weights * self.residual_cross[sites], axis=0)
-        scaled = design @ self.root
-        unexplained = scaled - kriged[:, :, 1:]
-        prior = f**2 @ self.field_priors + self.residual_prior
-        variance += np.sum(unexplained**2, axis=2)
-        # Without a nugget an observed value is known exactly, and rounding may leave less than 0.
-        variance[(variance < 0) & (variance > -1e-6 * prior)] = 0
-        mean = regression + kriged[:, :, 0]
-        return Moments(
-            regression, with_fields, mean, variance, self.nugget, prior, scaled, unexplained
-        )
+        return self.nugget, self.residual_prior
 
-    def error_factors(self) -> tuple[Floats, Floats, Floats]:
+    def _joint_covariance(self) -> Floats:
+        """The covariance, given the data, of a single target's β-fields and then the sites'."""
+        mixed = self.target_site_covariance.reshape(-1, len(self.cross))
+        return np.block([[self.target_covariance[0], mixed.T], [mixed, self.solution.posterior]])
+
+    @cached_property
+    def _error_factors(self) -> tuple[Floats, Floats, Floats]:
         """Factorise the errors' covariance over time, at a single target site.
 
         Returns H, P and d, such that given the coefficients the covariance is H P Hᵀ + diag(d).
         """
-        f, (count, size) = self.targets.functions, self.cross.shape[:2]
+        f, size = self.targets.functions, self.cross.shape[1]
         full_weights = np.zeros((len(f), size))
         own_variance = np.full(len(f), self.residual_prior)
         for sites, times, weights in self._weights():
             full_weights[np.ix_(times, sites)] = weights[:, 0]
             own_variance[times] -= weights[:, 0] @ self.residual_cross[sites, 0]
-        mixed = self.target_site_covariance.reshape(count * size, count)
-        joint = np.block([[self.target_covariance[0], mixed.T], [mixed, self.solution.posterior]])
         return (
             np.hstack([f, -(f[:, :, None] * full_weights[:, None]).reshape(len(f), -1)]),
-            joint,
+            self._joint_covariance(),
             own_variance,
         )
 

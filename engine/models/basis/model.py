@@ -6,16 +6,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from engine.data.dataset import values_of
 from engine.data.points import Observations
 from engine.data.time.steps import is_numeric
 from engine.data.units import Units
-from engine.errors import InputError
+from engine.errors import FitError, InputError
 from engine.folds.fold import Fold
 from engine.folds.scheme import Scheme
 from engine.models.basis import reporting
 from engine.models.basis.covariances import Covariances
 from engine.models.basis.empirical import autocorrelation_notes, empirical_fields
 from engine.models.basis.estimation import preparation
+from engine.models.basis.estimation.autoregressive import too_many_gaps
 from engine.models.basis.estimation.blocks import inversion_cost
 from engine.models.basis.estimation.likelihood import LikelihoodTerms
 from engine.models.basis.estimation.maximisation import estimate
@@ -55,6 +57,8 @@ class BasisModel(BasisSettings):
                 f"Its {weights:,} weights need matrices of {8 * weights**2 / 1e9:.1f} GB each, and "
                 f"the limit is {preparation.MAX_WEIGHTS:,} weights. {_REMEDY}"
             )
+        if self.is_autocorrelated:
+            return self._gap_objection(data)
         sizes = preparation.block_sizes(data, scattered=scheme.name in ("gaps", "random"))
         if inversion_cost(sizes) > preparation.MAX_FOLD_WORK:
             return (
@@ -62,6 +66,11 @@ class BasisModel(BasisSettings):
                 f"{sizes.mean():,.0f} sites inverted, which takes many minutes a fold. {_REMEDY}"
             )
         return None
+
+    def _gap_objection(self, data: xr.Dataset) -> str | None:
+        observed = ~np.isnan(values_of(data))
+        used = observed[np.ix_(observed.any(axis=1), observed.any(axis=0))]
+        return too_many_gaps(used, len(self.function_names))
 
     def empirical_fields(self, data: xr.Dataset) -> xr.Dataset:
         """Each site's own regression on the temporal functions; see `docs/basis.md`."""
@@ -102,6 +111,8 @@ class BasisModel(BasisSettings):
     def fit(self, data: xr.Dataset) -> BasisFit:
         self._refuse_survey(data)
         scaled = preparation.modelled_data(self, data)
+        if self.is_autocorrelated and (reason := self._gap_objection(scaled)):
+            raise FitError(reason)
         reml, units = self.likelihood == "reml", Units.of(scaled)
         # The matrices are small, and threads would only wait for each other.
         with one_blas_thread():
@@ -109,7 +120,7 @@ class BasisModel(BasisSettings):
             likelihood = preparation.make_likelihood(
                 terms, Covariances.of(terms, self.residual), scaled
             )
-            sample = preparation.subsample_sites(likelihood)
+            sample = preparation.subsample_sites(likelihood, self.is_autocorrelated)
             search = StartingValues.of(sample, self.fixed)
             estimated = estimate(sample, search, reml, self.starts)
         solution = preparation.solve(likelihood, estimated.theta)
@@ -134,7 +145,11 @@ class BasisModel(BasisSettings):
             notes=(
                 *notes,
                 *reporting.search_notes(covariance_rows, search, estimated),
-                *autocorrelation_notes(_residuals(scaled, solution)),
+                *(
+                    []
+                    if self.is_autocorrelated
+                    else autocorrelation_notes(_residuals(scaled, solution))
+                ),
             ),
             model=self,
             terms=terms,

@@ -94,18 +94,21 @@ def coefficient_rows(
 def covariance_rows(
     covariances: Covariances, estimate: BasisEstimate, units: Units
 ) -> list[Parameter]:
-    """The covariance parameters' rows, with intervals that are symmetric on the log scale."""
-    rows = []
+    """The covariance parameters' rows, with intervals that are symmetric on the scale of θ."""
+    rows, errors = [], np.sqrt(np.diag(estimate.covariance))
+    values, lower, upper = (
+        covariances.to_values(estimate.theta + z * errors).tolist() for z in (0, -_Z_95, _Z_95)
+    )
     for at, (field, kind) in enumerate(covariances.entries):
-        value = float(np.exp(estimate.theta[at]))
-        error = float(np.sqrt(estimate.covariance[at, at]))
+        value, error = values[at], float(errors[at])
         label = _KIND_LABELS.get(kind) or kind.replace("nugget.", "nugget factor for ", 1)
         is_variance = kind in ("sill", "nugget", "random_effect")
         unit = "km" if kind == "range" else units.variance if is_variance else ""
         row = Parameter(f"{field}.{kind}", f"{field_label(field)}: {label}", value, unit)
         if estimate.determined[at]:
-            interval = value * float(np.exp(-_Z_95 * error)), value * float(np.exp(_Z_95 * error))
-            row = replace(row, standard_error=value * error, interval=interval)
+            slope = 1 - value**2 if kind == "autocorrelation" else value
+            interval = max(lower[at], 0.0), upper[at]
+            row = replace(row, standard_error=slope * error, interval=interval)
         rows.append(row)
     return rows
 

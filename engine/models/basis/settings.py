@@ -8,6 +8,7 @@ from engine.models.contract import Model
 from engine.settings import CovariateNames, Settings
 
 FieldShape = Literal["exponential", "gaussian", "cubic", "spherical", "matern", "cauchy", "iid"]
+AUTOCORRELATION = "residual.autocorrelation"
 
 
 class _Correlated(Settings):
@@ -34,7 +35,7 @@ class BetaField(_Correlated):
 
 
 class ResidualField(_Correlated):
-    """The settings of the residual field ν, which is independent from one time to the next."""
+    """The settings of the residual field ν."""
 
     nugget_covariates: CovariateNames = Field(
         default=(),
@@ -46,6 +47,11 @@ class ResidualField(_Correlated):
         default=False,
         title="Random effect in time",
         description="A shift that all sites share at each time.",
+    )
+    autoregressive: bool = Field(
+        default=False,
+        title="Correlated in time",
+        description="AR(1): residuals carry over to the next step, which helps gaps and forecasts.",
     )
 
 
@@ -148,6 +154,11 @@ class BasisSettings(Model):
         if self.held and len(self.held.values) != self.functions:
             raise ValueError("Release the held functions before changing their number")
         return self
+
+    @property
+    def is_autocorrelated(self) -> bool:
+        """Whether the residual field is autoregressive, with a coefficient not held at 0."""
+        return self.residual.autoregressive and self.fixed.get(AUTOCORRELATION) != 0
 
     @property
     def function_names(self) -> list[str]:

@@ -23,10 +23,12 @@ class DesignMatrices:
 
     `functions` is (time, function), `changing` (time, site, covariate), and `land_use` holds a
     (site, term) matrix for each function. `nugget` is the (site, term) design of the log-nugget.
-    Covariates are standardised; `log_scale` sums the logarithms of their scales.
+    Covariates are standardised; `log_scale` sums the logarithms of their scales. `steps` are the
+    times, in steps since the data's first.
     """
 
     sites: Sites
+    steps: Floats
     functions: Floats
     changing: Floats
     land_use: list[Floats]
@@ -50,6 +52,7 @@ class DesignMatrices:
         changing = self.changing[rows][:, sites]
         return DesignMatrices(
             self.sites.take(sites),
+            self.steps[rows],
             self.functions[rows],
             changing,
             land_use,
@@ -126,7 +129,8 @@ class MeanTerms:
             Sites.of(data, self.frame.projected),
         )
         row, site = np.indices(shape).reshape(2, -1)
-        changing = self.changing.matrix(data, Points(sites, site, row, self.frame.steps(data)[row]))
+        steps = self.frame.steps(data)
+        changing = self.changing.matrix(data, Points(sites, site, row, steps[row]))
         by_site = [d.matrix(data, _site_points(sites)) for d in (*self.land_use, self.nugget)]
         functions = self.functions.at(data)
         problems = [
@@ -139,6 +143,7 @@ class MeanTerms:
         changing = changing[:, 1:].reshape(*shape, changing.shape[1] - 1)
         return DesignMatrices(
             sites,
+            steps,
             functions,
             changing,
             by_site[:-1],

@@ -13,9 +13,12 @@ import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 from scipy.spatial.distance import squareform
 
+from engine.models.basis.autocorrelation import TimeCorrelation
 from engine.models.basis.covariances import Covariances
 from engine.models.basis.estimation import blocks
+from engine.models.basis.estimation.autoregressive import AutoregressiveResiduals, Gaps
 from engine.models.basis.terms import DesignMatrices
+from engine.models.state_space.tridiagonal import BlockTridiagonal
 from engine.numerics.arrays import Array, Floats
 
 
@@ -43,6 +46,11 @@ class BasisLikelihood:
         self.by_field = np.pad(self.field_design, [(0, 0), (0, 1)])
         self.by_column = np.eye(self.by_field.shape[1])[[*range(layout.changing.shape[2]), -1]]
 
+    @cached_property
+    def gaps(self) -> Gaps:
+        """The cells without a value, which are unknowns if the residuals are autocorrelated."""
+        return Gaps(self.observed, self.functions.shape[1])
+
     def at(self, theta: Floats, *, for_gradient: bool = False) -> "LikelihoodTerms":
         """Solve for one θ. Raises LinAlgError if a block of the residual field is singular."""
         return LikelihoodTerms(self, theta, for_gradient)
@@ -56,12 +64,8 @@ class LikelihoodTerms:
         covariances, nugget = data.covariances, data.layout.nugget
         self.priors = [f.matrix(theta, data.distances, nugget) for f in covariances.fields]
         self.residual = covariances.residual.matrix(theta, data.distances, nugget)
-        self._inverses = np.empty(np.sum(data.patterns.sizes**2) if for_gradient else 0)
-        self._log_determinant, information, weighted = blocks.precision_products(
-            data.patterns, self.residual, data.functions, data.columns, self._inverses
-        )
-        count, size = information.shape[1:3]
-        self.information = information.transpose(0, 2, 1, 3).reshape(count * size, -1)
+        self.autoregression: AutoregressiveResiduals | None = None
+        self._log_determinant, self.information, weighted = self._precision_products(for_gradient)
         self._root = block_diag(*map(square_root, self.priors))
         inner = self._root.T @ self.information @ self._root
         self._factor = np.linalg.cholesky(inner + np.eye(len(inner)))
@@ -83,6 +87,26 @@ class LikelihoodTerms:
         self._precision_factor = np.linalg.cholesky(self._gram[:-1, :-1])
         self.coefficient_root = _solve_lower(self._precision_factor, np.eye(len(data.centre))).T
         self.centred = self.coefficient_covariance @ self._gram[:-1, -1]
+
+    def _precision_products(self, for_gradient: bool) -> tuple[float, Floats, Floats]:
+        """log |Σν|, A, and Σν⁻¹ times the data's columns."""
+        data = self.data
+        if coefficient := data.covariances.residual.autocorrelation(self.theta):
+            time = TimeCorrelation(data.layout.steps, coefficient)
+            self.autoregression = field = AutoregressiveResiduals(
+                data.gaps, time, self.residual, data.functions, data.columns
+            )
+            return field.log_determinant, field.information, field.weighted
+        self._inverses = np.empty(np.sum(data.patterns.sizes**2) if for_gradient else 0)
+        log_determinant, information, weighted = blocks.precision_products(
+            data.patterns, self.residual, data.functions, data.columns, self._inverses
+        )
+        count, size = information.shape[1:3]
+        return (
+            log_determinant,
+            information.transpose(0, 2, 1, 3).reshape(count * size, -1),
+            weighted,
+        )
 
     @property
     def coefficients(self) -> Floats:
@@ -117,6 +141,23 @@ class LikelihoodTerms:
         """FᵀΣ̃⁻¹F = A - A V A."""
         return np.asarray(self.information - self.information @ self.posterior @ self.information)
 
+    @cached_property
+    def gap_covariances(self) -> tuple[Floats, BlockTridiagonal]:
+        """For autoregressive residuals, the gaps' covariances with the β-fields and one another."""
+        assert self.autoregression is not None
+        return self.autoregression.gap_covariances(self.posterior)
+
+    @cached_property
+    def filled_residuals(self) -> Floats:
+        """For autoregressive residuals, those of `split` for all `contrasts`, with no gaps."""
+        assert self.autoregression is not None
+        return self.autoregression.fill(self.split(self.contrasts(True))[1])
+
+    def contrasts(self, uncertain: bool) -> Floats:
+        """The contrast y − X̃ b; and if b is `uncertain`, X̃ times the root of its covariance."""
+        root = self.coefficient_root[:, : None if uncertain else 0]
+        return np.column_stack([np.append(-self.centred, 1), np.pad(root, [(0, 1), (0, 0)])])
+
     def split(self, contrasts: Floats) -> tuple[Floats, Floats]:
         """Split the columns r = [X̃, y] · `contrasts` between the β-fields and the residual field.
 
@@ -141,19 +182,20 @@ class LikelihoodTerms:
         data = self.data
         count = len(self.priors)
         size = len(self.residual)
-        contrasts = np.append(-self.centred, 1)[:, None]
-        if reml:
-            contrasts = np.hstack([contrasts, np.pad(self.coefficient_root, [(0, 1), (0, 0)])])
-        scores, residuals = self.split(contrasts)
-        by_pair = self.posterior.reshape(count, size, count, size).transpose(0, 2, 1, 3).copy()
+        scores, residuals = self.split(self.contrasts(reml))
         information = self.field_information.reshape(count, size, count, size)
         weights = [scores[i] @ scores[i].T - information[i, :, i] for i in range(count)]
-        weights.append(
-            blocks.residual_weights(
+        gradient = np.zeros(len(self.theta))
+        if self.autoregression is None:
+            by_pair = self.posterior.reshape(count, size, count, size).transpose(0, 2, 1, 3).copy()
+            by_entry = blocks.residual_weights(
                 data.patterns, self._inverses, data.functions, by_pair, residuals
             )
-        )
-        gradient = np.zeros(len(self.theta))
+        else:
+            by_entry, slope = self.autoregression.derivatives(self.posterior, residuals)
+            at = data.covariances.residual.at["autocorrelation"]
+            gradient[at] = slope * (1 - self.autoregression.time.coefficient**2)
+        weights.append(by_entry)
         for field, weight in zip(
             (*data.covariances.fields, data.covariances.residual), weights, strict=True
         ):

@@ -40,9 +40,10 @@ class Chains:
 
     Notes
     -----
-    The sampler is random-walk Metropolis-Hastings on the logarithms of the covariance parameters.
-    It starts at the mode, with a proposal from the Hessian. The priors are flat, within the bounds
-    of the search. The coefficients are drawn from their exact conditional distribution.
+    The sampler is random-walk Metropolis-Hastings on the logarithms of the covariance parameters,
+    and on artanh of the residuals' autocorrelation. It starts at the mode, with a proposal from the
+    Hessian. The priors are flat, within the bounds of the search. The coefficients are drawn from
+    their exact conditional distribution.
 
     Examples
     --------

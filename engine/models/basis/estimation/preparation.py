@@ -7,6 +7,7 @@ from engine.data.dataset import values_of
 from engine.data.transforms import Transform
 from engine.errors import FitError, counted, listing, unfit_observations
 from engine.models.basis.covariances import Covariances
+from engine.models.basis.estimation.autoregressive import gap_work
 from engine.models.basis.estimation.blocks import MissingnessPatterns, inversion_cost
 from engine.models.basis.estimation.likelihood import BasisLikelihood, LikelihoodTerms
 from engine.models.basis.estimation.maximisation import SINGULAR
@@ -21,6 +22,8 @@ _MAX_SEARCHED_WEIGHTS = 900
 # Limits on `inversion_cost`, for a fold of a validation and for the search.
 MAX_FOLD_WORK = 5e11
 _MAX_SEARCHED_WORK = 6e8
+# The limit on `gap_work` for the search.
+_MAX_SEARCHED_GAP_WORK = 2e9
 
 
 def modelled_data(model: BasisSettings, data: xr.Dataset) -> xr.Dataset:
@@ -29,6 +32,8 @@ def modelled_data(model: BasisSettings, data: xr.Dataset) -> xr.Dataset:
     if observed.any(axis=0).sum() < 2:
         raise FitError("The basis-function model needs values from at least two sites.")
     data = data.isel(time=observed.any(axis=1), site=observed.any(axis=0))
+    if model.residual.autoregressive:
+        data = data.sortby("time")
     if model.transform == "none":
         return data
     logs = Transform(kind="log", shift=model.shift).apply(values_of(data))
@@ -90,7 +95,7 @@ def block_sizes(data: xr.Dataset, scattered: bool) -> Integers:
     return MissingnessPatterns.of(observed).sizes
 
 
-def subsample_sites(data: BasisLikelihood) -> BasisLikelihood:
+def subsample_sites(data: BasisLikelihood, autocorrelated: bool) -> BasisLikelihood:
     """The likelihood of all sites, or of a seeded sample that can be maximised in seconds."""
     order = np.random.default_rng(0).permutation(data.values.shape[1])
     part = data
@@ -101,7 +106,10 @@ def subsample_sites(data: BasisLikelihood) -> BasisLikelihood:
             part = BasisLikelihood(
                 data.layout.take(slice(None), sites), data.values[:, sites], data.covariances
             )
-        if inversion_cost(part.patterns.sizes) <= _MAX_SEARCHED_WORK:
+        if autocorrelated:
+            if gap_work(part.observed, part.functions.shape[1]) <= _MAX_SEARCHED_GAP_WORK:
+                break
+        elif inversion_cost(part.patterns.sizes) <= _MAX_SEARCHED_WORK:
             break
         count = int(0.85 * count)
     design = None if part is data else part.layout.design()[part.observed]

@@ -9,8 +9,12 @@ from engine.data.space.geometry import MIN_DISTANCE_KM
 from engine.errors import FitError, InputError, listing
 from engine.models.basis.covariances import RESIDUAL
 from engine.models.basis.estimation.likelihood import BasisLikelihood
+from engine.models.basis.settings import AUTOCORRELATION
 from engine.numerics.arrays import Floats
 from engine.trend.site_regressions import SiteRegressions
+
+# The first guess of φ, and its bounds.
+_AUTOCORRELATIONS = (0.4, 1e-4, 0.999)
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,9 @@ class StartingValues:
         scales = dict(zip(variances, [*(total / sizes), total], strict=True))
         rows = []
         for field, kind in data.covariances.entries:
+            if kind == "autocorrelation":
+                rows.append([*np.arctanh(_AUTOCORRELATIONS), np.sqrt(2 / data.size)])
+                continue
             scale = scales[field]
             variance = max(variances[field], 1e-4 * scales[field])
             guess, lower, upper = {
@@ -52,15 +59,21 @@ class StartingValues:
             rows.append([*np.log([guess, lower, upper]), np.sqrt(8 / replicates)])
         table, names = np.array(rows), data.covariances.names
         for name, value in fixed.items():
+            if name == AUTOCORRELATION and name not in names:
+                raise InputError(
+                    f"To fix {listing([name])}, let the residuals be correlated in time, with "
+                    "residual.autoregressive."
+                )
             if name not in names:
                 raise InputError(
                     f"There is no parameter {listing([name])} to fix among {listing(names, 40)}."
                 )
-            if not value > 0:
+            if not value > 0 and name != AUTOCORRELATION:
                 raise InputError(
                     f"{listing([name])} must be fixed above 0. To drop a part, change the field."
                 )
-            table[names.index(name), :3] = np.log(value)
+        for name, element in data.covariances.to_theta(fixed).items():
+            table[names.index(name), :3] = element
         is_range = np.array([kind == "range" for _, kind in data.covariances.entries])
         return cls(table[:, 0], table[:, 1], table[:, 2], table[:, 3], is_range)
 
