@@ -1,5 +1,6 @@
 """The basis-function model, on the MESA data where ``../shared`` has them, and on a campaign."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -30,8 +31,45 @@ def campaign(sites: int = 300, times: int = 280, fixed_sites: int = 20) -> xr.Da
     return frame.assign(value=frame["value"].copy(data=np.where(seen, values, np.nan)))
 
 
+def autoregressive(model: BasisModel) -> BasisModel:
+    """The same model, with residuals that are correlated in time."""
+    return model.replace(residual=model.residual.replace(autoregressive=True))
+
+
+def accuracy(title: str, data: xr.Dataset, model: BasisModel) -> None:
+    """Print the held-out RMSE and 95% coverage, with and without autoregressive residuals."""
+    variants = {
+        "Independent, held": model,
+        "AR(1), held": autoregressive(model).replace(extrapolation="hold"),
+        "Independent, forecast": model.replace(extrapolation="forecast"),
+        "AR(1), forecast": autoregressive(model),
+    }
+    schemes = {
+        "Sites": engine.Scheme(name="site-folds"),
+        "Gaps": engine.Scheme(name="gaps"),
+        "Single values": engine.Scheme(name="random"),
+        "Forecasts": engine.Scheme(name="forecast"),
+    }
+    for question, scheme in schemes.items():
+        names = list(variants)[:: 1 if scheme.name == "forecast" else 3]
+        models = [variants[name].replace(name=name, starts=1) for name in names]
+        for name, table in engine.cross_validate(data, models, scheme).predictions_by_model.items():
+            scores = engine.score(table)
+            print(
+                f"| {title} | {question} | {name} | {scores['rmse']:.4g} | "
+                f"{scores['coverage95']:.1%} |",
+                flush=True,
+            )
+
+
 def main() -> None:
-    """Print the time of each step."""
+    """Print the time of each step; or with the argument `accuracy`, the held-out scores."""
+    if sys.argv[1:] == ["accuracy"]:
+        print("| Data | Held out | Residuals, functions | RMSE | Coverage |\n|---|---|---|---|---|")
+        if SHARED.is_dir():
+            accuracy("MESA", mesa.load(SHARED), mesa.LEARNED.replace(coefficients="estimated"))
+        accuracy("German PM10", engine.load("de-pm10"), BasisModel())
+        return
     print("| Work | Time |\n|---|---|")
     if SHARED.is_dir():
         data = mesa.load(SHARED)
@@ -44,6 +82,7 @@ def main() -> None:
     model, visits, german = engine.make_model("basis"), campaign(), engine.load("de-pm10")
     report("Campaign of 300 sites and 280 times: one fit", lambda: model.fit(visits), 1)
     report("German PM10: one fit", lambda: model.fit(german))
+    report("German PM10: one fit with AR(1) residuals", lambda: autoregressive(model).fit(german))
 
 
 if __name__ == "__main__":

@@ -36,6 +36,8 @@ def average(kriging: BasisKriging, exponentiate: bool) -> dict[str, float]:
     moments = kriging.moments()
     variance, noise = kriging.average_variances()
     variance += np.sum(moments.unexplained.mean(axis=0) ** 2)
+    count = len(kriging.rows)
+    variance += sum(np.sum(kriging.forecast_covariance(rows)) for rows in _chunks(count)) / count**2
     result = {
         "regression": moments.regression.mean(),
         "with_fields": moments.with_fields.mean(),
@@ -58,14 +60,18 @@ def average_mspe(kriging: BasisKriging, moments: Moments, expected: Floats) -> t
     design = moments.design[:, 0]
     unexplained = moments.unexplained[:, 0]
     totals = np.zeros(2)
-    for start in range(0, len(f), _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
+    for rows in _chunks(len(f)):
         errors, residual_prior = kriging.covariances(rows)
-        covariance = errors + unexplained[rows] @ unexplained.T
-        prior = np.exp(f[rows] * kriging.field_priors[:, 0] @ f.T + residual_prior)
+        added = kriging.forecast_covariance(rows)
+        covariance = errors + unexplained[rows] @ unexplained.T + added
+        prior = np.exp(f[rows] * kriging.field_priors[:, 0] @ f.T + residual_prior + added)
         lagrange = unexplained[rows] @ design.T, design[rows] @ unexplained.T
         for at, bracket in enumerate(
             (relative_mspe(covariance, *lagrange), relative_mspe(covariance))
         ):
             totals[at] += expected[rows] @ (prior * bracket) @ expected
     return totals[0] / len(f) ** 2, totals[1] / len(f) ** 2
+
+
+def _chunks(count: int) -> list[slice]:
+    return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, count, _ROWS_AT_ONCE)]

@@ -259,6 +259,11 @@ class BasisFit(Fit):
         if coefficient := covariances.residual.autocorrelation(theta):
             noise = autoregress(layout.steps, coefficient, noise)
         values = mean + layout.functions @ beta + noise @ residual.T
+        if forecast := layout.forecast:
+            weights = beta + layout.field_design() @ self.solution.coefficients
+            values += (
+                forecast.draw_errors(layout.steps, count, random) @ weights[:, forecast.columns]
+            )
         if self.model.transform == "log":
             values = np.exp(values) - self.model.shift
         return draws.copy(data=values)

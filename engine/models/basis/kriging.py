@@ -116,6 +116,9 @@ class BasisKriging:
         unexplained = scaled - kriged[:, :, 1:]
         prior = f**2 @ self.field_priors + residual_prior
         variance += np.sum(unexplained**2, axis=2)
+        if forecast := self.targets.forecast:
+            added = forecast.variance(self.targets.steps) @ self._mean_squares[forecast.columns]
+            variance, prior = variance + added, prior + added
         # Without a nugget an observed value is known exactly, and rounding may leave less than 0.
         variance[(variance < 0) & (variance > -1e-6 * prior)] = 0
         mean = regression + kriged[:, :, 0]
@@ -140,6 +143,19 @@ class BasisKriging:
         same_time = np.eye(len(loadings[times]), len(loadings), times.start)
         errors = loadings[times] @ joint @ loadings.T + same_time * residual_variance
         return errors, same_time * self.residual_prior
+
+    def forecast_covariance(self, times: slice) -> Floats | float:
+        """What forecasting the smooth functions adds to both of the `covariances`."""
+        if not (forecast := self.targets.forecast):
+            return 0.0
+        steps = self.targets.steps
+        return forecast.covariance(steps[times], steps, self._mean_squares[forecast.columns, 0])
+
+    @cached_property
+    def _mean_squares(self) -> Floats:
+        """E[β²] given the data, as (function, site). It scales the error of a function."""
+        mean, variance = self.beta_fields()
+        return mean**2 + variance
 
     def _add_residual_field(
         self, kriged: Floats, variance: Floats

@@ -82,6 +82,13 @@ class BasisSettings(Model):
         default=None, description="The sites that define the smooth functions."
     )
     held: FixedFunctions | None = Field(default=None, description="See `hold_functions`.")
+    extrapolation: Literal["auto", "hold", "forecast"] = Field(
+        default="auto",
+        title="Outside the record",
+        description="Holding the smooth functions makes forecast intervals too narrow. Automatic: "
+        "forecast them if the residuals are correlated in time.",
+        json_schema_extra={"labels": {"hold": "Hold the end values", "forecast": "Forecast them"}},
+    )
     trend: bool = Field(
         default=False, title="Linear trend", description="Add a straight line in time."
     )
@@ -159,6 +166,13 @@ class BasisSettings(Model):
     def is_autocorrelated(self) -> bool:
         """Whether the residual field is autoregressive, with a coefficient not held at 0."""
         return self.residual.autoregressive and self.fixed.get(AUTOCORRELATION) != 0
+
+    @property
+    def forecasts_functions(self) -> bool:
+        """Whether the smooth functions are forecast outside the record, instead of held."""
+        if self.extrapolation == "auto":
+            return self.is_autocorrelated
+        return self.extrapolation == "forecast"
 
     @property
     def function_names(self) -> list[str]:

@@ -11,6 +11,7 @@ from engine.data.dataset import as_times
 from engine.data.points import ReferenceFrame
 from engine.data.time.steps import Step
 from engine.errors import InputError, counted, listing
+from engine.models.basis.extrapolation import FunctionForecast
 from engine.models.basis.settings import BasisSettings
 from engine.numerics.arrays import Flags, Floats
 from engine.trend.smooth_basis import SiteSeries, SmoothBasis
@@ -24,7 +25,7 @@ class TemporalBasis:
 
     `line` is the centre and scale of the linear trend, `frequencies` are those of the harmonics,
     and `own` holds the user's functions by time. `names` are those of the functions that are
-    `kept`.
+    `kept`. Without a `forecast`, the smooth functions keep their end values outside the record.
     """
 
     names: list[str]
@@ -35,20 +36,22 @@ class TemporalBasis:
     own: pd.DataFrame
     notes: tuple[str, ...]
     kept: Flags
+    forecast: FunctionForecast | None = None
 
     @classmethod
     def learn(cls, model: BasisSettings, data: xr.Dataset) -> "TemporalBasis":
         """Learn the smooth functions, with fewer than were asked for if the data are too few."""
         frame, count, smooth = ReferenceFrame.of(data), 0, SmoothBasis()
-        steps = frame.steps(data)
+        steps = smooth_steps = frame.steps(data)
         harmonics = np.arange(1, model.harmonics + 1)
         if model.held:
-            held_steps = frame.step.since(frame.origin, as_times(model.held.times))
-            spline = make_interp_spline(held_steps, np.transpose(model.held.values))
+            smooth_steps = frame.step.since(frame.origin, as_times(model.held.times))
+            spline = make_interp_spline(smooth_steps, np.transpose(model.held.values))
             count, smooth = model.functions, SmoothBasis(spline)
         elif model.functions:
             records = SiteSeries.of(data, model.basis_sites)
             smooth = records.basis(count := min(model.functions, records.max_functions))
+            smooth_steps = records.steps
         if wrong := [n for n in model.own_functions if n not in function_covariates(data)]:
             raise InputError(f"The function {listing(wrong)} is no numeric covariate by time.")
         names = model.replace(functions=count).function_names
@@ -75,7 +78,11 @@ class TemporalBasis:
             tuple(notes),
             np.ones(len(names), bool),
         )
-        return functions._without_redundant(functions.at(data), count)
+        functions = functions._without_redundant(functions.at(data), count)
+        if model.forecasts_functions and (kept := functions.kept[1 : 1 + count]).any():
+            forecast = FunctionForecast.of(smooth_steps, smooth(smooth_steps)[:, kept])
+            return replace(functions, forecast=forecast)
+        return functions
 
     def _without_redundant(self, values: Floats, count: int) -> "TemporalBasis":
         """Drop the functions that add nothing at the data's times.
@@ -113,7 +120,10 @@ class TemporalBasis:
         ]
         harmonics = [np.sin(phases), np.cos(phases)]
         columns = [np.ones(len(steps)), self.smooth(steps), *line, *harmonics, *user_functions]
-        return np.column_stack(columns)[:, self.kept]
+        functions = np.column_stack(columns)[:, self.kept]
+        if forecast := self.forecast:
+            functions[:, forecast.columns] = forecast.mean(steps, functions[:, forecast.columns])
+        return functions
 
     def problems(self, functions: Floats) -> list[str]:
         """Which of the user's functions lack values."""

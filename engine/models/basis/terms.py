@@ -11,6 +11,7 @@ from engine.data.dataset import values_of
 from engine.data.points import Points, ReferenceFrame
 from engine.data.space.geometry import Sites
 from engine.errors import InputError, listing
+from engine.models.basis.extrapolation import FunctionForecast
 from engine.models.basis.settings import BasisSettings, BetaField
 from engine.models.basis.temporal import TemporalBasis
 from engine.numerics.arrays import Flags, Floats, mean_along
@@ -24,7 +25,7 @@ class DesignMatrices:
     `functions` is (time, function), `changing` (time, site, covariate), and `land_use` holds a
     (site, term) matrix for each function. `nugget` is the (site, term) design of the log-nugget.
     Covariates are standardised; `log_scale` sums the logarithms of their scales. `steps` are the
-    times, in steps since the data's first.
+    times, in steps since the data's first, and `forecast` is that of the smooth functions, if any.
     """
 
     sites: Sites
@@ -34,6 +35,7 @@ class DesignMatrices:
     land_use: list[Floats]
     nugget: Floats
     log_scale: float
+    forecast: FunctionForecast | None
     problems: tuple[str, ...] = ()
 
     def design(self) -> Floats:
@@ -58,6 +60,7 @@ class DesignMatrices:
             land_use,
             self.nugget[sites],
             self.log_scale,
+            self.forecast,
         )
 
 
@@ -149,6 +152,7 @@ class MeanTerms:
             by_site[:-1],
             by_site[-1],
             log_scale,
+            self.functions.forecast,
             tuple(dict.fromkeys(problems)),
         )
 
