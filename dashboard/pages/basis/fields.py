@@ -7,6 +7,7 @@ import holoviews as hv
 import panel as pn
 import xarray as xr
 from panel.viewable import Viewable
+from pydantic import Field
 
 from dashboard.pages.basis.step import BasisPage
 from dashboard.plots.colours import ColourScale
@@ -20,7 +21,18 @@ from dashboard.wording import attribute_label
 from engine.explore.patterns import site_predictors
 from engine.models.basis.model import BasisModel
 from engine.models.basis.reporting import field_label
-from engine.models.basis.settings import BetaField
+from engine.models.basis.settings import AUTOCORRELATION, BetaField, ResidualField
+from engine.settings import Settings
+
+
+class _Coefficient(Settings):
+    autocorrelation: float | None = Field(
+        default=None,
+        ge=0,
+        lt=1,
+        title="Autocorrelation",
+        description="Of the residuals, from one step to the next. Automatic: estimated.",
+    )
 
 
 class BasisFieldsPage(BasisPage):
@@ -37,16 +49,38 @@ class BasisFieldsPage(BasisPage):
         for name in model.function_names:
             form = Form(model.fields.get(name, model.field), partial(set_field, name), self.data)
             parts.append(_section(f"{field_label(name)} field", form))
-        residual = Form(model.residual, lambda new: self.update(residual=new), self.data)
         return [
             *parts,
-            _section("Residual field", residual),
+            _section("Residual field", *self._residual_forms()),
             _section("In space and time", self.form("covariates", "split_covariates")),
         ]
 
+    def _residual_forms(self) -> tuple[Form, pn.Column]:
+        """The field's settings; and its autocorrelation, while it is correlated in time."""
+
+        def fixed_at(value: float | None) -> dict[str, float]:
+            others = {n: v for n, v in self.model.fixed.items() if n != AUTOCORRELATION}
+            return others if value is None else {**others, AUTOCORRELATION: value}
+
+        def set_residual(residual: ResidualField) -> None:
+            if residual.autoregressive:
+                self.update(residual=residual)
+            else:
+                self.update(residual=residual, fixed=fixed_at(None))
+                coefficient.update(_Coefficient())
+            holder.visible = residual.autoregressive
+
+        # Unchecked, since "Fixed parameters" takes any number and leaves the refusal to the fit.
+        given = _Coefficient.model_construct(autocorrelation=self.model.fixed.get(AUTOCORRELATION))
+        coefficient = Form(given, lambda new: self.update(fixed=fixed_at(new.autocorrelation)))
+        holder = pn.Column(
+            coefficient, sizing_mode="stretch_width", visible=self.model.residual.autoregressive
+        )
+        return Form(self.model.residual, set_residual, self.data), holder
+
     def inputs(self, model: BasisModel) -> object:
         return model.replace(
-            name=None, fields={}, residual={}, covariates=(), split_covariates=False
+            name=None, fields={}, residual={}, covariates=(), split_covariates=False, fixed={}
         )
 
     def compute(self, model: BasisModel, fit: None) -> xr.Dataset:
@@ -99,6 +133,6 @@ class BasisFieldsPage(BasisPage):
         return [with_min_height(part, 350) for part in rows]
 
 
-def _section(title: str, form: Form) -> pn.Column:
+def _section(title: str, *forms: Form | pn.Column) -> pn.Column:
     heading = text.pane(text.heading(title))
-    return pn.Column(heading, form, sizing_mode="stretch_width", css_classes=["field"])
+    return pn.Column(heading, *forms, sizing_mode="stretch_width", css_classes=["field"])

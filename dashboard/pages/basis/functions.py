@@ -78,7 +78,7 @@ class BasisFunctionsPage(BasisPage):
         describe()
         return [
             text.pane(text.heading("Temporal functions", _ABOUT)),
-            self.form(*_TEMPORAL, shown=_TEMPORAL[:5]),
+            self.form(*_TEMPORAL, "extrapolation", shown=_TEMPORAL[:5]),
             about,
             row(
                 button("Use selected sites", use_selected),

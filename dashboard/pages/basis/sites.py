@@ -19,8 +19,8 @@ from engine.models.basis.empirical import autocorrelation_notes
 from engine.models.basis.model import BasisModel
 
 _ABOUT = (
-    "One site's values, regressed on the temporal functions. The model assumes that the errors "
-    "have no memory, so their correlations should stay between the lines."
+    "One site's values, regressed on the temporal functions. If the errors' correlations cross "
+    "the lines, tick Correlated in time under Fields."
 )
 _BLANK = " A site with no more values than functions has no fit of its own."
 
@@ -38,7 +38,8 @@ class BasisSitesPage(BasisPage):
 
     def compute(self, model: BasisModel, fit: None) -> tuple[xr.Dataset, xr.Dataset, list[str]]:
         empirical = model.empirical_fields(self.data)
-        return empirical, autocorrelation(empirical, 25), autocorrelation_notes(empirical)
+        notes = [] if model.is_autocorrelated else autocorrelation_notes(empirical)
+        return empirical, autocorrelation(empirical, 25), notes
 
     def cards(self, result: tuple[xr.Dataset, xr.Dataset, list[str]]) -> list[Viewable]:
         (empirical, correlations, notes), period = result, fixed_range(self.axis.limits)

@@ -39,11 +39,12 @@ def density_plot(draws: Floats, label: str, estimate: Parameter) -> hv.Overlay:
 
 
 def _normal_approximation(estimate: Parameter, x: Floats) -> Floats:
-    """The estimate's density: normal if its interval is symmetric, and otherwise log-normal."""
+    """The estimate's density: log-normal if its interval is symmetric in logs, else normal."""
     value, error = float(estimate.value), estimate.standard_error
     if not error or estimate.interval is None:
         return x * np.nan
-    if np.isclose(np.mean(estimate.interval), value, rtol=0, atol=1e-7 * error):
+    lower, upper = estimate.interval
+    if lower <= 0 or not np.isclose(np.sqrt(lower * upper), value, rtol=0, atol=1e-7 * error):
         z, slope = (x - value) / error, np.full(len(x), 1 / error)
     else:
         z, slope = np.log(x / value) * value / error, value / error / x
