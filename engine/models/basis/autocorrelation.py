@@ -40,7 +40,7 @@ class TimeCorrelation:
             0, 2 * rho * change / share, -(1 + rho**2) * change / share
         )
 
-    def bridge(self, targets: Floats) -> "TimeInterpolation":
+    def bridge(self, targets: Floats) -> "AutoregressiveBridge":
         """Interpolate a process that is known at `steps` to the times `targets`."""
         last, rate = len(self.steps) - 1, np.log(self.coefficient)
         after = np.searchsorted(self.steps, targets, side="right")
@@ -50,7 +50,7 @@ class TimeCorrelation:
         earlier, later = np.exp(back) * until / across, np.exp(ahead) * since / across
         rows, shape = np.arange(len(targets)), (len(targets), last + 1)
         before, after = np.maximum(after - 1, 0), np.minimum(after, last)
-        return TimeInterpolation(
+        return AutoregressiveBridge(
             self,
             targets,
             csr_array(
@@ -68,7 +68,7 @@ class TimeCorrelation:
 
 
 @dataclass(frozen=True)
-class TimeInterpolation:
+class AutoregressiveBridge:
     """A unit AR(1) process at the `targets`: J times its `known` values, plus a remainder.
 
     Each row of J, the `weights`, uses only the known times on either side. `products` holds the

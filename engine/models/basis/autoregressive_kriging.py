@@ -19,7 +19,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from engine.models.basis.autocorrelation import TimeCorrelation, TimeInterpolation, correlate
+from engine.models.basis.autocorrelation import AutoregressiveBridge, TimeCorrelation, correlate
 from engine.models.basis.estimation.autoregressive import AutoregressiveResiduals
 from engine.models.basis.estimation.likelihood import LikelihoodTerms
 from engine.models.basis.kriging import BasisKriging
@@ -46,7 +46,7 @@ class _Monitor:
     site: int
     missing: Flags
     nugget: float
-    bridge: TimeInterpolation
+    bridge: AutoregressiveBridge
 
 
 class AutoregressiveKriging(BasisKriging):
@@ -58,7 +58,7 @@ class AutoregressiveKriging(BasisKriging):
         return self.solution.autoregression
 
     @cached_property
-    def _bridge(self) -> TimeInterpolation:
+    def _bridge(self) -> AutoregressiveBridge:
         return self._field.time.bridge(self.targets.steps)
 
     @cached_property
@@ -135,8 +135,9 @@ class AutoregressiveKriging(BasisKriging):
             (bridge.weights.power(2), among_gaps.diagonal, gaps.within),
             (2 * bridge.products, among_gaps.below, gaps.between),
         ):
-            covariance = csr_array((entries, (earlier, later)), (len(gaps.row),) * 2)
-            variance += factors @ summed(covariance @ gap_weights)
+            shape = len(gaps.row), len(gaps.row)
+            covariance: csr_array = csr_array((entries, (earlier, later)), shape)
+            variance += factors @ summed(np.asarray(covariance.dot(gap_weights)))
         variance += np.outer(bridge.variance, np.sum(weights * (solution.residual @ weights), 0))
         return means.reshape(len(f), width, filled.shape[2]), variance
 
@@ -176,11 +177,12 @@ class AutoregressiveKriging(BasisKriging):
         # λ takes at most two values: each `kind` of time has its own.
         kinds = [(~self._is_own, spatial_weights[:, 0])]
         kinds += [(m.missing, np.eye(len(spatial_weights))[m.site]) for m in self._monitors]
-        weights = sum(np.outer(times, vector) for times, vector in kinds)
-        on_gaps = sum(
+        weights = np.sum([np.outer(times, vector) for times, vector in kinds], axis=0)
+        by_kind = [
             diags_array(times * 1.0) @ bridge.weights @ (gaps.by_row * vector[gaps.site])
             for times, vector in kinds
-        )
+        ]
+        on_gaps = sum(by_kind[1:], by_kind[0])
         g = bridge.weights @ field.functions
         on_fields = on_gaps @ field.gains - (g[:, :, None] * weights[:, None]).reshape(len(g), -1)
         loadings = np.hstack([self.targets.functions, on_fields])
