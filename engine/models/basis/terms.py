@@ -11,6 +11,7 @@ from engine.data.dataset import values_of
 from engine.data.points import Points, ReferenceFrame
 from engine.data.space.geometry import Sites
 from engine.errors import InputError, listing
+from engine.models.basis.extrapolation import FunctionForecast
 from engine.models.basis.settings import BasisSettings, BetaField
 from engine.models.basis.temporal import TemporalBasis
 from engine.numerics.arrays import Flags, Floats, mean_along
@@ -23,15 +24,18 @@ class DesignMatrices:
 
     `functions` is (time, function), `changing` (time, site, covariate), and `land_use` holds a
     (site, term) matrix for each function. `nugget` is the (site, term) design of the log-nugget.
-    Covariates are standardised; `log_scale` sums the logarithms of their scales.
+    Covariates are standardised; `log_scale` sums the logarithms of their scales. `steps` are the
+    times, in steps since the data's first, and `forecast` is that of the smooth functions, if any.
     """
 
     sites: Sites
+    steps: Floats
     functions: Floats
     changing: Floats
     land_use: list[Floats]
     nugget: Floats
     log_scale: float
+    forecast: FunctionForecast | None
     problems: tuple[str, ...] = ()
 
     def design(self) -> Floats:
@@ -50,11 +54,13 @@ class DesignMatrices:
         changing = self.changing[rows][:, sites]
         return DesignMatrices(
             self.sites.take(sites),
+            self.steps[rows],
             self.functions[rows],
             changing,
             land_use,
             self.nugget[sites],
             self.log_scale,
+            self.forecast,
         )
 
 
@@ -126,7 +132,8 @@ class MeanTerms:
             Sites.of(data, self.frame.projected),
         )
         row, site = np.indices(shape).reshape(2, -1)
-        changing = self.changing.matrix(data, Points(sites, site, row, self.frame.steps(data)[row]))
+        steps = self.frame.steps(data)
+        changing = self.changing.matrix(data, Points(sites, site, row, steps[row]))
         by_site = [d.matrix(data, _site_points(sites)) for d in (*self.land_use, self.nugget)]
         functions = self.functions.at(data)
         problems = [
@@ -139,11 +146,13 @@ class MeanTerms:
         changing = changing[:, 1:].reshape(*shape, changing.shape[1] - 1)
         return DesignMatrices(
             sites,
+            steps,
             functions,
             changing,
             by_site[:-1],
             by_site[-1],
             log_scale,
+            self.functions.forecast,
             tuple(dict.fromkeys(problems)),
         )
 
