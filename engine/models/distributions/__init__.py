@@ -11,6 +11,7 @@ from engine.models.distributions.gaussian import (
     back_transformed,
 )
 from engine.models.distributions.hurdle import Hurdle
+from engine.models.distributions.mixed import MixedBinomial, MixedCounts
 from engine.models.distributions.tabulated import Tabulated, TabulatedCounts
 
 __all__ = [
@@ -21,6 +22,8 @@ __all__ = [
     "Hurdle",
     "LogNormal",
     "MeanOnly",
+    "MixedBinomial",
+    "MixedCounts",
     "Normal",
     "PowerNormal",
     "Student",

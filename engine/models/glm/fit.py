@@ -11,7 +11,7 @@ from scipy.special import chdtrc
 from engine.data.dataset import values_of
 from engine.data.points import Points
 from engine.data.space.geometry import Sites
-from engine.errors import InputError, listing
+from engine.errors import FitError, InputError, listing
 from engine.models.contract import Fit
 from engine.models.glm import solver
 from engine.models.glm.extrapolation import SplineExtrapolation
@@ -62,6 +62,15 @@ class GlmDesign:
 
         trials = positive(self.trials)
         return Response(values / trials, trials, np.log(positive(self.exposure or 1)))
+
+    def checked_response(self, data: xr.Dataset, points: Points, values: Floats) -> Response:
+        """The response to learn from, whose exposure and trials must all be usable."""
+        response = self.response(data, points, values)
+        if problems := self.problems(response):
+            raise FitError(" ".join(problems))
+        if np.any(response.trials % 1):
+            raise InputError(f"{listing([self.trials])} must hold whole numbers of trials.")
+        return response
 
     def problems(self, response: Response) -> tuple[str, ...]:
         """Why some of a response cannot be used."""

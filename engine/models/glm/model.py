@@ -3,25 +3,23 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 import xarray as xr
-from pydantic import Field, PositiveInt
+from pydantic import Field
 
 from engine.data.points import Observations, Points
 from engine.data.units import Parameter, Units
-from engine.errors import FitError, InputError, listing
+from engine.errors import FitError
 from engine.folds.scheme import Scheme
-from engine.models.contract import Model
 from engine.models.glm.extrapolation import SplineExtrapolation
-from engine.models.glm.families import LABELS, Family, FamilyName
+from engine.models.glm.families import Family
 from engine.models.glm.fit import GlmDesign, GlmFit
+from engine.models.glm.settings import ResponseModel
 from engine.models.glm.smooths import default_smooths, penalty_blocks
 from engine.models.glm.solver import PenaltyBlock, PirlsSolution, Response, pearson_residuals, solve
 from engine.numerics.arrays import Floats
 from engine.parallel.threads import one_blas_thread
-from engine.settings import CovariateName
 from engine.trend.choice import CovariateSettings, TermSettings
 from engine.trend.design import Design, with_known_lags
 from engine.trend.drift import drift_notes, uses_time
@@ -37,27 +35,10 @@ _SEPARATED = (
 )
 
 
-class _GeneralisedModel(Model):
-    """What the GLM and the GAM share: the family, the exposure, the trials and the fitting."""
+class _GeneralisedModel(ResponseModel):
+    """What the GLM and the GAM share: the choice of family, and the fitting."""
 
     leaves_one_out = True
-
-    family: Literal["auto", FamilyName] = Field(
-        default="auto",
-        title="Family",
-        description="The distribution of a value. Automatic: the one of lowest AIC.",
-        json_schema_extra={"labels": dict(LABELS)},
-    )
-    exposure: CovariateName | None = Field(
-        default=None,
-        title="Exposure",
-        description="What counts or amounts are proportional to, such as a population.",
-    )
-    trials: CovariateName | PositiveInt | None = Field(
-        default=None,
-        title="Trials",
-        description="For the binomial: the covariate that holds their number. None: one trial.",
-    )
 
     @abstractmethod
     def terms_of(self, data: xr.Dataset) -> Sequence[Term | str]:
@@ -88,11 +69,7 @@ class _GeneralisedModel(Model):
             GlmDesign(design, None, self.exposure, self.trials or 1), data, points
         )
         x = predictors.matrix(data, points)
-        response = predictors.response(data, points, values)
-        if problems := predictors.problems(response):
-            raise FitError(" ".join(problems))
-        if np.any(response.trials % 1):
-            raise InputError(f"{listing([self.trials])} must hold whole numbers of trials.")
+        response = predictors.checked_response(data, points, values)
         free = [0, *(at for at, c in enumerate(design.columns, start=1) if c.term not in blocks)]
         # Raises an error if the unpenalised columns are collinear.
         design.keeping(np.isin(np.arange(1, len(design.labels)), free)).least_squares(
@@ -128,10 +105,6 @@ class _GeneralisedModel(Model):
         )
         return _with_parameters(fit, Units.of(data), free)
 
-    def _without_exposure_and_trials(self, names: list[str]) -> list[str]:
-        """Leave out the exposure and the number of trials, which are terms only on request."""
-        return [name for name in names if name not in (self.exposure, self.trials)]
-
     def _penalties(
         self, predictors: GlmDesign, data: xr.Dataset, points: Points
     ) -> tuple[GlmDesign, dict[int, PenaltyBlock]]:
@@ -151,10 +124,7 @@ class _GeneralisedModel(Model):
             names = ["poisson", "negative-binomial", "gamma"]
             if self.exposure is None:
                 names.append("gaussian")
-        if self.trials is not None and names != ["binomial"]:
-            raise InputError("Only the binomial family has trials.")
-        if self.exposure is not None and names in (["gaussian"], ["binomial"]):
-            raise InputError("An exposure needs a family with a logarithmic link.")
+        self._check_link(names)
         if names[1:] and np.all(values == np.round(values)):
             names.remove("gamma")  # counts are scored as counts
         suitable = [f for f in map(Family, names) if not f.objection(values, response.trials)]

@@ -1,0 +1,1 @@
+"""Counts with a latent Gaussian field, by Laplace's approximation: the preset `glmm`."""
