@@ -23,7 +23,7 @@ def main() -> None:
                 scores = engine.cross_validate(data, preset, folds).scores.loc[preset]
                 print(
                     f"| `{name}` | `{scheme}` | `{preset}` | {scores['crps']:.3f} | "
-                    f"{scores['rmse']:.3f} | {scores['coverage']:.1%} | "
+                    f"{scores['rmse']:.3f} | {scores['coverage95']:.1%} | "
                     f"{time.process_time() - start:.1f} s |",
                     flush=True,
                 )

@@ -32,7 +32,8 @@ from engine.trend.design import Design, with_known_lags
 
 _MIN_VALUES, _MAX_VALUES = 10, 50_000
 # With a latent variance v, the mean count far from all data is exp(v / 2) times the typical one.
-_LARGE_VARIANCE, _MAX_VARIANCE = 4, 16
+_LARGE_VARIANCE, _MAX_VARIANCE, _MIN_THETA = 4, 16, 0.01
+_UNEVEN = "The counts are very uneven, as when some are huge and the rest are 0"
 _FAMILIES = ("poisson", "negative-binomial", "binomial")
 
 
@@ -107,11 +108,11 @@ class Glmm(TermSettings, ResponseModel):
         likelihood = CountLikelihood.of(family, response)
         with one_blas_thread():
             estimate = self._estimate(points, x, likelihood)
-        if family.name != "binomial" and estimate.variance > _LARGE_VARIANCE:
-            uneven = "The counts are very uneven, as when a few are huge and the rest are 0"
-            if estimate.variance > _MAX_VARIANCE:
-                raise FitError(f"{uneven}, and no Gaussian field describes them. Use glm.")
-            notes += (f"{uneven}. Far from the data, predicted means may be much too high.",)
+        if family.name != "binomial":
+            if estimate.variance > _MAX_VARIANCE or estimate.values.get("theta", 1) < _MIN_THETA:
+                raise FitError(f"{_UNEVEN}, and no Gaussian field describes them. Use kriging.")
+            if estimate.variance > _LARGE_VARIANCE:
+                notes += (f"{_UNEVEN}. Far from the data, predicted means may be much too high.",)
         likelihood = likelihood.of_size(estimate.values.get("theta", family.size))
         fit = GlmmFit(
             observations=observations,

@@ -38,10 +38,17 @@ def test_the_truth_of_the_example_is_recovered():
 @pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_simulated_parameters_are_recovered(family):
-    fit = model(family).fit(counts(family, sites=40, times=12))
-    truth = {n: v for n, v in TRUTH.items() if n != "theta" or family == "negative-binomial"}
-    assert_recovered(fit, truth)
-    assert max(fit.estimate.log_errors[name] for name in ("sill", "range", "anisotropy")) < 0.5
+    """Over five data sets, the mean estimate is within 2.5 of its own standard errors."""
+    fits = [model(family).fit(counts(family, sites=25, times=8, seed=seed)) for seed in range(5)]
+    for name in TRUTH.keys() & set(fits[0].parameter_table().index):
+        value, error = np.array(
+            [fit.parameter_table().loc[name, ["value", "standard_error"]] for fit in fits], float
+        ).T
+        if "." in name:
+            miss = value - TRUTH[name]
+        else:
+            miss, error = np.log(value / TRUTH[name]), error / value
+        assert abs(miss.mean()) < 2.5 * error.mean() / np.sqrt(len(fits)), name
 
 
 def test_a_lasting_map_and_a_shared_series_are_found():
@@ -120,7 +127,7 @@ def test_a_study_keeps_the_distributions(family):
     before = engine.cross_validate(data, model(family), "loo")
     study = engine.Study(data, models={"glmm": model(family)}, validation=before)
     after = engine.open_study(study_bytes(study)).validation
-    assert np.isfinite(before.scores[["crps", "coverage"]]).all(axis=None)
+    assert np.isfinite(before.scores[["crps", "coverage95"]]).all(axis=None)
     pd.testing.assert_frame_equal(after.exceedance(4), before.exceedance(4))
     pd.testing.assert_frame_equal(after.intervals(0.8), before.intervals(0.8))
 
@@ -152,8 +159,9 @@ def test_refusals():
     with pytest.raises(engine.FitError, match="All values are equal"):
         model().fit(with_values(DATA, spike))
     spike[3, 3] = 5_000
-    with pytest.raises(engine.FitError, match="very uneven"):
-        model("poisson").fit(with_values(DATA, spike))
+    for family in ("poisson", "negative-binomial"):
+        with pytest.raises(engine.FitError, match="very uneven"):
+            model(family).fit(with_values(DATA, spike))
     with pytest.raises(engine.InputError, match="Only the binomial"):
         model("poisson", trials=9).fit(DATA)
     with pytest.raises(engine.InputError, match="number of trials"):
