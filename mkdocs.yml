@@ -85,6 +85,7 @@ nav:
       - Kriging: kriging.md
       - Kernels and regression: regression.md
       - GLM and GAM: glm.md
+      - Counts with a latent field: glmm.md
       - Basis functions: basis.md
       - State space: state-space.md
       - Site means plus anomalies: anomalies.md

@@ -8,6 +8,7 @@ from engine.models.contract import Model
 from engine.models.ensembles.auto import Auto
 from engine.models.ensembles.stack import Stack
 from engine.models.glm.model import Gam, Glm
+from engine.models.glmm.model import Glmm
 from engine.models.kernels.model import InverseDistance, Kernel
 from engine.models.kriging import presets
 from engine.models.nearest import Nearest
@@ -25,6 +26,7 @@ BUILT_IN: list[type[Model]] = [
     Regression,
     Glm,
     Gam,
+    Glmm,
     SiteRegression,
     presets.SpatialKriging,
     presets.SeparableKriging,

@@ -37,6 +37,7 @@ def make_model(preset: str, **settings: Any) -> Model:
     | `idw`, `kernel` | Weighted means of nearby values | `docs/regression.md` |
     | `regression`, `site-regression` | Least squares on a trend | `docs/regression.md` |
     | `glm`, `gam` | Generalised linear and additive models | `docs/glm.md` |
+    | `glmm` | Counts with a latent Gaussian field | `docs/glmm.md` |
     | `spatial-kriging` | Kriging within each time | `docs/kriging.md` |
     | `separable`, `product-sum`, `metric` | Space-time kriging | `docs/kriging.md` |
     | `sum-metric`, `simple-sum-metric` | Space-time kriging | `docs/kriging.md` |

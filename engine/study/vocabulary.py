@@ -66,6 +66,12 @@ DISTRIBUTIONS = {
     ),
     "negative-binomial": _schema(distributions.Counts, "size", centre="rate"),
     "binomial": _schema(distributions.Binomial, "trials", probability="chance"),
+    "negative-binomial-log-normal": _schema(
+        distributions.MixedCounts, "size", centre="location", scale_squared="squared_scale"
+    ),
+    "binomial-logit-normal": _schema(
+        distributions.MixedBinomial, "trials", centre="location", scale_squared="squared_scale"
+    ),
     "gamma": _schema(distributions.Gamma, "shape", centre="location"),
     "hurdle-gamma": _schema(distributions.Hurdle, "shape", probability="chance", centre="location"),
     "tabulated": _schema(

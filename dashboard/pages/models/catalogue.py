@@ -17,7 +17,7 @@ OTHERS, UNSUITED = "Other models", "Not for this question or these data"
 _KINDS = {
     "Baselines": ("mean", "nearest"),
     "Weighted means": ("idw", "kernel"),
-    "Regression": ("regression", "glm", "gam", "site-regression"),
+    "Regression": ("regression", "glm", "gam", "glmm", "site-regression"),
     "Kriging": (
         *("spatial-kriging", "separable", "product-sum", "metric", "sum-metric"),
         *("simple-sum-metric", "gneiting", "porcu", "iaco-cesare"),

@@ -12,8 +12,8 @@ EXAMPLES = ["irish-wind", "midwest-ozone"]
 # lasting difference between coast and inland, which its few sites cannot reveal at a new place.
 MAX_RATIO = {"irish-wind": 0.95, "midwest-ozone": 0.6}
 TRENDS = ["regression", "glm", "gam", "site-regression"]
-# `auto` has tests of its own, as it fits all the others.
-OTHERS = [name for name in engine.MODELS if name not in ("mean", "auto", *TRENDS)]
+# `auto` has tests of its own, as it fits all the others. So has `glmm`, which needs counts.
+OTHERS = [name for name in engine.MODELS if name not in ("mean", "auto", "glmm", *TRENDS)]
 
 
 @cache

@@ -17,7 +17,7 @@ SPATIAL = {
 }
 
 
-@pytest.mark.parametrize("preset", sorted(engine.MODELS.keys() - SPATIAL))
+@pytest.mark.parametrize("preset", sorted(engine.MODELS.keys() - SPATIAL - {"glmm"}))
 def test_a_model_that_needs_time_says_what_to_use(preset):
     model = engine.make_model(preset)
     reason = model.objection(DATA, engine.Scheme())

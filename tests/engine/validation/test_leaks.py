@@ -21,6 +21,7 @@ REGRESSIONS = ("mean", "regression", "site-regression", "glm")
 PLAIN = [preset for preset in engine.MODELS if preset != "auto"]
 # Words of the reason, for each (preset, scheme) that is refused. Every other pair must run.
 REFUSALS = {
+    **{("glmm", scheme): "for counts" for scheme in SCHEMES},  # see its own tests
     ("site-regression", "site"): "own record",
     ("site-regression", "site-folds"): "own record",
     ("site-regression", "blocks"): "own record",
