@@ -1,0 +1,1 @@
+"""Monitoring network design: where to add sites, and which sites add least."""
