@@ -52,7 +52,7 @@ def one_start(
 
     def designed(targets: xr.Dataset) -> Integers:
         ids = design(targets, ADDED, candidates=places.isel(site=offered)).new_sites["site"]
-        return np.asarray(data.indexes["site"].get_indexer(ids))
+        return np.asarray(data.indexes["site"].get_indexer(pd.Index(ids)))
 
     ways = {
         "Designed for the other sites' positions": designed(places.isel(site=scored)),
@@ -81,7 +81,8 @@ def compare(preset: str, starts: int, is_split: bool) -> None:
     for way, table in pd.DataFrame(rows).groupby("way", sort=False):
         rmse = table.groupby("seed")[["start", "random", "chosen"]].mean()
         difference = rmse["chosen"] - rmse["random"]
-        low, high = student.interval(0.95, starts - 1, difference.mean(), difference.sem())
+        error = difference.std() / starts**0.5
+        low, high = student.interval(0.95, starts - 1, difference.mean(), error)
         means = " | ".join(f"{value:.2f}" for value in rmse.mean())
         print(
             f"| {way} | {means} | {difference.mean():+.2f} ({low:+.2f} to {high:+.2f}) | "

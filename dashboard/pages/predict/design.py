@@ -113,7 +113,9 @@ class DesignPage(PredictPage):
             MapRequest(
                 (models.get(self.model.value) or next(iter(models.values())),),
                 self._regions[self.region.value],
-                *(field.value.strip() for field in (self.size, self.start, self.end)),
+                cell_size=self.size.value.strip(),
+                start=self.start.value.strip(),
+                end=self.end.value.strip(),
                 covariates=self.store.covariates,
             ),
             self.count.value.strip(),

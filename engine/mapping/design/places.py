@@ -48,7 +48,7 @@ def with_covariates_of_cells(
     positions = [Sites.of(places, projected).positions for places in (cells, candidates)]
     nearest = cells.isel(site=KDTree(positions[0]).query(positions[1])[1])
     own = {name: candidates[name].variable for name in COORDINATES if name in candidates.coords}
-    placed = nearest.assign_coords(site=candidates["site"].values, **own)
+    placed = nearest.assign_coords({"site": candidates["site"].values, **own})
     candidates, borrowed = candidates.reindex(time=cells["time"].values), []
     for name in (name for name in needed if "site" in cells[name].dims):
         if lacks(candidates, name) or candidates[name].isnull().any():

@@ -92,7 +92,7 @@ def test_the_gain_is_the_fall_in_the_squared_errors_of_simulated_fields(field):
     draws = np.random.default_rng(0).multivariate_normal(
         np.zeros(len(xy)), COVARIANCE(distance, 0), 1_500
     )
-    table = pd.DataFrame(xy, [f"p{n}" for n in range(len(xy))], ["x", "y"])
+    table = pd.DataFrame(xy, [f"p{n:03}" for n in range(len(xy))], ["x", "y"])
     truth = engine.make_dataset(draws, np.arange(1_500), table, coordinate_unit="km")
     hidden = truth.isel(site=slice(21, None))
     few = engine.make_model("spatial-kriging", covariance=COVARIANCE)
@@ -223,7 +223,7 @@ def test_candidates_take_a_missing_covariate_from_the_nearest_cell(field):
 def test_places_in_words():
     lon, lat = [-89.589, -89.589, -140.0], [40.694, 40.739, -40.0]
     named = locations(xr.Dataset(coords={"lon": ("site", lon), "lat": ("site", lat)}))
-    assert named == ["Peoria, IL", "5.0 km N of Peoria, IL", "40.00° S, 140.00° W"]
+    assert named == ["Peoria, IL", "2.4 km N of North Peoria, IL", "40.00° S, 140.00° W"]
 
 
 @pytest.mark.parametrize(
