@@ -72,6 +72,7 @@ nav:
           - Exploring: exploring.md
           - Validation: validation.md
           - Predicting: predicting.md
+          - Network design: network-design.md
           - Saving a study: study-format.md
       - Interfaces:
           - Dashboard: dashboard.md

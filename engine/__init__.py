@@ -58,6 +58,8 @@ from engine.io.options import ReadOptions, Role
 from engine.io.sources import Source
 from engine.io.target_files import with_covariates
 from engine.io.writing.predictions import write_predictions
+from engine.mapping.design.network import design_network
+from engine.mapping.design.result import NetworkDesign
 from engine.mapping.fitting import fit_for_targets
 from engine.mapping.gaps import fill_gaps
 from engine.mapping.grids import make_grid
@@ -134,6 +136,7 @@ __all__ = [
     "MeanOnly",
     "Metric",
     "Model",
+    "NetworkDesign",
     "Normal",
     "Observations",
     "Origin",
@@ -192,6 +195,7 @@ __all__ = [
     "cross_validate",
     "cycle",
     "dependence_tests",
+    "design_network",
     "elevation_at",
     "eofs",
     "extreme_values",

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from dashboard.cli import analyse, describe, modelling, predict, report, serve
+from dashboard.cli import analyse, describe, design, modelling, predict, report, serve
 
 app = typer.Typer(
     help="Explore measurements in space and time, and find the model that predicts them best.",
@@ -23,6 +23,7 @@ for command in (
     modelling.fit,
     modelling.cv,
     predict.predict,
+    design.design,
     report.report,
 ):
     app.command()(command)

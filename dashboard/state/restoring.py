@@ -40,6 +40,7 @@ def restored_fields(study: Study) -> dict[str, Any]:
         "surface": study.surface,
         "story": study.story,
         "search": study.search,
+        "design": study.design,
     }
 
 

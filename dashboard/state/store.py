@@ -17,7 +17,7 @@ from dashboard.state.run import Run, ValidationPlan, start_run
 from dashboard.state.saver import SaveState
 from dashboard.state.task import Task
 from dashboard.state.typed import typed
-from engine import Fit, Model, SampleVariogram, sample_variogram
+from engine import Fit, Model, NetworkDesign, SampleVariogram, sample_variogram
 from engine.analysis.answer import Answer
 from engine.covariance.empirical.variogram import Bins
 from engine.data.dataset import is_survey
@@ -99,6 +99,7 @@ class Store(param.Parameterized):
     search: SearchResult | None = typed(
         param.Parameter(doc="What the latest search on these data tried and chose.")
     )
+    design: NetworkDesign | None = typed(param.Parameter(doc="The latest network design."))
     page: str = typed(param.String("Overview", doc="The title of the page in view."))
     focus: str = typed(param.String(doc="The candidate that pages about one model show."))
     exponentiate: bool = typed(param.Boolean(doc="Whether the Basis pages undo a logarithm."))
@@ -165,6 +166,7 @@ class Store(param.Parameterized):
             "fits": {},
             "estimates": {},
             "search": None,
+            "design": None,
             "notice": None,
             "baseline": None,
         }
@@ -377,6 +379,7 @@ class Store(param.Parameterized):
             variogram_model=self.variogram_model,
             stale=run.validation if run is not None and is_stale else None,
             search=self.search,
+            design=self.design,
         )
 
     def validate(self, then: Callable[[], None] | None = None) -> None:

@@ -24,6 +24,7 @@ from engine.models.distributions import bounded
 from engine.models.prediction import Outcome, Prediction
 from engine.models.refinements import Refinement, SearchSpace
 from engine.models.residuals import Residuals
+from engine.models.spatial_covariance import SpatialCovariance
 from engine.models.wrappers import clipping_draws, recording_model
 from engine.numerics.arrays import Flags, Floats
 from engine.settings import Settings
@@ -641,6 +642,16 @@ class Fit(ABC):
         -------
         list of (Model, float)
             Each member with its weight, the heaviest first. It is empty unless the fit is a blend.
+        """
+        return []
+
+    def spatial_covariances(self) -> list[SpatialCovariance]:
+        """Give the covariance between places at one time, for `design_network`.
+
+        Returns
+        -------
+        list of SpatialCovariance
+            One for a single model, or one for each member of a blend that has any. By default none.
         """
         return []
 

@@ -12,6 +12,7 @@ from engine.io.sources import decoding
 from engine.study import vocabulary
 from engine.study.container import Group, Record, require
 from engine.study.datasets import pack_dataset, unpack_dataset, unpack_measurements
+from engine.study.design import design_as_dataset, design_of
 from engine.study.study import Origin, Study
 from engine.study.validations import pack_validation, unpack_validation
 from engine.validation.results import Validation
@@ -37,6 +38,7 @@ def parts_of(study: Study) -> dict[str, Part]:
         "validation": validation,
         "stale_validation": stale,
         "stale_data": None if stale_data is study.unedited else stale_data,
+        "design": study.design and design_as_dataset(study.design),
         "surface": study.surface,
     }
     present = {name: part for name, part in parts.items() if part is not None}
@@ -128,6 +130,7 @@ def _unpack_study(groups: Mapping[str, Group]) -> Study:
         bins=vocabulary.BINS.unpack(variogram["bins"]),
         variogram_model=variogram["model"] and vocabulary.unpack_model(variogram["model"]),
         stale=stale,
+        design=design_of(unpack_dataset(listed["design"])) if "design" in listed else None,
         search=vocabulary.unpack_search(record["search"]) if "search" in record else None,
     )
 

@@ -11,6 +11,7 @@ from engine.data.edits import Edit
 from engine.data.units import Parameter
 from engine.folds.scheme import Scheme
 from engine.io.options import ReadOptions
+from engine.mapping.design.result import NetworkDesign
 from engine.models.contract import Fit, Model
 from engine.settings import Settings
 from engine.study.search_result import SearchResult
@@ -157,6 +158,8 @@ class Study:
         A validation from before the latest change to the data.
     search : SearchResult, optional
         The models that the latest automatic search on `data` tried, and those that it chose.
+    design : NetworkDesign, optional
+        The latest network design for `data`.
 
     Examples
     --------
@@ -186,6 +189,7 @@ class Study:
     variogram_model: Model | None = None
     stale: Validation | None = None
     search: SearchResult | None = None
+    design: NetworkDesign | None = None
 
     @property
     def unedited(self) -> xr.Dataset:

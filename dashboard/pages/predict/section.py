@@ -1,5 +1,6 @@
 """The pages of the section Map, and their views."""
 
+from dashboard.pages.predict.design import DesignPage
 from dashboard.pages.predict.gaps import GapsPage
 from dashboard.pages.predict.map_page import MapPage
 from dashboard.pages.sections import MenuPage, Section
@@ -7,7 +8,7 @@ from dashboard.pages.sections import MenuPage, Section
 MAP = Section(
     "Map",
     (
-        MenuPage("Map", (MapPage,)),
+        MenuPage("Map", (MapPage, DesignPage)),
         MenuPage("Gaps", (GapsPage,)),
     ),
 )

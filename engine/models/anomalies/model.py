@@ -26,6 +26,7 @@ from engine.models.distributions import back_transformed
 from engine.models.prediction import Outcome
 from engine.models.refinements import Refinement, SearchSpace
 from engine.models.scaling import TransformSettings, power_rows, transformed_units
+from engine.models.spatial_covariance import SpatialCovariance, of_anomalies
 from engine.numerics.arrays import Floats
 from engine.numerics.incomplete import block_entries
 from engine.parallel.threads import one_blas_thread
@@ -164,6 +165,9 @@ class AnomaliesFit(Fit):
         data = with_known_lags(data, self.detrending.varying.terms)[0]
         observations = Observations.of(data, self.observations.frame)
         return observations, self.detrending.table(data, observations)
+
+    def spatial_covariances(self) -> list[SpatialCovariance]:
+        return of_anomalies(self)
 
     def sites_left_out(self, data: xr.Dataset) -> tuple[Floats, Floats]:
         """The transformed mean and variance of each observation of `data`, without its site."""

@@ -26,6 +26,7 @@ from engine.models.distributions import back_transformed
 from engine.models.prediction import Outcome
 from engine.models.refinements import Refinement, SearchSpace
 from engine.models.scaling import power_rows, transformed_units
+from engine.models.spatial_covariance import SpatialCovariance
 from engine.numerics.arrays import Flags, Floats, Integers
 from engine.parallel.threads import one_blas_thread
 
@@ -132,6 +133,9 @@ class AutoregressionFit(Fit):
     def for_other_sites(self, data: xr.Dataset) -> Fit:
         spatial = self.spatial.for_other_sites(data)
         return replace(self, observations=spatial.observations, spatial=spatial)
+
+    def spatial_covariances(self) -> list[SpatialCovariance]:
+        return self.spatial.spatial_covariances()
 
     @cached_property
     def _columns(self) -> Integers:

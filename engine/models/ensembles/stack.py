@@ -32,6 +32,7 @@ from engine.models.kriging.presets import SpatialKriging, SumMetricKriging
 from engine.models.prediction import Outcome
 from engine.models.registry import InnerModel, name_models
 from engine.models.regression.model import Regression
+from engine.models.spatial_covariance import SpatialCovariance, of_blend
 from engine.models.state_space.model import StateSpace
 from engine.numerics.arrays import Floats
 from engine.parallel.threads import one_blas_thread
@@ -165,6 +166,9 @@ class StackFit(Fit):
     def weighted_members(self) -> list[tuple[Model, float]]:
         pairs = zip(self.models, map(float, self.weights), strict=True)
         return sorted((pair for pair in pairs if pair[1]), key=lambda pair: -pair[1])
+
+    def spatial_covariances(self) -> list[SpatialCovariance]:
+        return of_blend(self.members, self.weights)
 
     def combine(self, predictions: Sequence[Callable[[], Outcome]]) -> Outcome:
         """Blend the members' predictions. Where one has none, the others take its weight.

@@ -31,6 +31,7 @@ from engine.models.kriging.simulation import simulate_field, union
 from engine.models.kriging.tapered import tapered_products
 from engine.models.kriging.trend import Trend
 from engine.models.prediction import Outcome
+from engine.models.spatial_covariance import SpatialCovariance, of_kriging
 from engine.numerics.arrays import Floats
 
 TREND_LEAKS_LEFT_OUT = (
@@ -163,6 +164,9 @@ class KrigingFit(Fit):
 
     def batch_predictor(self, targets: xr.Dataset) -> KrigingBatch:
         return KrigingBatch(self, targets)
+
+    def spatial_covariances(self) -> list[SpatialCovariance]:
+        return of_kriging(self)
 
     def wald_test(self, simpler: "KrigingFit | Mapping[str, float]") -> WaldTest:
         """Test whether some covariance parameters have given values.
