@@ -13,7 +13,8 @@ The attributes are `step_count` and `step_unit` (the time step), `calendar`, `ti
 time is the "start" or the "end" of its period), `km_per_unit` (the unit that x and y were given
 in), `crs` and `warnings`. Data that were read from files also have an `account` of their cells.
 Where stated, `lower_bound` and `upper_bound` limit the values, and `error_column` names the
-variable that holds their standard errors.
+variable that holds their standard errors. `secondary/storage.py` says where the values of other
+variables are kept at sites and times that have no measurement of this one.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -24,6 +25,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from engine.data.measurement_errors import error_column
+from engine.data.secondary.keeping import kept_notes, with_secondary
+from engine.data.secondary.storage import HIDDEN, SecondaryValues
 from engine.data.space.coordinates import convert
 from engine.data.space.geometry import DISTORTED, extent
 from engine.data.time.calendars import CALENDARS, STANDARD
@@ -35,7 +38,7 @@ _COORDINATE_UNITS = {"x": "km", "y": "km", "lon": "degrees_east", "lat": "degree
 COORDINATES = tuple(_COORDINATE_UNITS)
 # A coordinate that flags the values which came from a hold-out file.
 HELD_OUT = "is_held_out"
-RESERVED = ("value", "site", "time", HELD_OUT, *COORDINATES)
+RESERVED = ("value", "site", "time", HELD_OUT, HIDDEN, *COORDINATES)
 # The attribute that says, as JSON, what became of every cell that was read.
 ACCOUNT = "account"
 # The attributes that `bounds.stated_bounds` reads.
@@ -60,8 +63,9 @@ def make_dataset(
 ) -> xr.Dataset:
     """Build a data set from a (time, site) array.
 
-    Sites and times are sorted, and those without any value are left out. The time step is inferred
-    from the times. To read a file or a pandas or xarray object, use `load`.
+    Sites and times are sorted, and those without any value are left out; cokriging still has the
+    covariates there. The time step is inferred from the times.
+    To read a file or a pandas or xarray object, use `load`.
 
     Parameters
     ----------
@@ -126,21 +130,19 @@ def make_dataset(
     rows = _argsort_where(times, observed.any(axis=1))
     columns = _argsort_where(ids.to_numpy(object), observed.any(axis=0))
     coordinates = convert(sites.set_axis(ids).iloc[columns], crs, coordinate_unit)
-    notes = [*warnings, *coordinates.warnings]
-    if len(empty := ids.delete(columns)):
-        notes.append(left_out_note(sorted(empty)))
     sizes = {"time": len(times), "site": len(ids)}
     all_covariates = {**site_covariates(sites), **checked_covariates(covariates or {}, sizes)}
-    data = xr.Dataset(
+    whole = xr.Dataset(
         {
             "value": (("time", "site"), values, {"long_name": variable, "units": units}),
             **{unreserved_name(name): entry for name, entry in all_covariates.items()},
         },
         coords={"time": times, "site": ids.to_numpy(object)},
-    ).isel(time=rows, site=columns)
+    )
+    data = whole.isel(time=rows, site=columns)
     step = infer_step(times[rows], observed[np.ix_(rows, columns)], calendar)
     marks = {DISTORTED: 1} if coordinates.is_distorted else {}
-    return data.assign_coords(
+    data = data.assign_coords(
         {
             name: ("site", column, {"units": _COORDINATE_UNITS[name], **marks})
             for name, column in coordinates.columns.items()
@@ -152,8 +154,20 @@ def make_dataset(
         time_stamp="start",
         km_per_unit=coordinates.km_per_unit,
         crs=coordinates.crs,
-        warnings=notes,
     )
+    sites = sites.set_axis(ids.astype(object))
+    is_whole = data["value"].shape == values.shape
+    data, kept = with_secondary(data, {} if is_whole else _measured(whole, data, sites), sites)
+    notes = site_notes(ids.delete(columns), kept, variable)
+    return data.assign_attrs(warnings=[*warnings, *coordinates.warnings, *notes])
+
+
+def site_notes(
+    empty: Collection[str], kept: Mapping[str, Collection[str]], variable: str
+) -> list[str]:
+    """Notes on the `empty` sites that are left out, and on those `kept` for other variables."""
+    left_out = sorted(set(empty).difference(*kept.values()))
+    return [*([left_out_note(left_out)] if left_out else []), *kept_notes(kept, variable)]
 
 
 def left_out_note(sites: Collection[str]) -> str:
@@ -288,6 +302,20 @@ def covariate_names(data: xr.Dataset) -> list[str]:
 def unreserved_name(name: str) -> str:
     """A covariate's name, with a suffix if the data model reserves that name."""
     return f"{name} (covariate)" if name in RESERVED else name
+
+
+def _measured(
+    whole: xr.Dataset, data: xr.Dataset, sites: pd.DataFrame
+) -> dict[str, SecondaryValues]:
+    """The numeric covariates on time and site, or in a survey on site, before any was left out."""
+    tables = {}
+    for name in covariate_names(whole):
+        array = whole.variables[name]
+        if array.dtype.kind == "f" and array.ndim == 2:
+            tables[name] = whole["time"].values, array.transpose("time", "site").values
+        elif array.dtype.kind == "f" and array.dims == ("site",) and is_survey(data):
+            tables[name] = data["time"].values, array.values[None]
+    return {name: SecondaryValues.of_table(sites, *table) for name, table in tables.items()}
 
 
 def _argsort_where(keys: Array, keep: Array) -> Array:

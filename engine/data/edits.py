@@ -18,6 +18,8 @@ from engine.data.measurement_errors import (
     with_errors,
 )
 from engine.data.records import without_record
+from engine.data.secondary.editing import averaged_over, edit_further_values, secondary_sites
+from engine.data.secondary.storage import without_further_values
 from engine.data.time.periods import (
     USUAL_COMPLETENESS,
     Statistic,
@@ -126,7 +128,10 @@ class Subset(Edit):
         keep = self._by_attribute(data)
         if self.sites is not None:
             keep &= np.isin(np.arange(len(keep)), _site_indices(data, self.sites))
-        return data.isel(time=_in_period(data, self.start, self.end), site=keep)
+        subset = data.isel(time=_in_period(data, self.start, self.end), site=keep)
+        return edit_further_values(
+            data, subset, lambda v: v.take(_in_period(data, self.start, self.end, v.times))
+        )
 
     def _by_attribute(self, data: xr.Dataset) -> Flags:
         keep = np.ones(data.sizes["site"], bool)
@@ -189,8 +194,11 @@ class Exclude(Edit):
             if np.isfinite(values[cells]).sum() != 1:
                 raise InputError(f"Site {listing([site])} has no single value at {time}.")
             values[cells] = np.nan
-        values[:, _site_indices(data, self.sites)] = np.nan
-        return with_values(data, values)
+        others = set(self.sites) & set(secondary_sites(data))
+        values[:, _site_indices(data, tuple(s for s in self.sites if s not in others))] = np.nan
+        return edit_further_values(
+            data, with_values(data, values), lambda v: v.without_sites(v.sites.index.isin(others))
+        )
 
 
 class Aggregate(Edit):
@@ -268,6 +276,7 @@ class Aggregate(Edit):
                 warnings=[*data.attrs["warnings"], note],
             )
         )
+        changed = averaged_over(step, data, changed)
         if (name := error_column(data)) is not None:
             cells = np.nonzero(~np.isnan(values))
             errors = np.sqrt(error_variances(data)[cells])
@@ -307,7 +316,7 @@ def _aggregate_covariate(array: xr.DataArray, period: Array, new_times: Array) -
     is_text = array.dtype == object
     table = groups.first().where(groups.nunique() == 1, "") if is_text else groups.mean()
     entries = table.loc[new_times].to_numpy(array.dtype).reshape(len(new_times), *array.shape[1:])
-    return xr.Variable(array.dims, entries, without_record(array.attrs))
+    return xr.Variable(array.dims, entries, without_further_values(without_record(array.attrs)))
 
 
 def _site_indices(data: xr.Dataset, ids: tuple[str, ...]) -> Array:
@@ -317,8 +326,11 @@ def _site_indices(data: xr.Dataset, ids: tuple[str, ...]) -> Array:
     return np.asarray(index)
 
 
-def _in_period(data: xr.Dataset, start: str | float | None, end: str | float | None) -> Flags:
-    times = data["time"].values
+def _in_period(
+    data: xr.Dataset, start: str | float | None, end: str | float | None, times: Array | None = None
+) -> Flags:
+    """Flags for the data's times, or for other `times` in their calendar."""
+    times, index = np.unique(data["time"].values if times is None else times, return_inverse=True)
     keep = np.ones(len(times), bool)
     for limit, within in ((start, np.greater_equal), (end, np.less_equal)):
         if limit is None:
@@ -329,7 +341,7 @@ def _in_period(data: xr.Dataset, start: str | float | None, end: str | float | N
             text = _iso_limit(limit)
             texts = format_times(times, Step(1, "second", step_of(data).calendar))
             keep &= within(texts.astype(f"U{len(text)}"), text)
-    return keep
+    return keep[index]
 
 
 def _numeric_limit(limit: str | float) -> float:

@@ -12,6 +12,7 @@ from engine.data.dataset import ACCOUNT, covariate_names, is_survey, is_timeless
 from engine.data.edits import site_attributes
 from engine.data.measurement_errors import error_column, error_variances
 from engine.data.points import ReferenceFrame
+from engine.data.secondary.editing import secondary_summary
 from engine.data.space.geometry import is_projected
 from engine.data.time.steps import are_whole, format_times
 from engine.numerics.arrays import Flags, Floats
@@ -86,6 +87,7 @@ def summarise(data: xr.Dataset) -> dict[str, Any]:
         "errors": _known_errors(data, observed),
         "distances": "projected" if is_projected(data) else "chordal",
         "covariates": covariate_names(data),
+        "secondary": secondary_summary(data),
         "warnings": list(data.attrs.get("warnings", ())),
         "account": json.loads(data.attrs.get(ACCOUNT, "null")),
     }

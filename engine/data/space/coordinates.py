@@ -41,8 +41,13 @@ class Coordinates:
     is_distorted: bool = False
 
 
-def convert(sites: pd.DataFrame, crs: str | None = None, unit: str | None = None) -> Coordinates:
-    """Convert the x, y, lon and lat columns of a table indexed by site id."""
+def convert(
+    sites: pd.DataFrame, crs: str | None = None, unit: str | float | None = None
+) -> Coordinates:
+    """Convert the x, y, lon and lat columns of a table indexed by site id.
+
+    The `unit` of x and y is a name, or a length in km.
+    """
     columns = _complete_pairs(sites)
     system = _parse_crs(crs) if crs else None
     if system is not None and system.is_geographic:
@@ -151,13 +156,15 @@ def _check_degrees(ids: pd.Index, lon: Floats, lat: Floats) -> None:
 
 
 def _km_per_unit(
-    columns: dict[str, Floats], system: CRS | None, unit: str | None
+    columns: dict[str, Floats], system: CRS | None, unit: str | float | None
 ) -> tuple[float, list[str]]:
     """The km in one unit of x and y, and any warning about it.
 
     A given `unit` comes first, then the system's unit unless lon and lat contradict it, then the
     unit that lon and lat imply, and last a guess from the size of the numbers.
     """
+    if isinstance(unit, float):
+        return unit, []
     if unit is not None:
         if unit not in KM_PER_UNIT:
             raise InputError(f"The coordinate unit must be one of {listing(KM_PER_UNIT)}.")

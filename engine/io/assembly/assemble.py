@@ -19,6 +19,7 @@ from engine.io.assembly.grids import with_grid_as_data
 from engine.io.assembly.known_errors import attach_errors, with_known_errors
 from engine.io.assembly.remarks import idle_option_notes, split_site_notes
 from engine.io.assembly.screening import all_wild_values, with_stated_bounds
+from engine.io.assembly.secondary import add_secondary
 from engine.io.assembly.variables import JoinedVariable, ReadingsByName, choose_variable
 from engine.io.options import ReadOptions
 from engine.io.readings import GridVariable, InputContents, Readings
@@ -74,6 +75,7 @@ def assemble(contents: InputContents, options: ReadOptions) -> xr.Dataset:
         and not (known and (parts[0].column or other) == known.column)
     }
     data = add_covariates(data, others, contents, options)
+    data = add_secondary(data, others, _empty_sites(chosen), contents, options)
     remarks = [*split_site_notes(data), *idle_option_notes(data, contents, options)]
     data = data.assign_attrs(warnings=[*map(str, data.attrs["warnings"]), *remarks])
     return with_stated_bounds(with_wild_values_warning(data), options)
@@ -89,10 +91,9 @@ def _laid_out(
     """The variable as a data set, and the table of its sites."""
     assert chosen.sites is not None
     all_ids = chosen.sites.categories
-    used = np.bincount(chosen.codes, minlength=len(all_ids)) > 0
-    if not used.all():
-        notes.append(left_out_note(all_ids[~used]))
-    sites = site_table(all_ids[used].sort_values(), contents, options, notes)
+    if len(empty := _empty_sites(chosen)):
+        notes.append(left_out_note(empty))
+    sites = site_table(all_ids.difference(empty).sort_values(), contents, options, notes)
     row, times = pd.factorize(chosen.times, sort=True)
     _check_size(times, len(sites), len(row), options)
     values = np.full((len(times), len(sites) + 1), np.nan)  # the last column takes unplaced sites
@@ -111,6 +112,12 @@ def _laid_out(
     if chosen.lowest_degree is not None:
         data["value"].attrs[LOWEST_DEGREE] = chosen.lowest_degree
     return data, sites
+
+
+def _empty_sites(chosen: JoinedVariable) -> pd.Index:
+    assert chosen.sites is not None
+    ids = chosen.sites.categories
+    return ids[np.bincount(chosen.codes, minlength=len(ids)) == 0]
 
 
 def _cells(chosen: JoinedVariable, data: xr.Dataset) -> tuple[Integers, Integers]:

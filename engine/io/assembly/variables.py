@@ -212,7 +212,7 @@ def choose_variable(
         space_time = {name: v for name, v in variables.items() if v.changes_in_time_and_space}
         variables = space_time or variables
         variables = {n: v for n, v in variables.items() if not is_metadata_column(n)} or variables
-        variables = {n: v for n, v in variables.items() if not _is_secondary(n, v)} or variables
+        variables = {n: v for n, v in variables.items() if not is_seldom_meant(n, v)} or variables
     name = max(variables, key=lambda name: len(variables[name].values))
     if variables[name].values.dtype == object or not len(variables[name].values):
         raise InputError(f"{listing([name])} holds no numbers.")
@@ -225,7 +225,7 @@ def choose_variable(
     return name, variables[name]
 
 
-def _is_secondary(name: str, variable: JoinedVariable) -> bool:
+def is_seldom_meant(name: str, variable: JoinedVariable) -> bool:
     """Whether a variable is seldom the one that is meant: a direction, a position, an error."""
     is_position = bool(re.search(_POSITION_WORDS, spaced_name(name)))
     return is_position or is_error_name(name) or variable.lowest_degree is not None

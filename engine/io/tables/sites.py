@@ -78,10 +78,10 @@ def add_site_columns(
         contents.site_frames.append(place.drop_duplicates().astype({"site": "str"}))
 
 
-def site_table(
+def given_site_columns(
     ids: pd.Index, contents: InputContents, options: ReadOptions, notes: list[str]
 ) -> pd.DataFrame:
-    """Coordinates and attributes for each of `ids`. The sites table comes first, and so wins."""
+    """What the files say about each of `ids`, before any check of the coordinates."""
     table = pd.DataFrame(index=ids)
     for place in _concat_same_columns(contents.site_frames):
         place = _as_sampling_points(place.assign(site=_match_ids(place["site"], ids, notes)), ids)
@@ -89,6 +89,14 @@ def site_table(
         part = _one_row_per_site(place, options, contents, notes).reindex(ids)
         for name in part:
             table[name] = table[name].fillna(part[name]) if name in table else part[name]
+    return table
+
+
+def site_table(
+    ids: pd.Index, contents: InputContents, options: ReadOptions, notes: list[str]
+) -> pd.DataFrame:
+    """Coordinates and attributes for each of `ids`. The sites table comes first, and so wins."""
+    table = given_site_columns(ids, contents, options, notes)
     pairs = [pair for pair in (["x", "y"], ["lon", "lat"]) if set(pair) <= set(table.columns)]
     if not pairs:
         raise InputError(

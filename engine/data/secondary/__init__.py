@@ -1,0 +1,1 @@
+"""Other measured variables, which may have sites and times of their own."""
