@@ -102,6 +102,14 @@ def cv(
     groups: Annotated[
         str | None, typer.Option(metavar="NAME", help="A column that gives the folds.")
     ] = None,
+    other_variables: Annotated[
+        str | None,
+        typer.Option(
+            metavar="hidden|kept",
+            help="For cokriging: the other variables where a value is held out. Default: hidden "
+            "with a whole site, and kept in a gap.",
+        ),
+    ] = None,
     holdout: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Values to predict, read as DATA is.")
     ] = None,
@@ -144,6 +152,7 @@ def cv(
         "gap_length": gap_length,
         "horizon": horizon,
         "groups": groups,
+        "other_variables": other_variables,
     }
     validation_scheme = make_scheme(scheme or ("holdout" if holdout else "site"), **settings)
     if holdout and validation_scheme.name != "holdout":

@@ -11,6 +11,7 @@ from dashboard.widgets.forms import Form
 from dashboard.widgets.layout import dropdown
 from engine import Scheme
 from engine.data.dataset import covariate_names, is_survey
+from engine.data.secondary.variables import measured_names
 from engine.folds.scheme import QUESTIONS, SCHEMES, SETTINGS, SURVEY_SCHEMES
 
 _ADVANCED = ("seed", "min_separation", "buffer")
@@ -39,7 +40,7 @@ class PlanForm:
             plan.scheme,
             lambda new: self._change(scheme=new),
             data,
-            *_shown_and_omitted(plan.scheme),
+            *_shown_and_omitted(plan.scheme, data),
         )
         self.view = pn.Column(
             self._question, self._scheme, self._refit, self._settings, sizing_mode="stretch_width"
@@ -57,7 +58,7 @@ class PlanForm:
         self._question.value = scheme.question
         self._scheme.param.update(options=schemes, value=scheme.name)
         self._refit.update(plan, omitted=["refit"] if scheme.name == "loo" else [])
-        self._settings.update(scheme, *_shown_and_omitted(scheme))
+        self._settings.update(scheme, *_shown_and_omitted(scheme, self._data))
 
     def _change(self, **changes: Any) -> None:
         self._on_change(self._current().replace(**changes))
@@ -73,7 +74,8 @@ class PlanForm:
             self.show()  # at once, so that the next entry is one for this scheme
 
 
-def _shown_and_omitted(scheme: Scheme) -> tuple[list[str], list[str]]:
-    used = SETTINGS[scheme.name]
+def _shown_and_omitted(scheme: Scheme, data: xr.Dataset) -> tuple[list[str], list[str]]:
+    has_others = bool(measured_names(data) or scheme.other_variables)
+    used = [name for name in SETTINGS[scheme.name] if has_others or name != "other_variables"]
     shown = [n for n in used if n not in _ADVANCED or (n, scheme.name) == ("buffer", "blocks")]
     return shown, [name for name in Scheme.model_fields if name not in used]

@@ -8,6 +8,7 @@ import xarray as xr
 from engine.data.dataset import values_of, with_values
 from engine.errors import InputError
 from engine.folds.scheme import Scheme
+from engine.folds.secondary import with_visible_secondary
 from engine.numerics.arrays import Flags, Integers
 
 
@@ -167,10 +168,13 @@ class Fold:
         -------
         xarray.Dataset
             The values that `seen` flags. Sites without any, and times after the origin, are
-            dropped.
+            dropped. The scheme's `other_variables` says what is left of secondary variables.
         """
-        seen = self.seen(data)
+        seen, training = self.seen(data), data
         if self.cells is not None:
-            data = with_values(data, np.where(seen, values_of(data), np.nan))
+            training = with_values(data, np.where(seen, values_of(data), np.nan))
         times = slice(None if self.origin is None else self.origin + 1)
-        return data.isel(time=times, site=np.flatnonzero(seen.any(axis=0)))
+        training = training.isel(time=times, site=np.flatnonzero(seen.any(axis=0)))
+        if self.origin is not None:
+            return training
+        return with_visible_secondary(training, data, self.held_out(data), self.scheme)

@@ -40,8 +40,9 @@ def make_folds(data: xr.Dataset, scheme: Scheme | str = "site", **settings: Any)
         "random", "holdout" or "own". `Scheme` describes each.
     **settings
         Fields of `Scheme`, which override those of `scheme`: `folds`, `seed`, `min_separation`
-        (km), `buffer` (km), `gap_length` (steps), `horizon` (steps) and `groups`. Giving `groups`
-        turns "site" and "site-folds" into "own". A setting of None is ignored.
+        (km), `buffer` (km), `gap_length` (steps), `horizon` (steps), `groups` and
+        `other_variables`. Giving `groups` turns "site" and "site-folds" into "own". A setting of
+        None is ignored.
 
     Returns
     -------

@@ -6,6 +6,7 @@ import xarray as xr
 from pydantic import Field
 
 from engine.data.dataset import is_survey
+from engine.data.space.geometry import extent
 from engine.settings import CovariateName, Settings
 
 SchemeName = Literal[
@@ -36,16 +37,16 @@ SURVEY_SCHEMES: tuple[SchemeName, ...] = ("site", "site-folds", "blocks", "loo",
 TIME_SCHEMES = ("gaps", "times", "forecast")
 # The settings that each scheme reads.
 SETTINGS = {
-    "site": ("min_separation", "buffer"),
-    "site-folds": ("folds", "seed", "min_separation", "buffer"),
-    "blocks": ("folds", "seed", "min_separation", "buffer"),
-    "gaps": ("folds", "seed", "gap_length"),
-    "times": ("folds", "seed"),
+    "site": ("min_separation", "buffer", "other_variables"),
+    "site-folds": ("folds", "seed", "min_separation", "buffer", "other_variables"),
+    "blocks": ("folds", "seed", "min_separation", "buffer", "other_variables"),
+    "gaps": ("folds", "seed", "gap_length", "other_variables"),
+    "times": ("folds", "seed", "other_variables"),
     "loo": (),
     "forecast": ("folds", "horizon"),
-    "random": ("folds", "seed"),
-    "holdout": (),
-    "own": ("groups",),
+    "random": ("folds", "seed", "other_variables"),
+    "holdout": ("other_variables",),
+    "own": ("groups", "other_variables"),
 }
 
 
@@ -89,6 +90,10 @@ class Scheme(Settings):
         period. By default it is 6, or fewer for a short record.
     groups : str, optional
         The name of a covariate whose entries say which values are held out together.
+    other_variables : {"hidden", "kept"}, optional
+        Whether cokriging may use the other variables that were measured where a value is held out.
+        By default they are hidden with a site that is held out whole, and kept in a gap. Every
+        scheme but "loo" and "forecast" reads this. It does not affect covariates.
 
     Examples
     --------
@@ -134,6 +139,11 @@ class Scheme(Settings):
         title="Folds are given by",
         description="A column whose entries say which values are left out together.",
     )
+    other_variables: Literal["hidden", "kept"] | None = Field(
+        default=None,
+        title="Other variables there",
+        description="For cokriging. Automatic: hidden with a whole site, and kept in a gap.",
+    )
 
     @property
     def question(self) -> str:
@@ -164,8 +174,14 @@ class Scheme(Settings):
         if self.name == "site":
             return self.replace(name="site-folds", folds=None)
         if self.name in ("holdout", "own"):
-            return Scheme(name="site-folds")
+            return Scheme(name="site-folds", other_variables=self.other_variables)
         return self.replace(folds=None)
+
+
+def separation_of(scheme: Scheme, data: xr.Dataset) -> float:
+    """The distance in km within which sites count as one place."""
+    given = scheme.min_separation
+    return min(0.1, extent(data) / 1000) if given is None else given
 
 
 def instead_of_loo(data: xr.Dataset) -> str:

@@ -8,10 +8,10 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from engine.data.dataset import values_of
-from engine.data.space.geometry import Sites, extent
+from engine.data.space.geometry import Sites
 from engine.errors import InputError, counted
 from engine.folds.fold import Fold
-from engine.folds.scheme import Scheme
+from engine.folds.scheme import Scheme, separation_of
 from engine.numerics.arrays import Floats, Integers
 
 DEFAULT_FOLDS = 10
@@ -22,7 +22,7 @@ _MAX_CELL_PASSES = 1.5e9
 def site_folds(data: xr.Dataset, scheme: Scheme) -> list[Fold]:
     """The folds of the schemes "site", "site-folds" and "blocks"."""
     positions = Sites.of(data).positions
-    groups = _colocated_groups(data, positions, scheme.min_separation)
+    groups = _colocated_groups(data, positions, separation_of(scheme, data))
     if len(groups) < 2:
         raise InputError("Leaving sites out needs at least two sites at separate locations.")
     if scheme.name == "site" and len(groups) * data["value"].size > _MAX_CELL_PASSES:
@@ -63,12 +63,8 @@ def fold_count(scheme: Scheme, available: int, noun: str) -> int:
     return count
 
 
-def _colocated_groups(
-    data: xr.Dataset, positions: Floats, separation: float | None
-) -> list[Integers]:
+def _colocated_groups(data: xr.Dataset, positions: Floats, separation: float) -> list[Integers]:
     """The sites that hold values, in single-linkage clusters cut at `separation` km."""
-    if separation is None:
-        separation = min(0.1, extent(data) / 1000)
     used = np.flatnonzero(~np.isnan(values_of(data)).all(axis=0))
     pairs = KDTree(positions[used]).query_pairs(separation, output_type="ndarray")
     graph = coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(len(used),) * 2)

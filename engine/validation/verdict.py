@@ -19,6 +19,7 @@ from engine.validation.groupings import grouping_names, groups_of
 from engine.validation.held_out import HeldOutResults
 from engine.validation.persistence import PersistenceComparison
 from engine.validation.scores import RANKING, SCORE_INFO, scores_by
+from engine.validation.secondary import secondary_sentences
 
 RANDOM_FOLDS_WARNING = (
     "Random folds are optimistic: each held-out value's neighbours in space and time stay in "
@@ -323,6 +324,7 @@ def _caveats(validation: HeldOutResults) -> list[str]:
             for name, model in validation.models.items()
             if (measured := measured_covariates(model, data))
         ]
+    sentences += secondary_sentences(validation)
     if scheme == "random" and not is_survey(data):
         sentences.append(RANDOM_FOLDS_WARNING)
     return sentences
