@@ -5,7 +5,15 @@ from typing import Annotated
 
 import typer
 
-from dashboard.cli.common import DataArguments, Json, print_json, print_table, reads_data, warn
+from dashboard.cli.common import (
+    DataArguments,
+    Json,
+    fail,
+    print_json,
+    print_table,
+    reads_data,
+    warn,
+)
 
 
 def models() -> None:
@@ -49,12 +57,22 @@ def variogram(
     direction: Annotated[
         float | None, typer.Option(metavar="DEGREES", help="Only pairs along this bearing.")
     ] = None,
+    secondary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Print cross-variograms with this variable. Repeatable."),
+    ] = None,
 ) -> None:
     """Print the sample variogram as CSV, by distance and any time lag."""
-    from engine import sample_variogram
+    from engine import cross_variogram, sample_variogram
     from engine.covariance.empirical.variogram import Bins
     from engine.data.dataset import is_survey
 
+    if secondary:
+        if edge or lag_edge or robust or direction is not None:
+            fail("With --secondary, only --width and --cutoff set the bins.")
+        table = cross_variogram(request.load(), secondary, width=width, cutoff=cutoff)
+        table.to_csv(sys.stdout, index=False, lineterminator="\n")
+        return
     sample = sample_variogram(
         data := request.load(),
         width=width,

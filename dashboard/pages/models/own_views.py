@@ -1,6 +1,7 @@
 """The diagnostics that belong to one kind of model."""
 
 from functools import singledispatch
+from itertools import combinations
 
 import holoviews as hv
 import numpy as np
@@ -16,6 +17,7 @@ from dashboard.plots.frame import with_unit
 from dashboard.plots.maps.site_map import SiteMap
 from dashboard.plots.models import diagnostics
 from dashboard.plots.series.time_axis import TimeAxis
+from dashboard.plots.variograms.cross import cross_variogram_plot
 from dashboard.widgets import text
 from dashboard.widgets.layout import button, card, column, dropdown, plot
 from dashboard.wording import attribute_label, coefficient_rows, dispersion_sentence, parameter_rows
@@ -29,6 +31,7 @@ from engine import (
 )
 from engine.data.units import format_number
 from engine.errors import explain
+from engine.models.cokriging.fit import CokrigingFit
 from engine.models.scaling import transformed_units
 
 # Cards with tables, and cards with plots.
@@ -137,6 +140,19 @@ def _state_space(fit: StateSpaceFit, page: Page) -> Cards:
         card("Hidden series", plot(states), hint="Smoothed, with the first one's 95% band."),
         card("Search", plot(diagnostics.likelihood_trace(fit.trace)), hint="It should level off."),
     ]
+
+
+@_cards.register
+def _cokriging(fit: CokrigingFit, page: Page) -> Cards:
+    table, count, cards = fit.cross_variograms(), len(fit.units), list[Viewable]()
+    for i, j in [*combinations(range(count), 2), *((k, k) for k in range(count))]:
+        first, second = fit.units[i].variable, fit.units[j].variable
+        title = f"Variogram of {first}" if i == j else f"Cross-variogram of {first} and {second}"
+        hint = "Dots: the data. Line: the model."
+        if i != j:
+            hint += " Dots need sites that have both."
+        cards.append(card(title, plot(cross_variogram_plot(fit, table, i, j)), hint=hint))
+    return [], cards
 
 
 def _coefficients(fit: RegressionFit | GlmFit) -> list[Viewable]:

@@ -1,0 +1,1 @@
+"""Cokriging: several variables jointly, under a linear model of coregionalisation."""
