@@ -39,7 +39,7 @@ def secondary_summary(data: xr.Dataset) -> dict[str, dict[str, Any]]:
         summary[name] = {
             "n_obs": len(values),
             "n_sites": len(values.sites),
-            "n_further_sites": len(values.sites.index.difference(data["site"].values)),
+            "n_further_sites": len(values.sites.index.difference(data.indexes["site"])),
             "n_further_times": len(np.setdiff1d(values.times, data["time"].values)),
         }
     return summary
@@ -73,4 +73,6 @@ def period_means(values: SecondaryValues, periods: Array) -> SecondaryValues:
     order = np.argsort(values.values)  # the sums must not depend on the order of the rows
     means = pd.Series(values.values[order]).groupby([values.site[order], periods[order]]).mean()
     site, times = (means.index.get_level_values(level).to_numpy() for level in (0, 1))
-    return SecondaryValues(values.sites, site, times.astype(periods.dtype), means.to_numpy())
+    return SecondaryValues(
+        values.sites, site, times.astype(periods.dtype), np.asarray(means, float)
+    )

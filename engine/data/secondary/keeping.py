@@ -37,7 +37,7 @@ def with_secondary(
         further = placed(values, coordinates)
         if len(further.sites) <= MAX_FURTHER_SITES and len(further) <= MAX_FURTHER_VALUES:
             data = with_further_values(data, name, further)
-            kept[name] = further.sites.index.difference(data["site"].values).tolist()
+            kept[name] = further.sites.index.difference(data.indexes["site"]).tolist()
     return data, {name: ids for name, ids in kept.items() if ids}
 
 

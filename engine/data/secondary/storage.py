@@ -153,4 +153,5 @@ def placed(values: SecondaryValues, coordinates: pd.DataFrame) -> SecondaryValue
 
 
 def _as_numbers(times: Array) -> Floats:
-    return (times if is_numeric(times) else times.astype("datetime64[s]").astype(np.int64)) * 1.0
+    numbers = times if is_numeric(times) else times.astype("datetime64[s]").astype(np.int64)
+    return np.asarray(numbers, float)

@@ -65,7 +65,7 @@ def add_secondary(
         return data
     ids = pd.Index(sorted({site for values in variables.values() for site in values.sites.index}))
     try:
-        sites = given_site_columns(ids.difference(data["site"].values), contents, options, [])
+        sites = given_site_columns(ids.difference(data.indexes["site"]), contents, options, [])
     except InputError as error:
         sites = pd.DataFrame()
         notes.append(f"The sites that have only {listing(variables, 4)} are not kept. {error}")

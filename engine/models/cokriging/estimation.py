@@ -142,7 +142,8 @@ def _covariance(variances: Floats, correlations: Floats) -> Floats:
 
 def _parts(series: Series, size: int) -> list[Integers]:
     """Regions of up to `size` series: all of them, or those with the most of the first variable."""
-    pending, parts, random = [np.arange(len(series))], [], np.random.default_rng(0)
+    pending: list[Integers] = [np.arange(len(series))]
+    parts, random = list[Integers](), np.random.default_rng(0)
     while pending:
         if len(part := pending.pop()) <= size:
             parts.append(part)
