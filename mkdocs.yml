@@ -87,6 +87,7 @@ nav:
       - GLM and GAM: glm.md
       - Basis functions: basis.md
       - State space: state-space.md
+      - Cokriging: cokriging.md
       - Site means plus anomalies: anomalies.md
       - Empirical covariance: empirical-covariance.md
       - Vector autoregression: vector-autoregression.md

@@ -110,6 +110,10 @@ def summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
             "from x and y" if summary["distances"] == "projected" else "from lon and lat",
         ),
         ("Covariates", ", ".join(summary["covariates"]) or "none"),
+        *(
+            ("For cokriging", f"{name}: {own['n_obs']:,} values at {own['n_sites']:,} sites")
+            for name, own in summary["secondary"].items()
+        ),
     ]
 
 

@@ -5,6 +5,7 @@ from engine.analysis.request import Question
 from engine.analysis.run import Analysis, analyse
 from engine.analysis.standards import Standard, standards_for
 from engine.covariance.empirical.anisotropy import linear_anisotropy
+from engine.covariance.empirical.cross import cross_variogram
 from engine.covariance.empirical.directions import (
     cross_correlations,
     variogram_cloud,
@@ -190,6 +191,7 @@ __all__ = [
     "compare_basis_sizes",
     "cross_correlations",
     "cross_validate",
+    "cross_variogram",
     "cycle",
     "dependence_tests",
     "elevation_at",

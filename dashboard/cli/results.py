@@ -17,6 +17,7 @@ def results_record(
 ) -> dict[str, Any]:
     """A row for every model asked for, in that order, whether or not it was run."""
     from engine import InputError
+    from engine.folds.secondary import other_variables_of
     from engine.models.registry import name_models
 
     scored, scheme = result.scores.to_dict("index"), result.setup.scheme
@@ -34,6 +35,7 @@ def results_record(
         "folds": result.n_folds,
         "refit": result.refit,
         "seed": scheme.seed,
+        "other_variables": other_variables_of(scheme, result.setup.data),
         "units": result.setup.data["value"].attrs["units"],
         "problems": result.problems,
     }

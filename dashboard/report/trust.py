@@ -12,6 +12,7 @@ from engine.analysis.words import period_in_words, spaced, steps_in_words
 from engine.data.dataset import is_survey, step_of
 from engine.data.units import amount
 from engine.errors import counted, joined
+from engine.folds.secondary import other_variables_of
 from engine.validation.groupings import grouping_names, groups_of
 from engine.validation.persistence import PersistenceComparison
 from engine.validation.scores import scores_by
@@ -263,6 +264,17 @@ def weakness_text(findings: Findings, validation: Validation) -> list[str]:
             f"The test used {joined(used)}, measured at the same sites. A place {place} would "
             "lack that, so errors there will be larger."
         )
+    others = validation.models[name].secondary_variables(setup.data)
+    if others and setup.question in ("place", "gap"):
+        is_kept = other_variables_of(setup.scheme, setup.data) == "kept"
+        paragraphs.append(
+            f"The method could also draw on measurements of {joined(others)}. The test "
+            + (
+                "kept those where it hid a value, so errors will be larger where they are missing."
+                if is_kept
+                else "hid those too wherever it hid a value."
+            )
+        )
     return ["Where to be careful", *paragraphs]
 
 
@@ -280,6 +292,11 @@ def data_text(findings: Findings) -> list[str]:
             " The analyst left out or merged some data; see the appendix."
             if findings.study.exclusions
             else ""
+        ),
+        *(
+            f"{name} was measured at {counted(own['n_sites'], 'site')}."
+            for name, own in summary["secondary"].items()
+            if any(name in m.secondary_variables(data) for m in findings.study.models.values())
         ),
         *(check.caveat for check in check_data(data) if check.caveat),
         *(() if surface is None else map(str, np.atleast_1d(surface.attrs.get("caveats", ())))),

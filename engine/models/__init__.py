@@ -4,6 +4,7 @@ from engine.models.anomalies.empirical import EmpiricalCovariance
 from engine.models.anomalies.model import Anomalies
 from engine.models.autoregression.model import VectorAutoregression
 from engine.models.basis.model import BasisModel
+from engine.models.cokriging.model import Cokriging
 from engine.models.contract import Model
 from engine.models.ensembles.auto import Auto
 from engine.models.ensembles.stack import Stack
@@ -35,6 +36,7 @@ BUILT_IN: list[type[Model]] = [
     presets.GneitingKriging,
     presets.PorcuKriging,
     presets.IacoCesareKriging,
+    Cokriging,
     BasisModel,
     StateSpace,
     Anomalies,

@@ -294,6 +294,25 @@ class Model(Settings):
         named = set(_strings_in(self.to_settings()))
         return [name for name in covariate_names(data) if name in named]
 
+    def secondary_variables(self, data: xr.Dataset) -> list[str]:
+        """List the other variables whose measurements the model uses, as cokriging does.
+
+        Unlike covariates, they are not needed at the targets.
+
+        Parameters
+        ----------
+        data : xarray.Dataset
+            The data to be fitted.
+
+        Returns
+        -------
+        list of str
+            By default, those of any models among the settings.
+        """
+        items = [x for _, value in self for x in (value if isinstance(value, tuple) else [value])]
+        inner = (item.secondary_variables(data) for item in items if isinstance(item, Model))
+        return list(dict.fromkeys(name for names in inner for name in names))
+
     def to_settings(self) -> dict[str, Any]:
         """Return plain values from which `make_model(**settings)` builds this model again."""
         return {"preset": self.preset, **self.model_dump(mode="json", exclude_none=True)}
@@ -302,7 +321,8 @@ class Model(Settings):
 def _strings_in(settings: Any) -> Iterator[str]:
     """Every string in nested settings, apart from those that identify a model or a term."""
     if isinstance(settings, dict):
-        settings = [item for key, item in settings.items() if key not in ("name", "preset", "kind")]
+        skipped = ("name", "preset", "kind", "secondary")
+        settings = [item for key, item in settings.items() if key not in skipped]
     if isinstance(settings, list):
         for item in settings:
             yield from _strings_in(item)

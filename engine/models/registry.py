@@ -41,6 +41,7 @@ def make_model(preset: str, **settings: Any) -> Model:
     | `separable`, `product-sum`, `metric` | Space-time kriging | `docs/kriging.md` |
     | `sum-metric`, `simple-sum-metric` | Space-time kriging | `docs/kriging.md` |
     | `gneiting`, `porcu`, `iaco-cesare` | Space-time kriging | `docs/kriging.md` |
+    | `cokriging` | Kriging with other variables | `docs/cokriging.md` |
     | `basis` | Temporal functions with spatially varying weights | `docs/basis.md` |
     | `state-space` | A latent autoregression | `docs/state-space.md` |
     | `anomalies` | Kriging of site means and of anomalies | `docs/anomalies.md` |

@@ -109,6 +109,15 @@ class IncompleteGaussian:
         lost = self.precision @ of_gaps.reshape(size, size) @ self.precision
         return np.asarray(count * self.precision - lost + of_values.reshape(size, size))
 
+    @property
+    def log_determinant(self) -> float:
+        """The sum over the rows of log |K| for their observed block."""
+        whole, total = np.linalg.slogdet(self.covariance)[1], 0.0
+        for blocks in self._blocks:
+            total -= np.linalg.slogdet(blocks.inverse)[1][blocks.pattern].sum()
+            total += whole * len(blocks.rows) if blocks.is_of_gaps else 0
+        return float(total)
+
     def mean_of(self, rows: Floats) -> Floats:
         """The generalised least-squares estimate of the rows' shared mean."""
         return np.asarray(np.linalg.solve(self.information, self.solve(rows).sum(axis=0)))

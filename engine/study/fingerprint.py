@@ -6,6 +6,8 @@ import json
 import numpy as np
 import xarray as xr
 
+from engine.data.secondary.editing import extended_names
+from engine.data.secondary.storage import further_values
 from engine.data.time.calendars import seconds
 
 
@@ -22,4 +24,6 @@ def fingerprint(data: xr.Dataset) -> str:
             # Every NaN gets the same bits, and adding 0.0 turns -0.0 into 0.0.
             canonical = np.where(np.isnan(numbers), np.nan, numbers + 0.0)
             digest.update(canonical.astype("<f8").tobytes())
+    for name in sorted(extended_names(data)):
+        digest.update(further_values(data, name).to_bytes())
     return digest.hexdigest()

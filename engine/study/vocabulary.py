@@ -80,7 +80,12 @@ EDITS = {
     "exclude": _schema(Exclude, "sites values"),
     "aggregate": _schema(Aggregate, "step statistic completeness"),
 }
-SCHEME = _schema(Scheme, "name folds seed min_separation buffer gap_length horizon groups")
+SCHEME = replace(
+    _schema(
+        Scheme, "name folds seed min_separation buffer gap_length horizon groups other_variables"
+    ),
+    absent={"other_variables": None},
+)
 STORY = replace(
     _schema(Story, "title headline notes hidden_slides score keeps_rmse limit"),
     absent={"headline": "", "keeps_rmse": False},

@@ -23,7 +23,8 @@ _TERMS = {
 }
 # The settings that are shown first, if the model has them.
 _SHOWN = (
-    *("name", "members", "family", "kernel", "neighbours", "power", "bandwidth", "dimension"),
+    *("name", "secondary"),
+    *("members", "family", "kernel", "neighbours", "power", "bandwidth", "dimension"),
     *("order", "covariates", "lags", "persistence", "coordinates", "time", "interactions"),
     *("terms", "errors", "selection", "estimator", "transform", "functions", "shrinkage", "budget"),
 )

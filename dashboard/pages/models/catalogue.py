@@ -20,7 +20,7 @@ _KINDS = {
     "Regression": ("regression", "glm", "gam", "site-regression"),
     "Kriging": (
         *("spatial-kriging", "separable", "product-sum", "metric", "sum-metric"),
-        *("simple-sum-metric", "gneiting", "porcu", "iaco-cesare"),
+        *("simple-sum-metric", "gneiting", "porcu", "iaco-cesare", "cokriging"),
     ),
     "Built on each site's record": (
         *("anomalies", "empirical-covariance", "vector-autoregression", "occurrence-amount"),

@@ -13,6 +13,7 @@ from pydantic import Field
 from engine.data.accuracy import outliers_dominate
 from engine.data.dataset import covariate_names, is_survey
 from engine.data.points import ReferenceFrame
+from engine.data.secondary.variables import covering_names
 from engine.data.space.geometry import Sites
 from engine.data.wild_values import wild_values, wild_values_note
 from engine.errors import InputError, KrigeboardError, listing
@@ -71,6 +72,9 @@ class Auto(TunedModel):
 
     def objection(self, data: xr.Dataset, scheme: Scheme) -> str | None:
         return f"{NO_SINGLE_VALUES} {instead_of_loo(data)}" if scheme.name == "loo" else None
+
+    def secondary_variables(self, data: xr.Dataset) -> list[str]:
+        return covering_names(data)
 
     def for_targets(self, data: xr.Dataset, targets: xr.Dataset) -> Self:
         search = self.restricted_to(data, targets) if self.covariates is None else self

@@ -8,12 +8,15 @@ import xarray as xr
 
 from engine.data.dataset import is_survey, values_of
 from engine.data.points import ReferenceFrame
+from engine.data.secondary.variables import covering_names
 from engine.data.transforms import Transform
+from engine.errors import joined
 from engine.geography.elevation import with_elevation
 from engine.models.anomalies.empirical import EmpiricalCovariance
 from engine.models.anomalies.model import Anomalies
 from engine.models.autoregression.model import VectorAutoregression
 from engine.models.basis.model import BasisModel
+from engine.models.cokriging.model import Cokriging
 from engine.models.contract import Model
 from engine.models.ensembles.calibration import is_non_negative
 from engine.models.ensembles.inner_validation import InnerValidation
@@ -67,6 +70,8 @@ def first_models(space: SearchSpace, is_close: Callable[[str | None], bool]) -> 
 
     `is_close` says whether the best model so far of a search family is close to the leader.
     """
+    if secondary := covering_names(space.data):
+        yield Cokriging(secondary=tuple(secondary), name=f"Cokriging with {joined(secondary)}")
     if is_survey(space.data):
         yield from _survey_models(space)
         return

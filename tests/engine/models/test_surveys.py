@@ -13,7 +13,7 @@ from tests.samples import TIME_WORDS, part, survey
 DATA = survey()
 SPATIAL = {
     *("mean", "nearest", "idw", "kernel", "regression", "glm", "gam"),
-    *("spatial-kriging", "stack", "auto"),
+    *("spatial-kriging", "cokriging", "stack", "auto"),
 }
 
 

@@ -34,6 +34,7 @@ REFUSALS = {
     ("empirical-covariance", "loo"): "no quick way",
     ("vector-autoregression", "loo"): "no quick way",
     ("occurrence-amount", "loo"): "no quick way",
+    ("cokriging", "loo"): "no quick way",
     ("basis", "loo"): "no quick way",
     ("stack", "loo"): "fitted anew",
     ("auto", "loo"): "fitted anew",
