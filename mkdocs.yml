@@ -89,6 +89,7 @@ nav:
       - Counts with a latent field: glmm.md
       - Basis functions: basis.md
       - State space: state-space.md
+      - Cokriging: cokriging.md
       - Site means plus anomalies: anomalies.md
       - Empirical covariance: empirical-covariance.md
       - Vector autoregression: vector-autoregression.md
