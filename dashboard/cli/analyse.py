@@ -11,17 +11,21 @@ from dashboard.cli.common import (
     cluster_at,
     option,
     print_json,
+    print_table,
     printable,
     progress_bar,
     reads_data,
     region_of,
     warn,
 )
+from dashboard.cli.predict import ChangeFrom, NameColumn, Weights
 from dashboard.cli.report import write_report
 from dashboard.cli.results import print_results, results_record
 
 if TYPE_CHECKING:
     from engine import Analysis, Validation
+
+_MAX_PRINTED_AREAS = 20
 
 
 @reads_data()
@@ -41,6 +45,12 @@ def analyse(
     covariates: Annotated[
         list[Path] | None, option("A NetCDF or GeoTIFF covariate for the map. Repeatable.", "FILE")
     ] = None,
+    areas: Annotated[
+        Path | None, option("A GIS file of polygons, to average over and rank.", "FILE")
+    ] = None,
+    weights: Weights = None,
+    name_column: NameColumn = None,
+    change_from: ChangeFrom = None,
     as_json: Json = False,
     report: Annotated[Path | None, option("Write the report.", "FILE.html")] = None,
     save: Annotated[Path | None, option("Write the study.", "STUDY.nc")] = None,
@@ -56,7 +66,7 @@ def analyse(
 
     grids = covariates or []
     inputs = [*request.data, request.options.get("sites", ""), region or "", *grids]
-    check_outputs((report, save, output), inputs)
+    check_outputs((report, save, output), [*inputs, areas or "", weights or ""])
     if output is not None:
         check_output(output, question)
     data = request.load()
@@ -72,11 +82,17 @@ def analyse(
             start=start,
             end=end,
             covariates=[*covariate_grids(data, request.data), *grids],
+            areas=areas,
+            weights=weights,
+            name_column=name_column,
+            change_from=change_from,
             executor=pool,
             on_scores=_show_scores,
         )
     warn(analysis.validation.problems)
     warn((check.message for check in analysis.checks if check not in early_checks), "Check")
+    results = (analysis.areas, analysis.change)
+    warn((result.attrs["notes"] for result in results if result is not None), "Note")
     if as_json:
         print_json(_record(analysis))
     else:
@@ -104,7 +120,19 @@ def _show_scores(validation: "Validation") -> None:
 
 
 def _record(analysis: "Analysis") -> dict[str, Any]:
+    from engine.io.writing.aggregates import area_rows
+
     validation, mean = analysis.validation, analysis.map["mean"]
+    added: dict[str, Any] = {}
+    if analysis.areas is not None:
+        added["areas"] = area_rows(analysis.areas, validation.setup.data).to_dict("records")
+    if (change := analysis.change) is not None:
+        added["change"] = {
+            "before": change.attrs["period_before"],
+            "after": change.attrs["period_after"],
+            "minimum": float(change["change"].min()),
+            "maximum": float(change["change"].max()),
+        }
     return {
         **results_record(
             validation, [*validation.models.values(), *validation.excluded], None, analysis.limit
@@ -119,10 +147,20 @@ def _record(analysis: "Analysis") -> dict[str, Any]:
             "period": analysis.map.attrs["period"] or None,
             "method": analysis.map.attrs["method"],
         },
+        **added,
     }
 
 
 def _print(analysis: "Analysis") -> None:
+    from dashboard.report.aggregates import area_table, change_headline
+
     print_results(analysis.validation, None, analysis.limit)
     print("\n" + printable(f"{analysis.model} predicts {analysis.map.attrs['method']}."))
     print("\n" + printable(f"{analysis.headline}."))
+    data = analysis.validation.setup.data
+    if analysis.areas is not None:
+        table = area_table(analysis.areas, data, analysis.limit, _MAX_PRINTED_AREAS)
+        print("\n" + printable(table.title))
+        print_table([table.header, *table.rows], right=range(1, len(table.header)))
+    if analysis.change is not None:
+        print("\n" + printable(f"{change_headline(analysis.change, data)}."))

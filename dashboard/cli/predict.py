@@ -1,4 +1,4 @@
-"""The command that predicts on a grid, at listed places, or in the data's gaps."""
+"""The command that predicts on a grid, at listed places, over areas, or in the data's gaps."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -26,6 +26,17 @@ if TYPE_CHECKING:
     from engine import Model
     from engine.numerics.arrays import Array
 
+Weights = Annotated[
+    Path | None, option("A GeoTIFF or NetCDF grid, such as population, to weight areas by.", "FILE")
+]
+NameColumn = Annotated[
+    str | None, option("The attribute that names the areas. Default: a name or an id.", "NAME")
+]
+ChangeFrom = Annotated[
+    str | None,
+    option("The change from this period, such as 2005-01/2005-03, to --start/--end.", "PERIOD"),
+]
+
 
 @reads_data()
 def predict(
@@ -39,12 +50,17 @@ def predict(
         str | None,
         option("A country, a US state or a GIS file. Default: around the sites.", "NAME|FILE"),
     ] = None,
-    at: Annotated[Path | None, option("Predict at the places in this table.", "FILE")] = None,
+    at: Annotated[
+        Path | None, option("A table of places, or a GIS file of polygons to average over.", "FILE")
+    ] = None,
+    weights: Weights = None,
+    name_column: NameColumn = None,
     fill_gaps: Annotated[
         bool, typer.Option("--fill-gaps", help="Write the sites' series with their gaps filled.")
     ] = False,
     start: Annotated[str | None, option("The first time. Default: the data's.", "DATE")] = None,
     end: Annotated[str | None, option("The last time. Default: the data's.", "DATE")] = None,
+    change_from: ChangeFrom = None,
     times_per_step: Annotated[
         int, option("Also predict between time steps: 4 turns days into six hours.", "N")
     ] = 1,
@@ -60,12 +76,14 @@ def predict(
     ] = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Fit one model, and predict on a grid, at listed places or in the gaps."""
+    """Fit one model, and predict on a grid, at listed places, over areas or in the gaps."""
     import engine
     from engine.data.dataset import is_survey
     from engine.errors import counted
+    from engine.io.writing.aggregates import check_area_format
     from engine.io.writing.atomic import check_writable
     from engine.io.writing.predictions import check_format
+    from engine.mapping.aggregates.change import times_of_both
     from engine.mapping.between_steps import between_steps, check_predicts_between
     from engine.mapping.predictor import check_limit
     from engine.mapping.times import times_between
@@ -82,20 +100,30 @@ def predict(
         fail("--fill-gaps writes a .csv file, and takes no --average, --limit or --covariates.")
     if times_per_step != 1 and (average or fill_gaps):
         fail("--average and --fill-gaps keep to the data's steps, and take no --times-per-step.")
-    check_format(output)
+    if change_from is not None and (fill_gaps or limit is not None or times_per_step != 1):
+        fail("--change-from takes no --fill-gaps, --limit or --times-per-step.")
+    if change_from is not None and not (start or end):
+        fail("--change-from gives the earlier period. Give the later one with --start and --end.")
+    is_areas = at is not None and _holds_areas(at)
+    if not is_areas and (weights is not None or name_column is not None):
+        fail("--weights and --name-column need a file of polygons, given with --at.")
+    (check_area_format if is_areas else check_format)(output)
     check_limit(limit)
     inputs = [*request.data, request.options.get("sites", ""), at or "", *(covariates or ())]
-    check_writable(output, [*inputs, model, region or ""])
+    check_writable(output, [*inputs, model, region or "", weights or ""])
     chosen, data = model_of(model), request.load()
-    times = times_between(data, start, end)
+    periods = None if change_from is None else (change_from, (start, end))
+    times = times_of_both(data, *periods) if periods else times_between(data, start, end)
     if average and is_survey(data):
         warn(["The data are a single survey, so --average changes nothing."], "Note")
     if fill_gaps:
         _fill(chosen, data, times if start or end else None, output)
         return
-    targets = engine.with_covariates(
-        data, _targets(data, times, grid, region, at), *covariates or ()
-    )
+    if at is not None and is_areas:
+        targets = engine.make_areas(data, at, times, weights=weights, name_column=name_column)
+    else:
+        targets = _targets(data, times, grid, region, at)
+    targets = engine.with_covariates(data, targets, *covariates or ())
     targets = between_steps(data, targets, times_per_step)
     options: dict[str, Any] = {"limit": limit, "average": average, "name": chosen.label}
     with cluster_at(scheduler) as pool:
@@ -103,6 +131,18 @@ def predict(
             fit, data, targets = engine.fit_for_targets(chosen, data, targets)
         check_predicts_between(fit, chosen.label, targets, times_per_step)
         warn(fit.notes, "Note")
+        if periods or is_areas:
+            with fraction_bar("Predicting") as report:
+                running: dict[str, Any] = {"progress": report, "executor": pool}
+                result = (
+                    engine.predict_change(fit, data, targets, *periods, **running)
+                    if periods
+                    else engine.predict_areas(
+                        fit, data, targets, limit=limit, average=average, **running
+                    )
+                )
+            _write_aggregates(result.assign_attrs(model=chosen.label), data, output)
+            return
         with fraction_bar("Predicting") as report:
             notes = engine.write_predictions(
                 fit, data, targets, output, progress=report, executor=pool, **options
@@ -114,17 +154,40 @@ def predict(
         _print_written(output, targets, "averages over" if average else "at")
 
 
+def _holds_areas(at: Path) -> bool:
+    from engine.io.formats.gis.region_files import holds_areas
+    from engine.io.sources import names_a_part
+
+    if not (at.exists() or names_a_part(at)):
+        fail(f"There is no file '{at}'.")
+    return holds_areas(at)
+
+
+def _write_aggregates(result: "xr.Dataset", data: "xr.Dataset", output: Path) -> None:
+    from engine.data.dataset import is_survey
+    from engine.errors import counted
+    from engine.io.writing.aggregates import write_aggregates
+
+    write_aggregates(result, data, output)
+    warn([result.attrs["notes"]], "Note")
+    what = counted(result["extrapolated"].size, "area" if "area" in result.dims else "place")
+    if "change" in result:
+        before, after = result.attrs["period_before"], result.attrs["period_after"]
+        what += f", the change from ({before}) to ({after})"
+    elif not is_survey(data):
+        phrase = " at" if "time" in result.dims else ", averages over"
+        what += f"{phrase} {counted(result.attrs['period_steps'], 'time')}"
+    print(printable(f"Wrote {output}: {what}."))
+
+
 def _targets(
     data: "xr.Dataset", times: "Array", grid: float | None, region: str | None, at: Path | None
 ) -> "xr.Dataset":
     import engine
-    from engine.io.sources import names_a_part
     from engine.io.target_files import read_targets
 
     if grid is None:
         assert at is not None
-        if not (at.exists() or names_a_part(at)):
-            fail(f"There is no file '{at}'.")
         return read_targets(at, data, times)
     return engine.make_grid(data, grid, times, region=region_of(region or "sites"))
 

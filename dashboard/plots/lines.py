@@ -47,8 +47,8 @@ def error_bars(
     )
 
 
-def gapped_line(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """A time series as a line that breaks at gaps well beyond its median spacing.
+def gapped_line(x: Floats, y: Floats, at_every_gap: bool = False) -> tuple[Floats, Floats]:
+    """A time series as a line that breaks at gaps well beyond its median spacing, or at every NaN.
 
     A value between two gaps becomes a short dash. A very long series keeps only the extremes of
     each of many short stretches, which draws the same picture.
@@ -56,9 +56,10 @@ def gapped_line(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     >>> gapped_line(np.array([0.0, 1, 2, 3, 4, 9, 10]), np.array([5, 6, 7, np.nan, 8, 9, 9]))[1]
     array([ 5.,  6.,  7.,  8., nan,  9.,  9.])
     """
-    x, y = x[~np.isnan(y)], y[~np.isnan(y)]
+    known = np.flatnonzero(~np.isnan(y))
+    x, y, follows_gap = x[known], y[known], np.diff(known, prepend=known[:1]) > 1
     spacing = np.median(np.diff(x)) if len(x) > 1 else 1.0
-    segment = np.cumsum(np.diff(x, prepend=x[:1]) > 2.5 * spacing)
+    segment = np.cumsum((np.diff(x, prepend=x[:1]) > 2.5 * spacing) | (follows_gap & at_every_gap))
     if len(x) > _MAX_POINTS:
         bucket = np.arange(len(x)) * (_MAX_POINTS // 2) // len(x)
         order, ends = np.lexsort((y, bucket)), np.flatnonzero(np.diff(bucket))

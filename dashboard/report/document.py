@@ -9,6 +9,7 @@ from bokeh.embed import json_item
 from bokeh.resources import Resources
 from jinja2 import Environment
 
+from dashboard.plots.maps.aggregates import AggregateMap
 from dashboard.report.appendix import appendix
 from dashboard.report.finding import map_caption
 from dashboard.report.slides import ANSWER_TOPICS, Deck
@@ -20,7 +21,8 @@ from engine.study.study import Study
 
 # Fixed sizes in pixels, which fit an A4 page, print as they look.
 _MAP_SIZE, _CHART_SIZE = (670, 450), (325, 190)
-_CHARTED = ("winner", "errors")
+_CHARTED, _AGGREGATED = ("winner", "errors"), ("areas", "change")
+_MAX_AREAS = 60
 
 
 def write_report(study: Study, path: str | Path) -> list[str]:
@@ -52,15 +54,26 @@ def omissions(study: Study) -> list[str]:
             else "has no counts for this limit"
         )
         messages.append(f"The report {omission}. {study.why_no_surface}")
+    for name, kept in (("areas", findings.areas), ("change", findings.change)):
+        if kept is None and (result := getattr(study, name)) is not None:
+            messages.append(
+                f"The report keeps to one model, so it leaves out the {name} by "
+                f"{result.attrs['model']}. Predict again with {findings.subject}."
+            )
     return messages
 
 
 def report_html(study: Study) -> str:
     """The answer on the first page, "Can we trust it?" on the second, and then the appendix."""
-    deck = Deck(study)
+    deck = Deck(study, _MAX_AREAS)
     slides = {topic: deck.slide(topic) for topic in deck.topics}
     layers = deck.layers if "map" in slides else {}
     charts = {topic: slides[topic] for topic in _CHARTED if topic in slides}
+    aggregated = {topic: slides[topic] for topic in _AGGREGATED if topic in slides}
+    drawings = {topic: slide.draw() for topic, slide in aggregated.items()}
+    change = deck.findings.change if "change" in slides else None
+    if change is not None and change["standard_error"].count():
+        drawings["change-error"] = AggregateMap(change, study.data).draw("standard_error")
     environment = Environment(autoescape=True)
     environment.policies["json.dumps_kwargs"] = {}  # Bokeh depends on the order of the keys
     template = environment.from_string(resource("assets/report.html").read_text(encoding="utf-8"))
@@ -74,8 +87,10 @@ def report_html(study: Study) -> str:
         layers=[(key, label, map_caption(deck.findings, key)) for key, label in layers.items()],
         trust=[slide for topic, slide in slides.items() if topic not in ANSWER_TOPICS],
         charts=charts,
+        aggregated=aggregated,
         figures={
             **{key: _figure(deck.layer(key), *_MAP_SIZE) for key in layers},
+            **{key: _figure(drawing, *_MAP_SIZE) for key, drawing in drawings.items()},
             **{topic: _figure(slide.draw(), *_CHART_SIZE) for topic, slide in charts.items()},
         },
         sections=list(appendix(deck.findings)),

@@ -7,9 +7,11 @@ from functools import cached_property, partial
 import holoviews as hv
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from dashboard.plots.colours import ACCENT, GREY, HIGHLIGHT, UNCERTAINTY, VALUES, ColourScale
 from dashboard.plots.frame import with_unit
+from dashboard.plots.maps.aggregates import AggregateMap
 from dashboard.plots.maps.surface import SurfaceMap, scale_for
 from dashboard.plots.series.sites import held_out_series
 from dashboard.plots.series.time_axis import TimeAxis
@@ -17,7 +19,7 @@ from dashboard.plots.validation import comparison
 from dashboard.plots.validation.folds import FoldPlots
 from dashboard.plots.validation.held_out import ranked_intervals
 from dashboard.plots.validation.scatter import observed_against_predicted
-from dashboard.report import finding, trust
+from dashboard.report import aggregates, finding, trust
 from engine import Validation
 from engine.analysis.descriptions import model_labels
 from engine.analysis.findings import Findings
@@ -32,6 +34,8 @@ from engine.validation.scores import scores_by
 TOPICS = {
     "map": "The finding",
     "places": "The highest places",
+    "areas": "The areas",
+    "change": "The change",
     "test": "How it was tested",
     "winner": "What it gains",
     "errors": "How large its errors are",
@@ -40,9 +44,9 @@ TOPICS = {
     "weaknesses": "Where it is weak",
     "data": "What was measured",
 }
-# The topics of the report's first page. The others answer "Can we trust it?".
-ANSWER_TOPICS = ("map", "places")
-_LABELLED_PLACES = 3
+# The topics of the report's answer. The others answer "Can we trust it?".
+ANSWER_TOPICS = ("map", "places", "areas", "change")
+_LABELLED_PLACES, _AREAS_ON_A_SLIDE = 3, 8
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,8 @@ class Slide:
 class Deck:
     """A study's slides, all about one model. Those about its test need a complete validation."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, max_areas: int = _AREAS_ON_A_SLIDE) -> None:
+        self._max_areas = max_areas
         self.study, self.data, self.findings = study, study.data, Findings(study)
 
     @property
@@ -77,6 +82,7 @@ class Deck:
             absent |= TOPICS.keys() - {*ANSWER_TOPICS, "data"}
         if self.study.story.limit is None:
             absent.add("exceedances")
+        absent |= {name for name in ("areas", "change") if getattr(self.findings, name) is None}
         return [topic for topic in TOPICS if topic not in absent]
 
     def slide(self, topic: str) -> Slide:
@@ -84,6 +90,8 @@ class Deck:
         makers = (
             self._map,
             self._places,
+            self._areas,
+            self._change,
             self._test,
             self._winner,
             self._errors,
@@ -186,6 +194,33 @@ class Deck:
         )
         caption, tables = finding.map_caption(findings, variable), finding.place_tables(findings)
         return Slide(headline, [], caption, partial(self.layer, variable), tables=tables)
+
+    def _areas(self) -> Slide:
+        areas, data = self.findings.areas, self.data
+        assert areas is not None
+        return Slide(
+            aggregates.areas_headline(areas, data),
+            aggregates.areas_sentences(areas),
+            aggregates.areas_caption(areas, data),
+            lambda: AggregateMap(areas, data).draw("mean"),
+            tables=self._area_tables(areas),
+        )
+
+    def _change(self) -> Slide:
+        change, data = self.findings.change, self.data
+        assert change is not None
+        return Slide(
+            aggregates.change_headline(change, data),
+            aggregates.change_sentences(change),
+            aggregates.change_caption(change),
+            lambda: AggregateMap(change, data).draw("change"),
+            tables=self._area_tables(change),
+        )
+
+    def _area_tables(self, result: xr.Dataset) -> list[finding.PlaceTable]:
+        if "area" not in result.dims:
+            return []
+        return [aggregates.area_table(result, self.data, self.study.story.limit, self._max_areas)]
 
     def _test(self) -> Slide:
         folds = self._validation.setup.folds

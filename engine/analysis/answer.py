@@ -98,7 +98,7 @@ class Answer:
             averages = _average_of_record(record, limit)
         return averages.assign_attrs(
             model=self.name,
-            settings=_settings_json(self.model),
+            settings=settings_json(self.model),
             instead_of=self.instead_of,
             method=describe_model(self.model, self.data, self.fit, covariates),
             question=self.brief.question,
@@ -134,7 +134,7 @@ def is_answer_to(surface: xr.Dataset, validation: Validation, score: str | None)
     questions = ("place", question_of(validation.setup.scheme, validation.setup.data))
     if name not in validation.compared or surface.attrs.get("question", "place") not in questions:
         return False
-    settings = _settings_json(validation.models[name])
+    settings = settings_json(validation.models[name])
     return (
         validation.compare(score).recommended in (name, surface.attrs.get("instead_of"))
         and surface.attrs.get("settings", settings) == settings
@@ -265,5 +265,6 @@ def _average_of_record(filled: xr.Dataset, limit: float | None) -> xr.Dataset:
     )
 
 
-def _settings_json(model: Model) -> str:
+def settings_json(model: Model) -> str:
+    """A model's settings without its name, as a result records them."""
     return json.dumps(model.replace(name=None).to_settings(), sort_keys=True)

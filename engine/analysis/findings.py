@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.analysis.answer import is_answer_to
+from engine.analysis.answer import is_answer_to, settings_json
 from engine.analysis.places import measured_sites, place_names, rank_places, towns_on
 from engine.analysis.standards import Standard, standards_for
 from engine.analysis.words import (
@@ -58,6 +58,27 @@ class Findings:
         if surface is None or validation is None or self.comparison is None:
             return surface
         return surface if is_answer_to(surface, validation, self.comparison.score) else None
+
+    @cached_property
+    def areas(self) -> xr.Dataset | None:
+        """The study's averages over areas, unless they are by another model than the subject."""
+        return self._if_by_subject(self.study.areas)
+
+    @cached_property
+    def change(self) -> xr.Dataset | None:
+        """The study's change between two periods, on the same condition."""
+        return self._if_by_subject(self.study.change)
+
+    def _if_by_subject(self, result: xr.Dataset | None) -> xr.Dataset | None:
+        if result is None or not self.subject or "model" not in result.attrs:
+            return result
+        if self.surface is not None:
+            settings = self.surface.attrs.get("settings")
+        else:
+            assert self.study.validation is not None
+            settings = settings_json(self.study.validation.models[self.subject])
+        is_same = result.attrs["model"] == self.subject
+        return result if is_same and settings in (None, result.attrs.get("settings")) else None
 
     @property
     def subject(self) -> str:

@@ -113,6 +113,10 @@ class AnalysisRequest:
                 "single survey. Ask for a map, with the question 'place'."
             )
 
+    def map_times(self, data: xr.Dataset) -> Array:
+        """The times that a default map is worked out from: all, or a sample of a long period."""
+        return _stratified_sample(data, self.times(data))
+
     def grid(self, data: xr.Dataset, cell_size: float | None = None) -> xr.Dataset:
         """The map's targets.
 
@@ -127,7 +131,7 @@ class AnalysisRequest:
         times = self.times(data)
         region = default_region(data) if self.region is None else self.region
         size = cell_size_for_at_least(data, MIN_CELLS, region) if cell_size is None else cell_size
-        sample = _stratified_sample(data, times) if cell_size is None else times
+        sample = self.map_times(data) if cell_size is None else times
         grid = make_grid(data, size, sample, region=region).assign_attrs(period_steps=len(times))
         remarks = self.remarks(data, grid)
         grid.attrs["warnings"] += [check.caveat for check in remarks]

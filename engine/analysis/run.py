@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from engine.analysis.aggregates import AggregateRequest
 from engine.analysis.answer import Answer, make_answer
 from engine.analysis.checks import Check, check_data
 from engine.analysis.findings import Findings
@@ -17,9 +18,11 @@ from engine.analysis.search import models_for, stream_searches_last
 from engine.analysis.standards import default_standard
 from engine.errors import InputError
 from engine.geography.regions import Region
+from engine.io.area_targets import Areas
 from engine.io.inputs import Input
 from engine.io.writing.filled_series import write_filled
 from engine.io.writing.predictions import check_format, write_chunks
+from engine.mapping.aggregates.change import Period
 from engine.mapping.predictor import Progress, check_limit
 from engine.models.contract import Fit, Model
 from engine.study.search_result import SearchResult
@@ -40,6 +43,10 @@ class Analysis:
         The findings of the data check, followed by any remarks on the answer.
     limit : float or None
         The threshold whose exceedances are counted, in the unit of the data.
+    areas : xarray.Dataset or None
+        If areas were given, their averages over the period, as `predict_areas` gives them.
+    change : xarray.Dataset or None
+        If an earlier period was given, the map of the change, as `predict_change` gives it.
 
     Examples
     --------
@@ -58,6 +65,8 @@ class Analysis:
     checks: tuple[Check, ...]
     limit: float | None
     _answer: Answer
+    areas: xr.Dataset | None = None
+    change: xr.Dataset | None = None
 
     @property
     def model(self) -> str:
@@ -100,6 +109,8 @@ class Analysis:
             surface=self.map,
             search=SearchResult.of(self.fit),
             story=Story(limit=self.limit),
+            areas=self.areas,
+            change=self.change,
         )
 
     @property
@@ -148,6 +159,10 @@ def analyse(
     start: str | None = None,
     end: str | None = None,
     covariates: Sequence[Input] = (),
+    areas: Areas | None = None,
+    weights: Input | None = None,
+    name_column: str | None = None,
+    change_from: Period | None = None,
     executor: Executor | None = None,
     on_scores: Callable[[Validation], object] | None = None,
     progress: Progress | None = None,
@@ -176,6 +191,15 @@ def analyse(
         whole of it. By default the data's own period, or for a forecast up to six steps beyond.
     covariates : sequence of paths or data sets, default ()
         Grids of the data's covariates for a map, as for `with_covariates`.
+    areas : str, Path or sequence of str or Region, optional
+        Areas to average over and rank, as for `make_areas`.
+    weights : path or data set, optional
+        A grid of weights within the areas, such as population.
+    name_column : str, optional
+        The attribute that names the areas in their file.
+    change_from : str or tuple of two str, optional
+        An earlier period, as for `predict_change`. The change from it to the period between `start`
+        and `end` is mapped too.
     executor : concurrent.futures.Executor, optional
         Where the work runs, such as a `Cluster`. By default the search runs in local processes
         and the rest in threads.
@@ -211,6 +235,7 @@ def analyse(
     check_limit(limit)
     request = AnalysisRequest(question, region, start, end, tuple(covariates))
     checks = check_data(data)
+    aggregates = AggregateRequest.of(data, request, areas, weights, name_column, change_from)
     validation, results = plan_analysis(data, request), []
     search = [*validation.models.values()][-1].aimed_at(validation.setup.scheme)
     # The search is nearly always recommended, so its fit to all of the data runs beside the folds.
@@ -230,7 +255,8 @@ def analyse(
     answer = make_answer(validation, request, None, fit_of, progress, executor)
     if limit is None and (standard := default_standard(data)):
         limit = standard.limit
-    return Analysis(validation, (*checks, *answer.remarks), limit, answer)
+    area_means, change = aggregates.answer(answer, limit, executor)
+    return Analysis(validation, (*checks, *answer.remarks), limit, answer, area_means, change)
 
 
 def plan_analysis(data: xr.Dataset, request: AnalysisRequest) -> Validation:

@@ -181,7 +181,7 @@ def with_covariates(data: xr.Dataset, targets: xr.Dataset, *files: Input) -> xr.
         if "(grid)" in name
     }
     items = open_inputs(files, None)
-    contents = _contents(items, data_names)
+    contents = contents_of(items, data_names)
     skipped = [item.note for item in items if isinstance(item, SkippedFile)]
     offered = [part.name for part in contents.grids] + [part.name for part in contents.readings]
     contents.grids = [grid for grid in contents.grids if normalised_name(grid.name) in data_names]
@@ -223,7 +223,7 @@ def with_covariates(data: xr.Dataset, targets: xr.Dataset, *files: Input) -> xr.
     return targets.assign_attrs(warnings=[*targets.attrs.get("warnings", ()), *notes])
 
 
-def _contents(items: Sequence[OpenedItem], wanted: Collection[str]) -> InputContents:
+def contents_of(items: Sequence[OpenedItem], wanted: Collection[str]) -> InputContents:
     options = ReadOptions()
     plans = plan_tables(
         [item for item in items if isinstance(item, RawTable)], [], options, alone=False

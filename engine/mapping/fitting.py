@@ -56,10 +56,18 @@ def fit_for_targets(
     if fit is None:
         model = model.for_targets(data, targets)
     fit = fit or model.fit(data)
+    with_heights, targets = with_grid_heights(fit, data, targets)
+    return fit if with_heights is data else model.fit(with_heights), with_heights, targets
+
+
+def with_grid_heights(
+    fit: Fit, data: xr.Dataset, targets: xr.Dataset
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The data and the targets with the bundled grid's heights, if the fit needs any they lack."""
     lacking = [name for name in station_heights(data) if lacks(targets, name)]
     names = [name for name in needed_covariates(fit, data) if name in lacking] if lacking else []
     if not names or "lon" not in targets.coords:
-        return fit, data, targets
+        return data, targets
     at_sites, at_targets = (elevation_at(d["lon"].values, d["lat"].values) for d in (data, targets))
     for name in names:
         misfit = np.abs(data[name].values[:, None] / _UNITS_PER_METRE - at_sites[:, None])
@@ -72,4 +80,4 @@ def fit_for_targets(
         "were validated with the stations' heights."
     )
     warnings = [*targets.attrs.get("warnings", ()), note]
-    return model.fit(data), data, targets.assign_attrs(warnings=warnings, has_grid_heights=1)
+    return data, targets.assign_attrs(warnings=warnings, has_grid_heights=1)

@@ -36,31 +36,42 @@ class HeldOutSiteErrors:
 
     @classmethod
     def of(
-        cls, fit: Fit, data: xr.Dataset, period: Floats, as_new_sites: bool
+        cls, fit: Fit, data: xr.Dataset, period: Floats, as_new_sites: bool, *others: Floats
     ) -> "HeldOutSiteErrors":
-        """The errors at the data's times that lie nearest to the steps of `period`."""
+        """The errors at the data's times that lie nearest to the steps of `period`, or `others`."""
         values, steps = values_of(data), fit.observations.frame.steps(data)
         sites = np.random.default_rng(0).permutation(values.shape[1])[:_MAX_SITES]
-        rows = _nearest_rows(steps, np.isfinite(values[:, sites]).sum(axis=1), period)
+        counts = np.isfinite(values[:, sites]).sum(axis=1)
+        rows = np.unique(np.hstack([_nearest_rows(steps, counts, p) for p in (period, *others)]))
         key, latest = (rows.tobytes() + sites.tobytes(), as_new_sites), _LATEST.get(id(fit))
         if latest is not None and latest[0] == key:
             return latest[1]
         errors, variances = np.full((2, len(rows), len(sites)), np.nan)
         result = cls(errors, variances, steps[rows], sites, as_new_sites)
-        for columns, others, targets in result.folds(fit, data):
+        for columns, without, targets in result.folds(fit, data):
             observed = values[np.ix_(rows, sites[columns])]
             with suppress(KrigeboardError):
-                prediction = others.predict(targets.isel(time=rows), ~np.isnan(observed))
+                prediction = without.predict(targets.isel(time=rows), ~np.isnan(observed))
                 errors[:, columns] = prediction.mean.values - observed
                 variances[:, columns] = prediction.variance.values
         is_unusable = ~np.isfinite(errors + variances)
         errors[is_unusable] = variances[is_unusable] = np.nan
         if is_unusable.all() and as_new_sites:
-            result = cls.of(fit, data, period, as_new_sites=False)
+            result = cls.of(fit, data, period, False, *others)
         if id(fit) not in _LATEST:
             weakref.finalize(fit, _LATEST.pop, id(fit), None)
         _LATEST[id(fit)] = key, result
         return result
+
+    @property
+    def n_sites(self) -> int:
+        """How many sites have an error."""
+        return int(np.isfinite(self.errors).any(axis=0).sum())
+
+    @property
+    def fold_numbers(self) -> Integers:
+        """For each column, the fold in which it was held out."""
+        return np.arange(len(self.sites)) % _N_FOLDS
 
     def folds(self, fit: Fit, data: xr.Dataset) -> Iterator[tuple[Integers, Fit, xr.Dataset]]:
         """For each fold: its columns, the fit without their values, and their sites as targets."""

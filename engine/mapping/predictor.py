@@ -29,6 +29,7 @@ from engine.mapping.covariates import (
 from engine.mapping.grids import GRID_ATTRIBUTES
 from engine.mapping.interval_check import interval_notes
 from engine.mapping.out_of_bounds import OutOfBounds
+from engine.models.batch import SpatialCovariance
 from engine.models.contract import Fit
 from engine.models.distributions import Distribution, MeanOnly, bounded
 from engine.numerics.arrays import Flags, Floats
@@ -130,6 +131,7 @@ class Predictor:
         average: bool = False,
         progress: Progress | None = None,
         executor: Executor | None = None,
+        checks_intervals: bool = True,
     ) -> Iterator[Chunk]:
         """All places in order. Only as many chunks are under way as there are workers."""
         count, workers = self.targets.sizes["site"], capacity(executor)
@@ -140,8 +142,8 @@ class Predictor:
         self.failed, self._outside = 0, [OutOfBounds(self._outside[0].bounds)] * 2
         is_averaged = average and len(self.steps) > 1
         with one_blas_thread(), ExitStack() as stack:
-            if is_averaged and self._states_uncertainty():
-                _ = self._average_errors  # found once here, and not by each worker
+            if is_averaged and self.states_uncertainty():
+                _ = self.average_errors  # found once here, and not by each worker
             pool = executor or stack.enter_context(ThreadPoolExecutor(workers, "predict"))
             stack.callback(lambda: [future.cancel() for future in waiting])
             while starts or waiting:
@@ -160,8 +162,12 @@ class Predictor:
                 if progress:
                     progress(chunk.places.stop / count)
                 yield chunk
-            if self.has_uncertainty:
+            if self.has_uncertainty and checks_intervals:
                 self.interval_notes = interval_notes(self.fit, self.data, self._schemes())
+
+    def spatial_covariances(self, coefficients: Floats | None) -> list[SpatialCovariance]:
+        """The fit's covariances between the places, as `BatchPredictor` describes them."""
+        return self._batch.spatial_covariances(self._renamed_targets, coefficients)
 
     def check_some_succeeded(self) -> None:
         """After all chunks: refuse a result that is empty."""
@@ -186,7 +192,7 @@ class Predictor:
         if not self.has_uncertainty:
             notes.append(NO_UNCERTAINTY)
         elif average and len(self.steps) > 1:
-            notes += self._average_errors.notes
+            notes += self.average_errors.notes
         else:
             notes += self.interval_notes
         is_average = average and len(self.steps) > 1
@@ -236,7 +242,8 @@ class Predictor:
         )
 
     @cached_property
-    def _average_errors(self) -> AverageErrors:
+    def average_errors(self) -> AverageErrors:
+        """How the variance of each place's time average is found."""
         return AverageErrors.of(self.fit, self.data, self.targets, self._batch, self._is_new)
 
     def _schemes(self) -> list[Scheme]:
@@ -248,7 +255,8 @@ class Predictor:
             return [within]
         return [within, ahead] if is_within else [ahead]
 
-    def _states_uncertainty(self) -> bool:
+    def states_uncertainty(self) -> bool:
+        """Whether the fit's predictions have a variance."""
         first = self._renamed_targets.isel(site=[0], time=[0])
         return self.fit.predict(first).has_uncertainty
 
@@ -267,7 +275,7 @@ class Predictor:
         mean = each.mean.reshape(-1, times).mean(axis=1)
         if isinstance(each, MeanOnly):
             return Chunk(places, each, MeanOnly(np.clip(mean, *bounds)), problems)
-        sum_variance = self._average_errors.variance_of_sum(
+        sum_variance = self.average_errors.variance_of_sum(
             each.variance.reshape(-1, times),
             self._is_new[places],
             None if own is None else within_bounds(own, latent, each),

@@ -1,13 +1,58 @@
 """Prediction at many places that share their times, as a map needs it."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from engine.data.points import Observations, Points
+from engine.data.space.geometry import Sites
 from engine.models.prediction import Outcome
-from engine.numerics.arrays import Floats
+from engine.numerics.arrays import Floats, Integers
+
+_MAX_LAGS = 2_000
+
+
+@dataclass(frozen=True)
+class SpatialCovariance:
+    """A model's covariance between places, before it is conditioned on any value.
+
+    Positions are numbered with the `stations` first, and then the targets' places. The scale is the
+    model's own, such as that of transformed values.
+
+    Attributes
+    ----------
+    stations : Sites
+        The sites that the model predicts from, as its observations have them.
+    among : callable
+        Gives the matrix for some positions' numbers, without the nugget.
+    nuggets : ndarray
+        What each position adds to its own variance.
+    terms : ndarray
+        Over (position, term), a trend whose coefficients kriging estimates.
+    weight : float
+        Its share in a blend.
+    """
+
+    stations: Sites
+    among: Callable[[Integers], Floats]
+    nuggets: Floats
+    terms: Floats
+    weight: float = 1.0
+
+
+def lag_weights(steps: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
+    """The lags u and weights A for which Var Σₜ aₜ Zₜ = Σᵤ A(u) C(u), with a the `coefficients`.
+
+    >>> [part.tolist() for part in lag_weights(np.array([3.0, 4.0]), np.array([-1.0, 1.0]))]
+    [[0.0, 1.0], [2.0, -2.0]]
+    """
+    width = max(1.0, np.ceil(np.ptp(steps) / _MAX_LAGS))
+    series = np.bincount(np.round((steps - steps.min()) / width).astype(np.int64), coefficients)
+    products = np.correlate(series, series, "full")[len(series) - 1 :]
+    products[1:] *= 2
+    return width * np.arange(len(series), dtype=float), products
 
 
 class BatchPredictor:
@@ -52,6 +97,16 @@ class BatchPredictor:
     def predict_with_sum_variance(self, targets: xr.Dataset) -> tuple[Outcome, Floats]:
         """The same outcome, and the error variance of each place's sum over time."""
         raise NotImplementedError
+
+    def spatial_covariances(
+        self, targets: xr.Dataset, coefficients: Floats | None
+    ) -> list[SpatialCovariance]:
+        """The covariance of Σₜ aₜ Z(s, t) between places s, for the error of a mean over an area.
+
+        a is `coefficients`, one for each of the targets' times; None stands for any single time. A
+        blend gives one covariance for each member that has one, and by default there is none.
+        """
+        return []
 
     def entries_per_place(self, average: bool) -> int:
         """How many numbers one place needs in memory, for its predictions or their `average`."""

@@ -5,6 +5,8 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import TypeAlias
 
+import numpy as np
+import shapely
 import xarray as xr
 
 from engine.errors import InputError
@@ -30,6 +32,8 @@ def parts_of(study: Study) -> dict[str, Part]:
         raise InputError("The validation is of other data than the study's.")
     if study.edits and study.original is None:
         raise InputError("A study with edits needs the original data as well.")
+    if study.areas is not None and "time" in study.areas.dims:
+        raise InputError("A study holds the areas' averages: predict them with average=True.")
     stale_data = None if stale is None else stale.setup.data
     parts: dict[str, Part | None] = {
         "data": study.data,
@@ -38,6 +42,8 @@ def parts_of(study: Study) -> dict[str, Part]:
         "stale_validation": stale,
         "stale_data": None if stale_data is study.unedited else stale_data,
         "surface": study.surface,
+        "areas": study.areas,
+        "change": study.change,
     }
     present = {name: part for name, part in parts.items() if part is not None}
     return {"study": {**_pack_record(study), "groups": list(present)}, **present}
@@ -113,6 +119,8 @@ def _unpack_study(groups: Mapping[str, Group]) -> Study:
         estimates={name: vocabulary.unpack_estimates(e) for name, e in record["estimates"].items()},
         validation=validation,
         surface=unpack_dataset(listed["surface"]) if "surface" in listed else None,
+        areas=_unpack_aggregate(listed.get("areas"), "mean"),
+        change=_unpack_aggregate(listed.get("change"), "before", "after", "change"),
         story=vocabulary.STORY.unpack(record["story"]),
         original=original,
         edits=tuple(map(vocabulary.unpack_edit, record["edits"])),
@@ -130,6 +138,20 @@ def _unpack_study(groups: Mapping[str, Group]) -> Study:
         stale=stale,
         search=vocabulary.unpack_search(record["search"]) if "search" in record else None,
     )
+
+
+def _unpack_aggregate(group: Group | None, *variables: str) -> xr.Dataset | None:
+    """The areas or the change, if the study has them."""
+    if group is None:
+        return None
+    result = unpack_dataset(group)
+    for name in (*variables, "standard_error", "lower95", "upper95"):
+        require(result[name].ndim == 1 and result[name].dtype.kind == "f", f"{name} is malformed")
+    require({"notes", "error_method"} <= set(result.attrs), "a result lacks an attribute")
+    if "area" in result.dims:
+        outlines = shapely.from_wkt(result["outline"].values, on_invalid="ignore")
+        require(bool(np.all(shapely.get_dimensions(outlines) == 2)), "an area has no outline")
+    return result
 
 
 def _are_identical(first: xr.Dataset, second: xr.Dataset) -> bool:

@@ -157,6 +157,10 @@ class Study:
         A validation from before the latest change to the data.
     search : SearchResult, optional
         The models that the latest automatic search on `data` tried, and those that it chose.
+    areas : xarray.Dataset, optional
+        Averages over areas, from `predict_areas` with `average=True`.
+    change : xarray.Dataset, optional
+        The change between two periods, from `predict_change`.
 
     Examples
     --------
@@ -186,6 +190,8 @@ class Study:
     variogram_model: Model | None = None
     stale: Validation | None = None
     search: SearchResult | None = None
+    areas: xr.Dataset | None = None
+    change: xr.Dataset | None = None
 
     @property
     def unedited(self) -> xr.Dataset:

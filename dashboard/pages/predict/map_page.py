@@ -285,7 +285,8 @@ class MapPage(PredictPage):
         def cards() -> list[Viewable]:
             point = PointCard(self, maps, lambda: self.request, *self._by_time)
             if maps is not None:
-                self._views = MapViews(self, maps, self._by_time[0] or maps, point)
+                layer = self._views.layer.value if self._views else ""
+                self._views = MapViews(self, maps, self._by_time[0] or maps, point, layer)
                 return self._views.rows()
             plot = self.live_plot(
                 lambda: on_tap(stations_map(self.data, point.marked), point.click),

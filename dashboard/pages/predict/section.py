@@ -1,5 +1,7 @@
 """The pages of the section Map, and their views."""
 
+from dashboard.pages.predict.areas import AreasPage
+from dashboard.pages.predict.change import ChangePage
 from dashboard.pages.predict.gaps import GapsPage
 from dashboard.pages.predict.map_page import MapPage
 from dashboard.pages.sections import MenuPage, Section
@@ -7,7 +9,7 @@ from dashboard.pages.sections import MenuPage, Section
 MAP = Section(
     "Map",
     (
-        MenuPage("Map", (MapPage,)),
+        MenuPage("Map", (MapPage, AreasPage, ChangePage)),
         MenuPage("Gaps", (GapsPage,)),
     ),
 )

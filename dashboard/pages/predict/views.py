@@ -49,10 +49,18 @@ class MapLayer:
 
 
 class MapViews:
-    """The cards for one result. `by_time` is the same with any times between the steps."""
+    """The cards for one result. `by_time` is the same with any times between the steps.
+
+    They open on `layer`, if the result has it.
+    """
 
     def __init__(
-        self, page: PredictPage, maps: MapResult, by_time: MapResult, point: PointCard
+        self,
+        page: PredictPage,
+        maps: MapResult,
+        by_time: MapResult,
+        point: PointCard,
+        layer: str = "",
     ) -> None:
         self.page, self.point, self._at_steps, self._by_time = page, point, maps, by_time
         targets, data = by_time.targets, page.data
@@ -70,7 +78,7 @@ class MapViews:
             width=160,
             visible=not page.is_survey,
         )
-        self.layer = dropdown("Layer", [""], width=210)
+        self.layer = dropdown("Layer", [layer], width=210)
         self._panels: dict[tuple[float | None, bool], dict[str, MapLayer]] = {}
         self._offer_layers()
 

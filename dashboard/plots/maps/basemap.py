@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import shapely
 import xarray as xr
-from bokeh.models import LinearColorMapper
+from bokeh.models import CustomJS, CustomJSTransform, LinearColorMapper
+from bokeh.transform import transform
 from scipy.ndimage import gaussian_filter
 
 from dashboard.plots.colours import GREY
@@ -34,6 +35,16 @@ _MIN_FULL_SHADE_SLOPE = 12
 _MAX_TOWNS, _RELIEF_PIXELS = 150, 640
 # A label's height and a letter's width, in pixels, for keeping labels apart.
 LABEL_PX, LETTER_PX = 20, 7
+# The shift in pixels that keeps each label within the frame. That of a place outside it is hidden.
+_SHIFT_INSIDE = """
+const width = plot.properties.inner_width.is_unset ? 0 : plot.inner_width
+const {start, end} = plot.x_range
+return Float64Array.from(xs, (x, index) => {
+  const at = (width * (x - start)) / (end - start), half = halves[index]
+  if (!(width > 0 && Number.isFinite(at))) return 0
+  return at < 0 || at > width ? 1e5 : Math.max(half - at, 0) + Math.min(width - half - at, 0)
+})
+"""
 
 
 class Basemap:
@@ -45,6 +56,7 @@ class Basemap:
 
     # The smallest size of the map in pixels, the most labels on it, and the size of their letters.
     _map_px, _max_labels, _font_px = (600, 420), 14, 11
+    _marks_labels = True
 
     def __init__(
         self,
@@ -83,13 +95,17 @@ class Basemap:
     def _add_labels(self, figure: Any, level: str = "glyph") -> None:
         x, y, names = self.labels
         mark = {"marker": "square", "size": 4, "fill_color": _LABEL_COLOUR, "line_color": "white"}
-        figure.scatter(x, y, level=level, **mark)
-        figure.text(
+        if self._marks_labels:
+            figure.scatter(x, y, level=level, **mark)
+        halves = [0.3 * self._font_px * len(name) + 4 for name in names]
+        shift = CustomJSTransform(args={"plot": figure, "halves": halves}, v_func=_SHIFT_INSIDE)
+        labels = figure.text(
             x,
             y,
             [escape_math(name) for name in names],
-            anchor="bottom_center",
-            y_offset=-4,
+            anchor="bottom_center" if self._marks_labels else "center",
+            x_offset=transform("x", shift),
+            y_offset=-4 if self._marks_labels else 0,
             padding=(0, 3),
             border_radius=3,
             text_color=_LABEL_COLOUR,
@@ -98,6 +114,10 @@ class Basemap:
             background_fill_alpha=0.78,
             level=level,
         )
+        update = CustomJS(args={"source": labels.data_source}, code="source.change.emit()")
+        figure.js_on_change("inner_width", update)
+        for end in ("start", "end"):
+            figure.x_range.js_on_change(end, update)
 
     def _line(self, lon: Floats, lat: Floats) -> Array:
         return np.array(self.projection.forward(lon, lat), np.float32)

@@ -29,7 +29,7 @@ from engine.data.site_names import site_names
 from engine.data.units import format_number
 from engine.numerics.arrays import Flags, Floats
 
-_EXTENT, _HATCH_LINES = "extent", 60
+EXTENT, _HATCH_LINES = "extent", 60
 
 
 def scale_for(
@@ -54,9 +54,9 @@ def stations_map(data: xr.Dataset, marked: tuple[float, float] | None) -> hv.Ove
     """The sites alone, with a marked point."""
     projection = Projection.of(data)
     dots = hv.Points(projection.positions(data)).opts(
-        color=ACCENT, size=0.65 * dot_size(data.sizes["site"]), hooks=[name_renderer(_EXTENT)]
+        color=ACCENT, size=0.65 * dot_size(data.sizes["site"]), hooks=[name_renderer(EXTENT)]
     )
-    return _framed([dots, _mark(marked)], Basemap(data, data, None))
+    return framed([dots, _mark(marked)], Basemap(data, data, None))
 
 
 def _mark(marked: tuple[float, float] | None) -> hv.Points:
@@ -65,12 +65,14 @@ def _mark(marked: tuple[float, float] | None) -> hv.Points:
     )
 
 
-def _framed(layers: list[hv.Element], basemap: Basemap) -> hv.Overlay:
+def framed(layers: list[hv.Element], basemap: Basemap) -> hv.Overlay:
+    """Layers over a basemap, on axes that follow the layer named `EXTENT`."""
+
     def set_up(plot: Any, _: Any) -> None:
         figure = plot.state
         figure.toolbar_inner = True
         follow: dict[str, Any] = {
-            "renderers": list(figure.select(name=_EXTENT)),
+            "renderers": list(figure.select(name=EXTENT)),
             "range_padding": 0.04,
         }
         figure.x_range, figure.y_range = DataRange1d(**follow), DataRange1d(**follow)
@@ -78,7 +80,7 @@ def _framed(layers: list[hv.Element], basemap: Basemap) -> hv.Overlay:
             figure.renderers[0].level = "underlay"  # above the land, and below the relief
         basemap.add_to(figure)
         # Where sites set the extent, no town's name may hide them.
-        figure.renderers = sorted(figure.renderers, key=lambda drawn: drawn.name == _EXTENT)
+        figure.renderers = sorted(figure.renderers, key=lambda drawn: drawn.name == EXTENT)
 
     on_globe = basemap.projection.kind != "plane"
     options: dict[str, Any] = {"xaxis": None, "yaxis": None} if on_globe else {}
@@ -125,7 +127,7 @@ class SurfaceMap:
         else:
             layer = scale.image(self.raster.picture(values), self.raster.bounds)
         over = [self.hatching, self._stations(observed, scale), _mark(marked), self.extent_points]
-        return _framed([layer, *over], self.basemap)
+        return framed([layer, *over], self.basemap)
 
     def _stations(self, observed: Floats | None, scale: ColourScale) -> hv.Points:
         count = self.data.sizes["site"]
@@ -156,7 +158,7 @@ class SurfaceMap:
             points = np.hstack([self.projection.positions(d) for d in (self.places, self.data)]).T
             margin = 0.06 * np.ptp(points, axis=0).max()
             corners = np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
-        return hv.Points(corners).opts(alpha=0, hooks=[name_renderer(_EXTENT)])
+        return hv.Points(corners).opts(alpha=0, hooks=[name_renderer(EXTENT)])
 
     @cached_property
     def hatching(self) -> hv.Element:

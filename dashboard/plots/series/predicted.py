@@ -48,7 +48,7 @@ def filled_series(
 ) -> hv.Overlay:
     """A site's measured values as a line, and the filled ones as dots with their intervals."""
     x, (lower, upper) = axis.positions, interval
-    measured = (*gapped_line(x, np.where(filled, np.nan, values)), GREY)
+    measured = (*gapped_line(x, np.where(filled, np.nan, values), at_every_gap=True), GREY)
     legend_entry = (np.full(2, np.nan), np.full(2, np.nan), HIGHLIGHT)
     ranges = error_bars(x, (lower + upper) / 2, 0, (upper - lower) / 2, HIGHLIGHT)
     dots = hv.Points((x[filled], values[filled])).opts(color=HIGHLIGHT, size=5)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import xarray as xr
@@ -11,11 +12,34 @@ from engine.data.dataset import is_timeless
 from engine.data.space.coordinates import native_km
 from engine.data.units import Units
 from engine.mapping.grids import GridLayout
-from engine.mapping.predictor import Predictor
-from engine.numerics.arrays import Array, Floats
+from engine.numerics.arrays import Array, Flags, Floats
 
 # Some of the times, and each variable by (time, place).
 Block = tuple[slice, dict[str, Floats]]
+
+
+class PredictedPlaces(Protocol):
+    """What the writers need of a `Predictor`."""
+
+    @property
+    def data(self) -> xr.Dataset:
+        """What the model was fitted to."""
+
+    @property
+    def targets(self) -> xr.Dataset:
+        """The places and times."""
+
+    @property
+    def extrapolated(self) -> Flags:
+        """Whether each place lies beyond the sites."""
+
+    @property
+    def period(self) -> str:
+        """The first and the last time, in words."""
+
+    @property
+    def is_survey(self) -> bool:
+        """Whether the data are a single survey."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +50,7 @@ class OutputMetadata:
     over all times if `average` is set. `limit` is the threshold of any probability of exceedance.
     """
 
-    predictor: Predictor
+    predictor: PredictedPlaces
     variables: tuple[str, ...]
     limit: float | None
     average: bool

@@ -30,7 +30,7 @@ def write_netcdf(metadata: OutputMetadata, blocks: Iterable[Block], path: Path) 
         _set_attributes(
             file,
             Conventions="CF-1.8",
-            title=metadata.describe("mean")[0],
+            title=metadata.describe(metadata.variables[0])[0],
             source=f"Krigeboard, model {metadata.model}" if metadata.model else "Krigeboard",
             history="Written by Krigeboard",
             comment=" ".join(metadata.notes),
@@ -77,7 +77,7 @@ def write_netcdf(metadata: OutputMetadata, blocks: Iterable[Block], path: Path) 
                 **spatial_attributes,
             )
         _set_attributes(
-            file["mean"],
+            file[metadata.variables[0]],
             ancillary_variables="standard_error extrapolated",
             cell_methods="time: mean" if metadata.average else "",
         )

@@ -108,8 +108,8 @@ def write_predictions(
 
 def check_format(path: Path) -> None:
     """Refuse a file whose ending names no format."""
-    if path.suffix.lower() not in _WRITERS:
-        raise InputError(f"The name of '{path}' must end in one of {listing(_WRITERS)}.")
+    if path.suffix.lower() not in WRITERS:
+        raise InputError(f"The name of '{path}' must end in one of {listing(WRITERS)}.")
 
 
 def write_chunks(
@@ -124,7 +124,7 @@ def write_chunks(
     """Write chunks of predictions as `write_predictions` does, and return the notes."""
     check_format(path)
     check_writable(path)
-    targets, write = predictor.targets, _WRITERS[path.suffix.lower()]
+    targets, write = predictor.targets, WRITERS[path.suffix.lower()]
     average = average and not predictor.is_survey  # one time is its own average
     shape = (1 if average else targets.sizes["time"], targets.sizes["site"])
     if write is write_geotiff:
@@ -166,7 +166,7 @@ def _write_csv(metadata: OutputMetadata, blocks: Iterable[Block], path: Path) ->
     with path.open("w", encoding="utf-8", newline="") as file:
         for rows, arrays in blocks:
             flat: dict[str, Floats] = {name: array.ravel() for name, array in arrays.items()}
-            for start in range(0, size := len(flat["mean"]), _ROWS_PER_BLOCK):
+            for start in range(0, size := len(flat[metadata.variables[0]]), _ROWS_PER_BLOCK):
                 cells = np.arange(start, min(start + _ROWS_PER_BLOCK, size))
                 time, place = np.divmod(cells, len(places))
                 when = {"time": texts[rows][time]} if metadata.has_time else {}
@@ -183,7 +183,7 @@ def _write_csv(metadata: OutputMetadata, blocks: Iterable[Block], path: Path) ->
                 file.write(text.partition("\n")[2] if rows.start or start else text)
 
 
-_WRITERS: dict[str, Callable[[OutputMetadata, Iterable[Block], Path], None]] = {
+WRITERS: dict[str, Callable[[OutputMetadata, Iterable[Block], Path], None]] = {
     ".nc": write_netcdf,
     ".tif": write_geotiff,
     ".tiff": write_geotiff,

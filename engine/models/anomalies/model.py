@@ -13,6 +13,7 @@ from engine.data.points import Observations, Points
 from engine.data.units import Parameter, Units
 from engine.errors import FitError
 from engine.folds.scheme import Scheme
+from engine.models.anomalies.batch import AnomalyBatch
 from engine.models.anomalies.estimation import (
     MAX_ESTIMATED_SITES,
     AnomalyParameters,
@@ -156,6 +157,9 @@ class AnomaliesFit(Fit):
         fit = self.with_data(data)
         parameters = with_means_estimated(fit.field.parameters, fit.field.table)
         return replace(fit, field=AnomalyField(parameters, fit.field.table))
+
+    def batch_predictor(self, targets: xr.Dataset) -> AnomalyBatch:
+        return AnomalyBatch(self.observations, self.at, self.detrending, self.field)
 
     def sites_left_out(self, data: xr.Dataset) -> tuple[Floats, Floats]:
         """The transformed mean and variance of each observation of `data`, without its site."""

@@ -16,10 +16,11 @@ from scipy.fft import next_fast_len, rfft
 from engine.covariance.families.classical import Spatial
 from engine.data.points import Points
 from engine.data.space.geometry import Sites
-from engine.models.batch import BatchPredictor
+from engine.models.batch import BatchPredictor, SpatialCovariance
 from engine.models.distributions import back_transformed
 from engine.models.kriging.batch_loops import add_weights, spectral_sum
 from engine.models.kriging.batch_weights import Knots, Weights, WeightSolver, tabulate
+from engine.models.kriging.between_places import spatial_covariance
 from engine.models.prediction import Outcome
 from engine.numerics.arrays import Floats
 
@@ -54,6 +55,11 @@ class KrigingBatch(BatchPredictor):
 
     def predict_with_sum_variance(self, targets: xr.Dataset) -> tuple[Outcome, Floats]:
         return self._krige(targets, summed=True)
+
+    def spatial_covariances(
+        self, targets: xr.Dataset, coefficients: Floats | None
+    ) -> list[SpatialCovariance]:
+        return [spatial_covariance(self.fit, targets, coefficients)]
 
     def entries_per_place(self, average: bool) -> int:
         return len(self.observations.points) if average else super().entries_per_place(average)

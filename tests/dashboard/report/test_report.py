@@ -45,7 +45,7 @@ def test_the_slides_state_the_validation_s_numbers(kriged):
     deck = Deck(study)
     table = study.validation.compared[deck.findings.subject]
     words, happened = text_of(deck), table["observed"] > 12
-    assert deck.topics == list(TOPICS)
+    assert deck.topics == [topic for topic in TOPICS if topic not in ("areas", "change")]
     assert f"off by {(table['mean'] - table['observed']).abs().mean():.2g}" in words
     foreseen = (happened & (table["mean"] > 12)).sum()
     assert f"Of {happened.sum()} values above 12 it foresaw {foreseen} and missed" in words

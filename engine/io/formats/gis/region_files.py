@@ -1,13 +1,15 @@
 """Regions from the polygons in GIS files."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import shapely
 
-from engine.errors import InputError, listing
+from engine.errors import InputError, counted, listing
 from engine.geography.regions import Region
 from engine.io.formats.archives import unpack
+from engine.io.formats.gis.feature_names import feature_names
 from engine.io.formats.gis.layers import Layer, to_degrees
 from engine.io.formats.gis.shapefiles import with_parts_joined
 from engine.io.formats.gis.vector_files import read_layers
@@ -78,6 +80,43 @@ def region_in(source: Source) -> Region | None:
     return _region(source.name, _layers([source]))
 
 
+def read_areas(
+    file: str | Path | Source, name_column: str | None = None
+) -> tuple[list[Region], list[str]]:
+    """A region for each feature with polygons, and notes. Both are empty if there is none."""
+    name = file.name if isinstance(file, Source) else Path(file).name
+    sources = [file] if isinstance(file, Source) else read_path(Path(file))
+    if (layer := _polygon_layer(name, _layers(sources))) is None:
+        return [], []
+    assert layer.geometries is not None
+    features = [replace(layer, geometries=one) for one in layer.geometries[:, None]]
+    found = {row: region for row, one in enumerate(features) if (region := _region(name, [one]))}
+    if not found:
+        return [], []
+    names, notes = feature_names(layer.attributes.iloc[list(found)], list(found), name_column)
+    if skipped := len(features) - len(found):
+        notes.append(f"{listing([name])} has {counted(skipped, 'feature')} without an area.")
+    regions = zip(names, found.values(), strict=True)
+    return [Region(label, _polygons_of(region.shape)) for label, region in regions], notes
+
+
+def holds_areas(path: Path) -> bool:
+    """Whether a file has polygons and no points, which would be places to predict at."""
+    try:
+        layers = _layers(read_path(path))
+    except InputError:  # the reader of places says what is wrong
+        return False
+    geometries = [layer.geometries for layer in layers if layer.geometries is not None]
+    has_points = any(np.any(shapely.get_dimensions(some) == 0) for some in geometries)
+    return not has_points and any(len(layer.polygons) for layer in layers)
+
+
+def _polygons_of(shape: shapely.Geometry) -> shapely.Geometry:
+    """A shape without the lines that mending a faulty ring can leave."""
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    return shapely.multipolygons(parts[shapely.area(parts) > 0])
+
+
 def _layers(sources: list[Source]) -> list[Layer]:
     files, layers = with_parts_joined(unpack(sources)), []
     for file in files:
@@ -89,7 +128,7 @@ def _layers(sources: list[Source]) -> list[Layer]:
     return layers
 
 
-def _region(name: str, layers: list[Layer]) -> Region | None:
+def _polygon_layer(name: str, layers: list[Layer]) -> Layer | None:
     areas = [layer for layer in layers if len(layer.polygons)]
     if len(areas) > 1:
         raise InputError(
@@ -97,12 +136,16 @@ def _region(name: str, layers: list[Layer]) -> Region | None:
             f"{listing(layer.name.rpartition('/')[2] for layer in areas)}. Save one as a file of "
             "its own, or add a GeoPackage's layer to its path, as in areas.gpkg/districts."
         )
-    if not areas:
+    return areas[0] if areas else None
+
+
+def _region(name: str, layers: list[Layer]) -> Region | None:
+    if (layer := _polygon_layer(name, layers)) is None:
         return None
     with decoding(name, "polygons"):
-        if not np.isfinite(shapely.get_coordinates(areas[0].polygons)).all():
+        if not np.isfinite(shapely.get_coordinates(layer.polygons)).all():
             raise ValueError("some coordinates are not numbers")
-        region = Region.of(name, [_rings(polygon, areas[0]) for polygon in areas[0].polygons])
+        region = Region.of(name, [_rings(polygon, layer) for polygon in layer.polygons])
     return region if region.shape.area else None
 
 

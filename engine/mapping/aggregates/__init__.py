@@ -1,0 +1,1 @@
+"""Means over areas, and the change between two periods, with their standard errors."""
