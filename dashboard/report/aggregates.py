@@ -33,7 +33,7 @@ def area_table(result: xr.Dataset, data: xr.Dataset, limit: float | None, most: 
     top, main = table[:most], "change" if is_change else "mean"
     # The decimals show two digits of a typical error, or else three of a typical value.
     error = table["standard_error"].median()
-    typical, digits = (10 * error, 2) if error > 0 else (table[main].abs().median(), 3)
+    typical, digits = (error, 2) if error > 0 else (table[main].abs().median(), 3)
 
     def numbers(column: str) -> list[str]:
         return [format_alike(v, typical, digits) if np.isfinite(v) else "–" for v in top[column]]

@@ -52,7 +52,7 @@ def lag_weights(steps: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
     series = np.bincount(np.round((steps - steps.min()) / width).astype(np.int64), coefficients)
     products = np.correlate(series, series, "full")[len(series) - 1 :]
     products[1:] *= 2
-    return width * np.arange(len(series), dtype=float), products
+    return width * np.arange(len(series), dtype=float), products.astype(float)
 
 
 class BatchPredictor:

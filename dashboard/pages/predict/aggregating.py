@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import panel as pn
 import xarray as xr
 from panel.viewable import Viewable
 
 from dashboard.control_names import name_controls
+from dashboard.pages.predict.area_request import AreaRequest, holds_polygons, outlines_with_sites
 from dashboard.pages.predict.predicting import PredictPage
 from dashboard.plots.maps.aggregates import AggregateMap
 from dashboard.report.aggregates import area_table
-from dashboard.state.aggregates import AreaRequest, holds_polygons, outlines_with_sites
 from dashboard.widgets import text
 from dashboard.widgets.drop_zone import DropZone
 from dashboard.widgets.layout import button, card, column, dropdown, row, sidebar, with_min_height
@@ -65,7 +65,7 @@ class AggregatePage(PredictPage):
         self._outlines, self._layer = outlines_with_sites(self.data), ""
         self.areas, self.weights = dropdown("Areas", [""]), dropdown("Weights", [""])
         self._offer_files(choose=not self.without_areas)
-        self.watched = [self.model, self.areas, self.weights]
+        self.watched: list[Any] = [self.model, self.areas, self.weights]
         controls = self.settings()
         # The latest result that was made here, and what it was made from.
         self._made: tuple[xr.Dataset | None, tuple[object, ...]] = None, ()

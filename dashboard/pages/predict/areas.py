@@ -7,8 +7,8 @@ import xarray as xr
 from panel.viewable import Viewable
 
 from dashboard.pages.predict.aggregating import AggregatePage
+from dashboard.pages.predict.area_request import AreaRequest
 from dashboard.report.aggregates import areas_headline, areas_sentences
-from dashboard.state.aggregates import AreaRequest
 from dashboard.widgets.layout import row, text_input
 from engine import Fit
 from engine.analysis.request import AnalysisRequest

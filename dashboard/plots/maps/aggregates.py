@@ -69,12 +69,16 @@ class AreaMap:
         columns = ["value", "area", "text"]
         tips = tooltip([("Area", "@area"), (scale.label, "@text")])
         options = scale.options() | {"clipping_colors": {"NaN": "#8a92994d"}}
-        shapes = [
-            {**polygon, "value": values[area], "area": self._names[area], "text": texts[area]}
-            for area, polygon in self._polygons
-        ]
-        areas = hv.Polygons(shapes, vdims=columns, datatype=["multitabular"]).opts(
-            color="value", line_color="white", line_width=0.7, hooks=[tips, _beneath], **options
+        shapes = [{**polygon, "value": values[area]} for area, polygon in self._polygons]
+        owners = [area for area, _ in self._polygons]
+
+        def finish(plot: Any, _: Any) -> None:
+            """Keep the areas under the labels, and give the tooltip one row for each polygon."""
+            plot.handles["glyph_renderer"].level = "underlay"
+            plot.handles["source"].data.update(area=self._names[owners], text=texts[owners])
+
+        areas = hv.Polygons(shapes, vdims="value", datatype=["multitabular"]).opts(
+            color="value", line_color="white", line_width=0.7, hooks=[tips, finish], **options
         )
         is_small = (
             np.sqrt(shapely.area(self._shapes)) < _TOO_SMALL * np.ptp(self._corners, axis=0).max()
@@ -112,11 +116,6 @@ class AreaMap:
         gap = np.full((1, 2), np.nan)
         table = np.vstack([gap, *(np.vstack([shapely.get_coordinates(p), gap]) for p in pieces)])
         return hv.Curve(table, "x", "y").opts(color="#9aa1a8", line_width=0.9, apply_ranges=False)
-
-
-def _beneath(plot: Any, _: Any) -> None:
-    """A hook that keeps the areas under the labels and over the land."""
-    plot.handles["glyph_renderer"].level = "underlay"
 
 
 class AggregateMap:

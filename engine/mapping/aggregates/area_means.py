@@ -89,7 +89,7 @@ def predict_areas(
     >>> states = engine.make_areas(data, ["Illinois", "Indiana"])
     >>> means = engine.predict_areas(fit, data, states, average=True)
     >>> means["mean"].to_series().round().to_dict(), means.attrs["error_method"]
-    ({'Illinois': 54.0, 'Indiana': 59.0}, 'covariance')
+    ({'Illinois': 58.0, 'Indiana': 58.0}, 'covariance')
     """
     check_limit(limit)
     if not has_areas(targets):

@@ -64,7 +64,7 @@ class BlockMeans:
                 self._is_remote = self._by_area(errors.remoteness()) > 1
 
     def _by_area(self, values: Floats) -> Floats:
-        return np.bincount(self._numbers, self._weights * values, len(self._records))
+        return np.bincount(self._numbers, self._weights * values, len(self._records)).astype(float)
 
     def _reporting(self, coefficients: Floats | None) -> Flags:
         """Over (time, site), which sites have a value. For a sum, those that have a fair share."""
@@ -113,7 +113,7 @@ class BlockMeans:
 
     @property
     def _is_extrapolated(self) -> Flags:
-        return self._by_area(1.0 * self._predictor.extrapolated) > 0.5
+        return self._by_area(self._predictor.extrapolated.astype(float)) > 0.5
 
     def description(self) -> xr.Dataset:
         """The areas with their outlines and sizes, to which the results are added."""

@@ -192,7 +192,7 @@ def predict_change(
     >>> state = engine.make_areas(data, ["Illinois"])
     >>> change = engine.predict_change(fit, data, state, "1987-06", "1987-08")
     >>> round(change["change"].item())
-    -10
+    -13
     """
     times = times_of_both(data, before, after)
     if lacking := int(np.sum(~np.isin(times, targets["time"].values))):

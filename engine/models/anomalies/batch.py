@@ -19,7 +19,8 @@ class AnomalyBatch(BatchPredictor):
     """Predicts as any fit does, and knows the covariance between places.
 
     For Σₜ aₜ Z(s, t) that is (Σₜ aₜ)² Kₘ + Σₜ Σᵤ aₜ aᵤ ρ^|t − u| Kₐ. Kₘ and Kₐ are the covariances
-    of the site means and of the anomalies, and ρ is the correlation of successive errors.
+    of the site means and of the anomalies, and ρ is the correlation of successive anomalies. For
+    their nugget, which lasts less, it is that of successive errors.
     """
 
     def __init__(
@@ -39,22 +40,23 @@ class AnomalyBatch(BatchPredictor):
         first = targets.isel(time=[0])
         places = self.detrending.targets(first, self.points_of(first)).features
         features = _joined(stations, places)
-        lasting = passing = 1.0
+        lasting = passing = noisy = 1.0
         if coefficients is not None:
             lags, weights = lag_weights(self.observations.frame.steps(targets), coefficients)
-            correlation = (parameters.redundancy - 1) / (parameters.redundancy + 1)
-            lasting, passing = coefficients.sum() ** 2, weights @ correlation**lags
+            of_errors = (parameters.redundancy - 1) / (parameters.redundancy + 1)
+            lasting, noisy = coefficients.sum() ** 2, float(weights @ of_errors**lags)
+            passing = float(weights @ max(self.field.correlation, of_errors) ** lags)
         parts = (lasting, parameters.means), (passing, parameters.anomalies)
-        nugget = sum(share * kernel.scalars["nugget"] for share, kernel in parts)
 
         def among(index: Integers) -> Floats:
-            some = features.take(index)
-            total = sum(share * kernel(some, some) for share, kernel in parts)
-            return np.asarray(total - nugget * np.eye(len(index)))
+            some, identity = features.take(index), np.eye(len(index))
+            terms = (share * (k(some, some) - k.scalars["nugget"] * identity) for share, k in parts)
+            return np.asarray(sum(terms))
 
         extra = np.append(parameters.extra_nuggets(stations), np.nan_to_num(places.noise))
-        no_terms = np.empty((len(features), 0))
-        return [SpatialCovariance(stations.sites, among, nugget + passing * extra, no_terms)]
+        nuggets = noisy * (parameters.anomalies.scalars["nugget"] + extra)
+        nuggets += lasting * parameters.means.scalars["nugget"]
+        return [SpatialCovariance(stations.sites, among, nuggets, np.empty((len(features), 0)))]
 
 
 def _joined(first: SiteFeatures, second: SiteFeatures) -> SiteFeatures:

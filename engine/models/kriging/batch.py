@@ -5,6 +5,7 @@ observations, where W adds up each time's kriging weights times aₜ. Its varian
 covariance. On a regular time axis that is a sum over frequencies, one small matrix for each.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -12,23 +13,25 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 from scipy.fft import next_fast_len, rfft
+from scipy.interpolate import CubicSpline
+from scipy.spatial.distance import cdist
 
-from engine.covariance.families.classical import Spatial
+from engine.covariance.families.classical import Covariance, Spatial
 from engine.data.points import Points
-from engine.data.space.geometry import Sites
-from engine.models.batch import BatchPredictor, SpatialCovariance
+from engine.data.space.geometry import MIN_DISTANCE_KM, Sites
+from engine.models.batch import BatchPredictor, SpatialCovariance, lag_weights
 from engine.models.distributions import back_transformed
 from engine.models.kriging.batch_loops import add_weights, spectral_sum
 from engine.models.kriging.batch_weights import Knots, Weights, WeightSolver, tabulate
-from engine.models.kriging.between_places import spatial_covariance
 from engine.models.prediction import Outcome
-from engine.numerics.arrays import Floats
+from engine.numerics.arrays import Floats, Integers
 
 if TYPE_CHECKING:
     from engine.models.kriging.fit import KrigingFit
 
 _MAX_DENSE = 2_500
 _MAX_STEPS = 200_000
+_N_KNOTS = 300
 
 
 class KrigingBatch(BatchPredictor):
@@ -59,7 +62,7 @@ class KrigingBatch(BatchPredictor):
     def spatial_covariances(
         self, targets: xr.Dataset, coefficients: Floats | None
     ) -> list[SpatialCovariance]:
-        return [spatial_covariance(self.fit, targets, coefficients)]
+        return [_spatial_covariance(self.fit, targets, coefficients)]
 
     def entries_per_place(self, average: bool) -> int:
         return len(self.observations.points) if average else super().entries_per_place(average)
@@ -177,3 +180,61 @@ class KrigingBatch(BatchPredictor):
             - 2 * weights[used] @ cross_covariance @ scale
             + weights @ self._matrix @ weights
         )
+
+
+def _spatial_covariance(
+    fit: "KrigingFit", targets: xr.Dataset, coefficients: Floats | None
+) -> SpatialCovariance:
+    """K(h) = Σₜ Σᵤ aₜ aᵤ C(h, t − u), for the `coefficients` a of the targets' times.
+
+    A purely spatial covariance says nothing about time, so it is taken as it is.
+    """
+    covariance, observed = fit.covariance, fit.observations.points
+    lags, weights = np.zeros(1), np.ones(1)
+    if coefficients is not None and not isinstance(covariance, Spatial):
+        lags, weights = lag_weights(fit.observations.frame.steps(targets), coefficients)
+    both = (fit.sites, fit.compass.sites(targets))
+    positions = np.vstack([fit.warped(sites).positions for sites in both])
+    reach = float(np.linalg.norm(np.ptp(positions, axis=0)))
+    of_distance = _summed(covariance, lags, weights, reach)
+
+    def among(index: Integers) -> Floats:
+        return of_distance(cdist(positions[index], positions[index]))
+
+    jump = covariance(0.0, lags) - covariance(MIN_DISTANCE_KM, lags)
+    nuggets, count = np.full(len(positions), float(jump @ weights)), len(observed.sites)
+    if fit.errors:
+        known = weights[0] * fit.errors.variances
+        nuggets[:count] += _by_site(observed.site, known, count)
+        nuggets[count:] += 0 if fit.is_smooth else known.mean()
+    if fit.is_smooth:
+        nuggets[count:] -= weights[0] * covariance.noise
+    return SpatialCovariance(observed.sites, among, np.maximum(nuggets, 0), _terms(fit, targets))
+
+
+def _summed(
+    covariance: Covariance, lags: Floats, weights: Floats, reach: float
+) -> Callable[[Floats], Floats]:
+    """Σᵤ A(u) C(h, u) without the nugget, for distances h up to `reach`; a spline if need be."""
+    if len(lags) == 1:
+        return lambda distance: weights[0] * covariance(np.maximum(distance, MIN_DISTANCE_KM), 0.0)
+    knots = MIN_DISTANCE_KM + (reach or 1.0) * np.linspace(0, 1, _N_KNOTS) ** 3
+    spline = CubicSpline(knots, covariance(knots[:, None], lags) @ weights)
+    return lambda distance: np.asarray(spline(distance))
+
+
+def _terms(fit: "KrigingFit", targets: xr.Dataset) -> Floats:
+    """At the stations and the places, those estimated terms of the trend that time leaves alone."""
+    observed, estimated = fit.observations.points, fit.mean.estimated
+    cells = np.zeros((targets.sizes["time"], targets.sizes["site"]), bool)
+    cells[0] = True
+    at_places = fit.mean.at(targets, fit.observations.frame.points(targets, cells))[1][:, estimated]
+    columns = fit.columns[:, 1:][:, estimated]
+    at_stations = np.zeros((len(observed.sites), columns.shape[1]))
+    at_stations[observed.site] = columns
+    is_constant = np.isclose(at_stations[observed.site], columns).all(axis=0)
+    return np.vstack([at_stations, np.nan_to_num(at_places)])[:, is_constant]
+
+
+def _by_site(site: Integers, values: Floats, count: int) -> Floats:
+    return np.bincount(site, values, count) / np.maximum(np.bincount(site, minlength=count), 1)

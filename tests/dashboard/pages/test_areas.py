@@ -1,5 +1,7 @@
 """Areas and changes in the pages, the study, the report and the command line."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import holoviews as hv
 import numpy as np
 import pandas as pd
@@ -64,6 +66,7 @@ def test_areas_and_change_are_predicted_saved_reopened_and_reported(table):
         if "area" in r.data_source.data and "xs" in r.data_source.data
     )
     assert [len(parts[0]) for parts in polygons["xs"]] == [2, 1]  # the west has a hole
+    assert (list(polygons["area"]), list(polygons["text"])) == (["<b>west", "=east"], ["Rose"] * 2)
 
 
 @pytest.mark.slow
@@ -81,6 +84,20 @@ def test_the_layer_stays_and_the_report_keeps_to_one_model(table):
     areas._predict()
     assert "areas" not in Deck(store.study()).topics
     assert f"leaves out the areas by {names[1]}" in omissions(store.study())[-1]
+
+
+@pytest.mark.slow
+def test_an_analysis_reports_its_areas_and_its_change(table, monkeypatch):
+    blend = engine.make_model("stack", members=["idw"])
+    monkeypatch.setattr(engine.MODELS["auto"], "fit", lambda _, data: blend.fit(data))
+    data, periods = engine.load(table), {"start": "2020-01-03", "change_from": "2020-01-01"}
+    with ThreadPoolExecutor(1) as pool:
+        analysis = engine.analyse(data, areas=AREAS, executor=pool, **periods)
+    assert analysis.areas["mean"].values == pytest.approx([30.5, 33.5], abs=1)
+    assert analysis.change["change"].mean() == pytest.approx(5, abs=0.3)
+    assert {"areas", "change"} < set(Deck(analysis.study).topics)
+    with pytest.raises(engine.InputError, match="only with the question 'place'"):
+        engine.analyse(data, "gaps", areas=AREAS)
 
 
 def test_a_line_can_break_at_a_single_gap():

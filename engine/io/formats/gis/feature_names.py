@@ -60,7 +60,7 @@ def feature_names(
 
 
 def _text(value: object) -> str:
-    if isinstance(value, list | dict | bytes) or pd.isna(value):  # type: ignore[call-overload]
+    if isinstance(value, list | dict | bytes) or pd.isna(value):
         return ""
     is_whole = isinstance(value, float) and value.is_integer()
     return f"{value:.0f}" if is_whole else " ".join(str(value).split())
