@@ -72,6 +72,7 @@ nav:
           - Exploring: exploring.md
           - Validation: validation.md
           - Predicting: predicting.md
+          - Areas and changes: areas.md
           - Saving a study: study-format.md
       - Interfaces:
           - Dashboard: dashboard.md

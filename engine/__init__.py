@@ -51,6 +51,7 @@ from engine.folds.making import make_folds
 from engine.folds.scheme import Scheme
 from engine.geography.elevation import ELEVATION, elevation_at
 from engine.geography.regions import Region
+from engine.io.area_targets import make_areas
 from engine.io.formats.gis.region_files import read_region
 from engine.io.inputs import Input
 from engine.io.load import load, load_holdout
@@ -58,6 +59,8 @@ from engine.io.options import ReadOptions, Role
 from engine.io.sources import Source
 from engine.io.target_files import with_covariates
 from engine.io.writing.predictions import write_predictions
+from engine.mapping.aggregates.area_means import predict_areas
+from engine.mapping.aggregates.change import predict_change
 from engine.mapping.fitting import fit_for_targets
 from engine.mapping.gaps import fill_gaps
 from engine.mapping.grids import make_grid
@@ -201,6 +204,7 @@ __all__ = [
     "linear_anisotropy",
     "load",
     "load_holdout",
+    "make_areas",
     "make_dataset",
     "make_folds",
     "make_grid",
@@ -209,6 +213,8 @@ __all__ = [
     "open_study",
     "plan_validation",
     "predict",
+    "predict_areas",
+    "predict_change",
     "read_model",
     "read_region",
     "residuals",

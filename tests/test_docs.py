@@ -16,6 +16,7 @@ SLOW = {
     "README.md",
     "docs/python.md",
     "docs/analysis.md",
+    "docs/areas.md",
     "docs/basis.md",
     "docs/kriging.md",
     "docs/tutorial.md",

@@ -47,7 +47,9 @@ class StudyPage(Page):
         )
         keeping = sidebar(
             text.pane(text.heading("Study file", _FILE)),
-            self.live_text(self._contents, *_SETTINGS, "fits", "surface", "story"),
+            self.live_text(
+                self._contents, *_SETTINGS, "fits", "surface", "story", "areas", "change"
+            ),
             self._download("Download the study"),
             opener,
             text.pane(text.heading("Autosave", _ADDRESS)),
@@ -98,6 +100,8 @@ class StudyPage(Page):
                     folds + (", stale" if validation and self.store.run_is_stale else ""),
                 ),
                 ("Map", "None yet" if study.surface is None else "Included"),
+                *([] if study.areas is None else [("Areas", "Included")]),
+                *([] if study.change is None else [("Change", "Included")]),
                 ("Notes", "Included" if study.story.title or study.story.notes else "None yet"),
             ]
         )

@@ -14,6 +14,7 @@ from engine.study.groups import Part, parts_of
 _SAVED_FIELDS = [
     *("files", "data", "edits", "bins", "variogram_model", "candidates", "ticked", "fits"),
     *("plan", "run", "score", "limit", "surface", "story", "search", "covariates"),
+    *("areas", "change"),
 ]
 _MOVED = (
     "Another tab has changed this study, so this tab's work is now saved under an address of its "

@@ -223,12 +223,14 @@ def _open(
 def _kept_results(store: Store, data: xr.Dataset) -> dict[str, Any]:
     """The store's finished results, carried over if only the unit of the data has changed."""
     run, unit = store.run, data["value"].attrs["units"]
+    results = {"areas": store.areas, "change": store.change}
+    aggregates = {n: r.assign_attrs(units=unit) for n, r in results.items() if r is not None}
     has_results = run is not None and not run.running and run.data is store.data
-    if not (has_results or store.search):
+    if not (has_results or store.search or aggregates):
         return {}
     if not with_values(store.data, values_of(store.data), units=unit).identical(data):
         return {}
-    kept: dict[str, Any] = {"search": store.search}
+    kept: dict[str, Any] = {"search": store.search, **aggregates}
     if run is None or not has_results:
         return kept
     validation = replace(run.validation, setup=ValidationSetup(data, run.validation.setup.folds))

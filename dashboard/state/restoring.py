@@ -38,6 +38,8 @@ def restored_fields(study: Study) -> dict[str, Any]:
         "score": study.story.asked_score,
         "limit": study.story.limit,
         "surface": study.surface,
+        "areas": study.areas,
+        "change": study.change,
         "story": study.story,
         "search": study.search,
     }

@@ -122,6 +122,10 @@ class Store(param.Parameterized):
     report_answer: Answer | None = typed(
         param.Parameter(doc="An answer that was made only for the report.")
     )
+    areas: xr.Dataset | None = typed(param.Parameter(doc="The latest averages over areas."))
+    change: xr.Dataset | None = typed(param.Parameter(doc="The latest change between periods."))
+    area_file: Source | None = typed(param.Parameter(doc="The polygons to average over."))
+    weight_file: Source | None = typed(param.Parameter(doc="A grid of weights within those."))
     covariates: tuple[Source, ...] = typed(param.Parameter((), doc="Files of covariates for maps."))
     is_analysing: bool = typed(param.Boolean(doc="Whether the run is to end in an answer."))
     story: Story = typed(
@@ -156,6 +160,8 @@ class Store(param.Parameterized):
             "sites": (),
             "marked_rows": (),
             "surface": None,
+            "areas": None,
+            "change": None,
             "answer": None,
             "report_answer": None,
             "is_analysing": False,
@@ -366,6 +372,8 @@ class Store(param.Parameterized):
             },
             validation=run.validation if run is not None and is_current else None,
             surface=self.surface,
+            areas=self.areas,
+            change=self.change,
             story=self.story.asking_for(self.score).replace(limit=self.limit),
             original=files.data if self.edits else None,
             edits=self.edits,

@@ -38,7 +38,7 @@ class PresentPage(Page):
         """Complete the study now, and whenever it changes."""
         self.task, self.state = Task(self.store.background), _PresentState()
         self._completed_for: tuple[object, ...] = ()
-        self.follow(self._refresh, "run", "story", "score", "limit", "surface")
+        self.follow(self._refresh, "run", "story", "score", "limit", "surface", "areas", "change")
         self.follow(self._refresh, self.store.task.param.activity)
         self._refresh()
 
@@ -59,7 +59,7 @@ class PresentPage(Page):
         if store.task.activity:  # the map is on its way
             return
         finished = study.validation if study.validation and study.validation.complete else None
-        wanted = (id(finished), id(study.surface), study.story)
+        wanted = (id(finished), id(study.surface), id(study.areas), id(study.change), study.story)
         if wanted != self._completed_for:
             self._completed_for = wanted
             self.task.start("Preparing the map", self.completer(), self._completed)

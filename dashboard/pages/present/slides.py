@@ -67,7 +67,7 @@ class SlidesPage(PresentPage):
 def _markup(slide: Slide) -> str:
     tables = (
         text.paragraph(table.title, "caption")
-        + text.table(table.rows, header=table.header, numbers=[1, 2])
+        + text.table(table.rows, header=table.header, numbers=range(1, len(table.header)))
         for table in slide.tables
     )
     figures = text.key_figures(slide.figures) if slide.figures else ""

@@ -95,7 +95,7 @@ def interpolate_to_sites(
     """
     if grid.sample is not None:
         return grid.sample(data, notes)
-    first, second, targets, is_degrees = _common_coordinates(grid, data)
+    first, second, targets, is_degrees = common_coordinates(grid, data)
     entries, units = grid.parse(notes)
     field = entries.reshape(-1, *first.shape)
     if min(first.shape) < 2 or not np.isfinite([first, second]).all():
@@ -113,9 +113,7 @@ def interpolate_to_sites(
     return values, units
 
 
-def _common_coordinates(
-    grid: GridVariable, data: xr.Dataset
-) -> tuple[Floats, Floats, Floats, bool]:
+def common_coordinates(grid: GridVariable, data: xr.Dataset) -> tuple[Floats, Floats, Floats, bool]:
     """The grid's two coordinates, and the sites' in the same system."""
     positions, has_degrees = grid.positions, "lon" in data.coords
     if "x" in positions and grid.crs and has_degrees:

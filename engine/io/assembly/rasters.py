@@ -39,7 +39,7 @@ def _sample(
 ) -> tuple[Floats, str]:
     values = np.full(data.sizes["site"], np.nan)
     for raster, band in tiles:
-        row, column = _cell_positions(raster, data, notes)
+        row, column = cell_positions(raster, data, notes)
         wanted = np.isnan(values) & (row >= 0) & (row <= raster.shape[0])
         wanted &= (column >= 0) & (column <= raster.shape[1])
         stored = _bilinear(raster, band, row[wanted], column[wanted], options, notes)
@@ -47,7 +47,7 @@ def _sample(
     return values[None], tiles[0][1].unit
 
 
-def _cell_positions(raster: GeoTiff, data: xr.Dataset, notes: list[str]) -> tuple[Floats, Floats]:
+def cell_positions(raster: GeoTiff, data: xr.Dataset, notes: list[str]) -> tuple[Floats, Floats]:
     """Each site's fractional row and column, from the outer corner of the first cell."""
     rows, columns = raster.shape
     corners = np.array([raster.transform[:2] @ (c, r, 1) for c in (0, columns) for r in (0, rows)])
