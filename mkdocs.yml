@@ -73,6 +73,7 @@ nav:
           - Validation: validation.md
           - Predicting: predicting.md
           - Network design: network-design.md
+          - Areas and changes: areas.md
           - Saving a study: study-format.md
       - Interfaces:
           - Dashboard: dashboard.md

@@ -52,6 +52,7 @@ from engine.folds.making import make_folds
 from engine.folds.scheme import Scheme
 from engine.geography.elevation import ELEVATION, elevation_at
 from engine.geography.regions import Region
+from engine.io.area_targets import make_areas
 from engine.io.formats.gis.region_files import read_region
 from engine.io.inputs import Input
 from engine.io.load import load, load_holdout
@@ -61,6 +62,8 @@ from engine.io.target_files import with_covariates
 from engine.io.writing.predictions import write_predictions
 from engine.mapping.design.network import design_network
 from engine.mapping.design.result import NetworkDesign
+from engine.mapping.aggregates.area_means import predict_areas
+from engine.mapping.aggregates.change import predict_change
 from engine.mapping.fitting import fit_for_targets
 from engine.mapping.gaps import fill_gaps
 from engine.mapping.grids import make_grid
@@ -207,6 +210,7 @@ __all__ = [
     "linear_anisotropy",
     "load",
     "load_holdout",
+    "make_areas",
     "make_dataset",
     "make_folds",
     "make_grid",
@@ -215,6 +219,8 @@ __all__ = [
     "open_study",
     "plan_validation",
     "predict",
+    "predict_areas",
+    "predict_change",
     "read_model",
     "read_region",
     "residuals",

@@ -160,6 +160,10 @@ class Study:
         The models that the latest automatic search on `data` tried, and those that it chose.
     design : NetworkDesign, optional
         The latest network design for `data`.
+    areas : xarray.Dataset, optional
+        Averages over areas, from `predict_areas` with `average=True`.
+    change : xarray.Dataset, optional
+        The change between two periods, from `predict_change`.
 
     Examples
     --------
@@ -190,6 +194,8 @@ class Study:
     stale: Validation | None = None
     search: SearchResult | None = None
     design: NetworkDesign | None = None
+    areas: xr.Dataset | None = None
+    change: xr.Dataset | None = None
 
     @property
     def unedited(self) -> xr.Dataset:

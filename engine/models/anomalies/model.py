@@ -13,6 +13,7 @@ from engine.data.points import Observations, Points
 from engine.data.units import Parameter, Units
 from engine.errors import FitError
 from engine.folds.scheme import Scheme
+from engine.models.anomalies.batch import AnomalyBatch
 from engine.models.anomalies.estimation import (
     MAX_ESTIMATED_SITES,
     AnomalyParameters,
@@ -168,6 +169,9 @@ class AnomaliesFit(Fit):
 
     def spatial_covariances(self) -> list[SpatialCovariance]:
         return of_anomalies(self)
+
+    def batch_predictor(self, targets: xr.Dataset) -> AnomalyBatch:
+        return AnomalyBatch(self.observations, self.at, self.detrending, self.field)
 
     def sites_left_out(self, data: xr.Dataset) -> tuple[Floats, Floats]:
         """The transformed mean and variance of each observation of `data`, without its site."""
