@@ -1,6 +1,7 @@
 """The errors that users meet. Each message is a sentence naming the cause and the remedy."""
 
 import logging
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -101,6 +102,17 @@ class ClusterError(KrigeboardError):
 def unfit_observations(problems: Iterable[str]) -> FitError:
     """A `FitError` from messages about unusable targets, reworded to be about observations."""
     return FitError(" ".join(problems).replace("some targets", "some observations"))
+
+
+def system_reason(error: OSError) -> str:
+    """Why the system refused, without a full stop. Libraries raise some errors with no number.
+
+    >>> system_reason(OSError(28, "Write failed (errno = 28)")), system_reason(OSError("No driver."))
+    ('No space left on device', 'No driver')
+    """
+    has_number = isinstance(error.errno, int) and error.errno > 0
+    reason = os.strerror(error.errno or 0) if has_number else error.strerror or str(error)
+    return reason.rstrip(".") or type(error).__name__
 
 
 def explain(error: BaseException) -> str:

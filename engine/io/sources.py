@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from engine.errors import InputError, KrigeboardError, listing
+from engine.errors import InputError, KrigeboardError, listing, system_reason
 from engine.io.limits import check_bytes, check_unpacked
 from engine.io.names import DATA_SUFFIXES, SHAPEFILE_PARTS
 
@@ -53,7 +53,7 @@ def read_path(path: Path) -> list[Source]:
         check_unpacked(path.name, sum(sizes.values()))
         return [Source(name, file.read_bytes()) for name, file in files.items()]
     except OSError as error:
-        raise InputError(f"Cannot read '{error.filename or path}': {error.strerror}.") from None
+        raise InputError(f"Cannot read '{error.filename or path}': {system_reason(error)}.") from None
 
 
 def names_a_part(path: Path) -> bool:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer
 
-from engine.errors import InputError, listing
+from engine.errors import InputError, listing, system_reason
 from engine.models.contract import Model
 
 # The package's `__init__` registers the built-in models, some of which hold others by name.
@@ -117,7 +117,7 @@ def read_model(path: str | Path) -> Model:
     try:
         settings = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except OSError as error:
-        raise InputError(f"Cannot read '{path}': {error.strerror}.") from None
+        raise InputError(f"Cannot read '{path}': {system_reason(error)}.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"'{path}' is not a valid TOML file in UTF-8: {error}.") from None
     if "preset" not in settings:

@@ -1,6 +1,5 @@
 """Saving a study as one file, and opening it again."""
 
-import os
 from contextlib import suppress
 from pathlib import Path
 
@@ -53,11 +52,8 @@ def save_study(study: Study, path: str | Path) -> None:
     True
     """
     content = study_bytes(study)
-    with atomic_write(Path(path)) as draft, draft.open("wb") as file:
-        file.write(content)
-        file.flush()
-        if draft.is_file():
-            os.fsync(file.fileno())
+    with atomic_write(Path(path)) as draft:
+        draft.write_bytes(content)
 
 
 def open_study(source: str | Path | bytes | Source) -> Study:

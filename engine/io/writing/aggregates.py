@@ -67,7 +67,7 @@ def write_aggregates(result: xr.Dataset, data: xr.Dataset, path: Path) -> None:
     for name in {"mean", *_OF_CHANGE}.difference(["increase"]).intersection(result.data_vars):
         result[name].attrs["units"] = result.attrs["units"]
     with atomic_write(path) as temporary:
-        result.to_netcdf(temporary, engine="h5netcdf")
+        temporary.write_bytes(result.to_netcdf(engine="h5netcdf"))
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,16 @@
 """Safe file output: writes are atomic, and text never becomes a spreadsheet formula."""
 
 import os
+import secrets
+import shutil
+import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
 
-from engine.errors import InputError
+from engine.errors import InputError, system_reason
 
 _FORMULA = r"^(?:[=@\t\r]|[-+](?![0-9., -]*$))"
 
@@ -37,24 +40,47 @@ def check_writable(path: Path, inputs: Iterable[str | Path] = ()) -> None:
             raise InputError(
                 f"'{path}' is a file of the input folder. Choose another place for it."
             )
-    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+    folder = folder_of(path)
+    if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"Cannot write '{path}': give a file's name in a folder you can write to.")
+
+
+def folder_of(path: Path) -> Path:
+    """The folder that takes the bytes which are written to `path`, after any symbolic links."""
+    return Path(tempfile.gettempdir()) if _is_device(path) else _target(path).parent
 
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[Path]:
-    """A temporary path beside `path`, which replaces it if the block ends without an error."""
-    is_device = path.exists() and not path.is_file()
-    temporary = path if is_device else path.with_name(f".{path.name}.{os.getpid()}.part")
+    """A temporary path, whose content replaces that of `path` if the block ends without an error.
+
+    A symbolic link stays, and its target is replaced. An earlier file passes on its permissions.
+    """
     try:
-        yield temporary
-        if not is_device:
-            temporary.replace(path)
-    except OSError as error:
-        raise InputError(f"Cannot write '{path}': {error.strerror}.") from None
-    finally:
-        if not is_device:
+        if _is_device(path):
+            yield path
+            return
+        target = _target(path)
+        temporary = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
+        try:
+            yield temporary
+            with temporary.open("r+b") as file:
+                os.fsync(file.fileno())  # a network disk may only now say that it is full
+            with suppress(OSError):
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
+        finally:
             temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write '{path}': {system_reason(error)}.") from None
+
+
+def _is_device(path: Path) -> bool:
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+def _target(path: Path) -> Path:
+    return Path(os.path.realpath(path))
 
 
 def _escape_formulas(texts: pd.Series) -> pd.Series:

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -17,10 +16,11 @@ import xarray as xr
 from engine.data.dataset import step_of
 from engine.data.time.steps import format_times
 from engine.errors import InputError, listing
-from engine.io.writing.atomic import atomic_write, check_writable, csv_text
+from engine.io.writing.atomic import atomic_write, check_writable, csv_text, folder_of
 from engine.io.writing.geotiff import check_geotiff, write_geotiff
 from engine.io.writing.metadata import Block, OutputMetadata
 from engine.io.writing.netcdf import write_netcdf
+from engine.io.writing.spool import Spool
 from engine.mapping.predictor import Chunk, Predictor, Progress, check_limit
 from engine.models.contract import Fit
 from engine.numerics.arrays import Floats
@@ -129,18 +129,10 @@ def write_chunks(
     shape = (1 if average else targets.sizes["time"], targets.sizes["site"])
     if write is write_geotiff:
         check_geotiff(targets, shape[0])
-    with (
-        atomic_write(path) as temporary,
-        tempfile.TemporaryFile(dir=path.parent) as scratch,
-        h5py.File(scratch, "w") as spool,
-    ):
+    with atomic_write(path) as temporary, tempfile.TemporaryFile(dir=folder_of(path)) as scratch:
+        spool = Spool(scratch)
         for chunk in chunks:
-            arrays = chunk.arrays(limit, average)
-            for variable, array in arrays.items():
-                if variable not in spool:
-                    chunk_shape = (min(shape[0], 64), min(array.shape[1], 4_096))
-                    spool.create_dataset(variable, shape, "f8", chunks=chunk_shape)
-                spool[variable][:, chunk.places] = array
+            spool.add_columns(arrays := chunk.arrays(limit, average))
         predictor.check_some_succeeded()
         names, notes = list(arrays), predictor.notes(average)
 
@@ -151,7 +143,7 @@ def write_chunks(
             for start in range(0, shape[0], size):
                 progress(start / shape[0])
                 rows = slice(start, min(start + size, shape[0]))
-                yield rows, {variable: spool[variable][rows] for variable in names}
+                yield rows, spool.rows(rows)
 
         metadata = OutputMetadata(predictor, tuple(names), limit, average, name, tuple(notes))
         write(metadata, blocks(), temporary)
