@@ -44,6 +44,8 @@ bench: .venv/installed-dev bench-peers
 	$(BIN)/python -m benchmarks.awkward
 	$(BIN)/python -m benchmarks.analyse
 	$(BIN)/python -m benchmarks.browser
+	$(BIN)/python -m benchmarks.autosave
+	$(BIN)/python -m benchmarks.memory
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.large
 

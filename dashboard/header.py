@@ -51,5 +51,6 @@ def _study_menu(store: Store) -> list[Any]:
         else:
             store.go_to_page(StudyPage.title)
 
-    items = [{"label": label} for label in (*DOWNLOADS, "Autosave, contents and code")]
+    labels = (*DOWNLOADS, "Share the report", "Autosave, contents and code")
+    items = [{"label": label} for label in labels]
     return [pmui.MenuButton(label="Study", items=items, on_click=chosen, **_MENU_STYLE), sender]

@@ -6,19 +6,20 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from dashboard.address import Address, query_argument
+from dashboard.address import Address, browser_id, query_argument
 from dashboard.header import header_controls
 from dashboard.navigation import SECTIONS, Place, find_place, next_step, places_for
 from dashboard.pages.explore.exploring import ExplorePage
 from dashboard.pages.explore.section import EXPLORE
 from dashboard.pages.page import Page
 from dashboard.pages.sections import MenuPage, Section
+from dashboard.pages.sharing import shared_report
 from dashboard.patches.busy_flag import unlink_busy_flag
 from dashboard.patches.deferral import Deferral
 from dashboard.state.analysis import find_best_model
 from dashboard.state.autosave import Autosave
 from dashboard.state.files import Files
-from dashboard.state.store import FIRST_EXAMPLE, Store, load_example
+from dashboard.state.store import FIRST_EXAMPLE, Notice, Store, load_example
 from dashboard.widgets import text
 from dashboard.widgets.layout import button, dropdown, row
 from dashboard.widgets.menus import Menu, ViewFrame
@@ -33,6 +34,7 @@ _BASELINES = {
     "Anomalies from seasonal means": "season",
     "Anomalies from the network mean": "network",
 }
+_WAITING = "Waiting for memory. Your work starts as soon as other work on this server has finished."
 _BAR_COLOUR = "#14586e"
 _THEME = {
     "light": {"palette": {"primary": {"main": _BAR_COLOUR}}},
@@ -57,6 +59,8 @@ _PAGE_STYLE = {
 
 def create_app(files: Files | None = None) -> pmui.Page:
     """One tab's dashboard: on what its address names, on `files`, or on the first example."""
+    if report_key := query_argument("report"):
+        return shared_report(report_key, _framed)
     first = files or load_example(FIRST_EXAMPLE)
     name = query_argument("example")
     key = query_argument("study")
@@ -64,11 +68,28 @@ def create_app(files: Files | None = None) -> pmui.Page:
     store.restoring = bool(key)
     if place := find_place(query_argument("page")):
         store.page = place.view.title
-    autosave, view = Autosave(store), Shell(store).view
-    view.header = [*view.header, Address(store, first.lineage)]
+    autosave, view = Autosave(store, browser_id=browser_id()), Shell(store).view
+    address = Address(store, first.lineage, autosave.browser_id)
+    address.param.watch(lambda event: setattr(autosave, "browser_id", event.new), "browser_id")
+    view.header = [*view.header, address]
     if key:
         pn.state.onload(partial(autosave.restore, key))
     return view
+
+
+def _framed(header: list[Any], main: list[Any]) -> pmui.Page:
+    page = pmui.Page(
+        title="Krigeboard",
+        header=header,
+        main=main,
+        theme_config={name: {**theme, **_TYPOGRAPHY} for name, theme in _THEME.items()},
+        sx=_PAGE_STYLE,
+        favicon=resource("assets/icon.svg"),
+        template=resource("assets/dashboard.html"),
+        busy_indicator=None,
+    )
+    unlink_busy_flag(page)
+    return page
 
 
 class Shell:
@@ -105,17 +126,11 @@ class Shell:
         self.frame = ViewFrame(
             store.go_to_page, content=self._body, min_height=560, margin=0, **fills
         )
-        self.view = pmui.Page(
-            title="Krigeboard",
+        self.view = _framed(
             header=[self.section_menu, pn.HSpacer(), *header_controls(store)],
             main=[pn.Column(self._notice, self._bar, self.frame, margin=(0, 10, 8, 10), **fills)],
-            theme_config={name: {**theme, **_TYPOGRAPHY} for name, theme in _THEME.items()},
-            sx=_PAGE_STYLE,
-            favicon=resource("assets/icon.svg"),
-            template=resource("assets/dashboard.html"),
-            busy_indicator=None,
         )
-        unlink_busy_flag(self.view)
+        store.background.show_waiting = self._show_waiting
         store.param.watch(self._show_page, "page")
         self._baseline.param.watch(
             lambda event: setattr(store, "baseline", None if event.new == "none" else event.new),
@@ -222,6 +237,13 @@ class Shell:
 
     def _count_data(self, *_: Any) -> None:
         self.frame.data_version += 1
+
+    def _show_waiting(self, is_waiting: bool) -> None:
+        store = self.store
+        if is_waiting:
+            store.notice = Notice(_WAITING, "info")
+        elif store.notice is not None and store.notice.text == _WAITING:
+            store.notice = None
 
     def _show_notice(self, *_: Any) -> None:
         notice = self.store.notice

@@ -107,6 +107,8 @@ def explain(error: BaseException) -> str:
     """A sentence for any error. An unexpected one is also logged with its traceback."""
     if isinstance(error, KrigeboardError):
         return str(error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this. Use fewer sites or times, or a simpler model."
     logging.getLogger("krigeboard").error("Unexpected error", exc_info=error)
     return f"An unexpected error occurred ({type(error).__name__}: {error})."
 

@@ -24,7 +24,18 @@ function banner() {
   return bar
 }
 
+// The browser's id says which work is its own. It is never part of an address, so it is not passed on.
+function keepId(model) {
+  const known = document.cookie.match(`(?:^|; )${model.cookie}=([0-9a-f]{32})(?:;|$)`)?.[1]
+  const id = known ?? model.browser_id
+  const secure = location.protocol === "https:" ? "; Secure" : ""
+  document.cookie = `${model.cookie}=${id}; Path=/; Max-Age=${400 * 86400}; SameSite=Lax${secure}`
+  if (id !== model.browser_id) model.browser_id = id
+}
+
 export function render({model, view}) {
+  keepId(model)
+
   // Each entry of the history is marked with its piece of work, which a reload keeps.
   let work = history.state?.work ?? String(Math.random())
   let study = null

@@ -49,11 +49,13 @@ def fit(
 ) -> None:
     """Fit one model to all of the data and print its parameters."""
     from dashboard.wording import parameter_rows
+    from engine.models.demands import fit_demand
+    from engine.parallel.admission import admitted
     from engine.validation.tasks import fit_once
 
     chosen = model_of(model) if scheme is None else _tuned_for(model_of(model), scheme)
     data = request.load()
-    with progress_bar("Fitting", None):
+    with admitted(fit_demand(chosen, data)), progress_bar("Fitting", None):
         result, seconds = fit_once(chosen, data)
     warn(result.notes, "Note")
     if as_json:
@@ -199,13 +201,16 @@ def _study(
 ) -> "Study":
     """With each model's estimates from all of the data."""
     from engine import KrigeboardError, Study
+    from engine.models.demands import admitted_fit
     from engine.study.study import Estimates, Story
 
     data, estimates = result.setup.data, {}
     with progress_bar("Fitting to all values", len(result.models)) as advance:
         for name, model in result.models.items():
             with suppress(KrigeboardError):  # its folds have reported the cause
-                estimates[name] = Estimates.of(model.aimed_at(result.setup.scheme).fit(data))
+                estimates[name] = Estimates.of(
+                    admitted_fit(model.aimed_at(result.setup.scheme), data)
+                )
             advance()
     story = Story(limit=limit).asking_for(score)
     study = Study(data, models=result.models, estimates=estimates, validation=result, story=story)

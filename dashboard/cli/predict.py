@@ -69,6 +69,7 @@ def predict(
     from engine.mapping.between_steps import between_steps, check_predicts_between
     from engine.mapping.predictor import check_limit
     from engine.mapping.times import times_between
+    from engine.models.demands import admitted_map
 
     if [grid is not None, at is not None, fill_gaps].count(True) != 1:
         fail("Say where to predict, with one of --grid KM, --at FILE and --fill-gaps.")
@@ -103,7 +104,7 @@ def predict(
             fit, data, targets = engine.fit_for_targets(chosen, data, targets)
         check_predicts_between(fit, chosen.label, targets, times_per_step)
         warn(fit.notes, "Note")
-        with fraction_bar("Predicting") as report:
+        with admitted_map(fit, data, 0, pool), fraction_bar("Predicting") as report:
             notes = engine.write_predictions(
                 fit, data, targets, output, progress=report, executor=pool, **options
             )
@@ -132,9 +133,10 @@ def _targets(
 def _fill(model: "Model", data: "xr.Dataset", times: "Array | None", output: Path) -> None:
     import engine
     from engine.io.writing.filled_series import write_filled
+    from engine.models.demands import admitted_fit
 
     with progress_bar("Fitting", None):
-        fit = model.aimed_at(engine.Scheme(name="gaps")).fit(data)
+        fit = admitted_fit(model.aimed_at(engine.Scheme(name="gaps")), data)
     warn(fit.notes, "Note")
     with fraction_bar("Filling") as report:
         filled = engine.fill_gaps(fit, data, times, progress=report)

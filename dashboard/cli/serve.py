@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from dashboard.cli.accounts import Accounts, credentials
 from dashboard.cli.common import DataArguments, Scheduler, cluster_at, fail, reads_data, warn
 
 if TYPE_CHECKING:
@@ -22,8 +23,16 @@ def serve(
         str | None,
         typer.Option(
             envvar="KRIGEBOARD_PASSWORD",
-            metavar="TEXT|FILE",
-            help="Ask for this password, or for one of a JSON file's accounts.",
+            metavar="TEXT",
+            help="Ask every visitor for this password.",
+        ),
+    ] = None,
+    accounts: Annotated[
+        str | None,
+        typer.Option(
+            envvar="KRIGEBOARD_ACCOUNTS",
+            metavar="FILE",
+            help="Ask for a name and its password, from this JSON file.",
         ),
     ] = None,
     origin: Annotated[
@@ -33,8 +42,17 @@ def serve(
     scheduler: Scheduler = None,
 ) -> None:
     """Start the dashboard, on the given data or study, or else on the German PM10 example."""
+    from engine.errors import counted
+    from engine.parallel.memory import configured_limit
+
+    required = credentials(password, accounts)
+    configured_limit()  # a faulty one is refused now, and not at each fit
     files = _read(request) if request.data else None
-    if not password and (origin or address not in ("127.0.0.1", "localhost", "::1")):
+    if isinstance(required, Accounts):
+        warn([f"Visitors sign in to {counted(len(required), 'account')}: {required.path}."], "Note")
+    elif required:
+        warn(["Visitors sign in with any name and the one password."], "Note")
+    elif origin or address not in ("127.0.0.1", "localhost", "::1"):
         warn(["Without --password, anyone who can reach this server can use it and see its data."])
 
     import panel as pn
@@ -49,7 +67,7 @@ def serve(
     # Without a port, Bokeh would admit a host only on port 80.
     origins |= {*(origin or ()), *(f"{host}:443" for host in origin or () if ":" not in host)}
     sign_in = {
-        "basic_auth": password,
+        "basic_auth": required,
         "cookie_secret": secrets.token_urlsafe(32),
         "login_template": str(resource("assets/login.html")),
     }
@@ -65,7 +83,7 @@ def serve(
                 title="Krigeboard",
                 websocket_origin=sorted(origins),
                 check_unused_sessions_milliseconds=2_000,
-                **sign_in if password else {},
+                **sign_in if required else {},
             )
     except OSError as error:
         remedy = " Choose another with --port." if error.errno == errno.EADDRINUSE else ""

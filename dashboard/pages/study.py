@@ -9,9 +9,11 @@ from io import BytesIO
 import panel_material_ui as pmui
 from panel.viewable import Viewable
 
-from dashboard.pages.page import Page
+from dashboard.pages.present.presenting import PresentPage
+from dashboard.pages.sharing import SharingCard
 from dashboard.state.autosave_directory import megabytes
 from dashboard.state.opening import open_upload
+from dashboard.state.task import Task
 from dashboard.widgets import text
 from dashboard.widgets.drop_zone import DropZone
 from dashboard.widgets.layout import card, column, row, sidebar
@@ -24,15 +26,15 @@ _SETTINGS = ("candidates", "ticked", "plan", "run", "score")
 _FILE = "One NetCDF file with the data and all of your work. It reopens without refitting."
 _ADDRESS = (
     "This tab's address brings the work back after a reload or a restart of the server. Anyone who "
-    "has the address and can reach this server can see it."
+    "has it and can reach this server can see the work and copy it, but cannot change it."
 )
 _CODE = "Python that reads the data, applies your edits and repeats the leaderboard."
 _MODELS = "They also work on the command line, as in: krigeboard cv DATA --model FILE."
 _SCROLLS = {"sizing_mode": "stretch_both", "styles": {"contain": "size", "overflow": "auto"}}
 
 
-class StudyPage(Page):
-    """The file and the autosave on the left; the script and its model files on the right."""
+class StudyPage(PresentPage):
+    """The file and the autosave on the left; the script, its models and the link on the right."""
 
     title = "Study"
 
@@ -63,7 +65,9 @@ class StudyPage(Page):
         models = card(
             "Model files", self.live_text(self._models, *_SETTINGS, **_SCROLLS), hint=_MODELS
         )
-        return row(keeping, column(script, share=2), column(models))
+        self.task = Task(store.background)
+        self.sharing = SharingCard(self)
+        return row(keeping, column(script, share=2), column(self.sharing.view, models))
 
     def _download(self, label: str) -> Viewable:
         name, pack = DOWNLOADS[label]
@@ -106,6 +110,8 @@ class StudyPage(Page):
         saved = self.store.save_state
         if saved.problem:
             return text.paragraph(f"Your latest work is not autosaved. {saved.problem}", "warning")
+        if saved.is_visit:
+            return text.paragraph("Your first change makes a copy, at a new address.", "info")
         if not saved.key:
             return text.paragraph(
                 "Nothing to save yet. Saving starts with your first change.", "info"

@@ -1,14 +1,14 @@
 """The directory of autosaved studies: a private folder for each, with a file for each group.
 
 A save adds files for the groups that changed and then replaces the index, so it is atomic. The
-uploaded files are kept in one more such file, if there is room. Every file has a random name.
+uploaded files are kept in one more such file, if there is room. Each has a random name.
+One more file says whose work it is.
 """
 
+import hashlib
 import json
 import os
-import re
 import secrets
-import shutil
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -18,6 +18,7 @@ from pathlib import Path
 import platformdirs
 from filelock import FileLock
 
+from dashboard.state.storage.ledger import TOKEN, Ledger
 from dashboard.state.uploads import Uploads, pack_sources, unpack_sources
 from engine import InputError, Study, Validation
 from engine.errors import counted
@@ -25,9 +26,8 @@ from engine.io.sources import Source, decoding
 from engine.study.container import Group, read_groups, require, write_groups
 from engine.study.groups import Part, pack, parts_of, study_of
 
-_TOKEN = re.compile(r"[0-9a-f]{32}")
 _INDEX, _GROUP, _NAME = "index.json", "part", "the autosaved work"
-_UPLOADS, _READING = "uploads", "reading"
+_UPLOADS, _READING, _OWNER = "uploads", "reading", "owner"
 _DAYS_KEPT = 30
 # An allowance for what the container adds to files that do not compress.
 _CONTAINER_BYTES = 1_000_000
@@ -40,6 +40,11 @@ class ConflictError(Exception):
 def new_key() -> str:
     """A new name for a folder or a file: 128 random bits in hexadecimal."""
     return secrets.token_hex(16)
+
+
+def digest(text: str) -> str:
+    """A name like those of `new_key`, which follows from a secret and does not give it away."""
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def data_home() -> Path:
@@ -57,7 +62,8 @@ class SavedStudy:
     """A snapshot of one study's folder.
 
     `index` gives the file of each group, and `parts` the object that it holds. `sizes` has each
-    file's bytes. If the `uploads` were left out, `why_no_uploads` gives the reason.
+    file's bytes. If the `uploads` were left out, `why_no_uploads` gives the reason. `owner` is the
+    digest of the id of the browser that saved it, and is empty in work from release 0.1.
     """
 
     key: str
@@ -66,6 +72,12 @@ class SavedStudy:
     sizes: Mapping[str, int] = field(default_factory=dict)
     uploads: Uploads = field(default_factory=Uploads)
     why_no_uploads: str = ""
+    owner: str = ""
+
+    @property
+    def report_key(self) -> str:
+        """The key of the link to its report. It takes both the study's key and its owner."""
+        return digest(f"report {self.key} {self.owner}")
 
     @property
     def size(self) -> int:
@@ -106,13 +118,15 @@ class AutosaveDirectory:
             "No work is saved under this address, so this is a fresh start. If you have the "
             "study as a file, open that."
         )
-        if not _TOKEN.fullmatch(key) or not os.path.isdir(self.root / key):  # noqa: PTH112
+        if not TOKEN.fullmatch(key) or not os.path.isdir(self.root / key):  # noqa: PTH112
             raise not_found
         with decoding(_NAME, "a study"):
-            with self._locked():
+            with self.locked():
                 if not (index := self._index(key)):
                     raise not_found
                 contents = {name: (self.root / key / index[name]).read_bytes() for name in index}
+                owner_file = self.root / key / _OWNER
+                owner = owner_file.read_text(errors="replace") if owner_file.exists() else ""
                 (self.root / key).touch()
             groups = {n: read_groups(Source(_NAME, data))[_GROUP] for n, data in contents.items()}
             uploads = Uploads(
@@ -121,7 +135,7 @@ class AutosaveDirectory:
             )
         study = study_of(groups, _NAME)
         sizes = {index[name]: len(content) for name, content in contents.items()}
-        return study, SavedStudy(key, index, parts_of(study), sizes, uploads)
+        return study, SavedStudy(key, index, parts_of(study), sizes, uploads, owner=owner)
 
     def write(
         self, study: Study, earlier: SavedStudy, uploads: Uploads | None = None
@@ -130,7 +144,7 @@ class AutosaveDirectory:
 
         The work comes first: the uploaded files are left out unless there is room for both.
         """
-        assert _TOKEN.fullmatch(earlier.key)
+        assert TOKEN.fullmatch(earlier.key)
         parts, folder, uploads = parts_of(study), self.root / earlier.key, uploads or Uploads()
         index = {name: earlier.file_of(part) or new_key() for name, part in parts.items()}
         if uploads.record:
@@ -152,14 +166,28 @@ class AutosaveDirectory:
                 if file is None:
                     new_files[file := new_key()] = _file_of(pack_sources(uploads.sources))
                 index[_UPLOADS], sizes[file] = file, earlier.sizes.get(file) or len(new_files[file])
-            with self._locked():
-                if self._index(earlier.key) != earlier.index:
-                    raise ConflictError
-                self._make_room(sum(sizes.values()), folder)
-                self._commit(folder, new_files, index)
         except OSError as error:
-            raise InputError(f"The server cannot write it: {error.strerror}.") from None
-        return SavedStudy(earlier.key, index, parts, sizes, uploads, why_not)
+            raise _unwritable(error) from None
+        with self.room_for(earlier.key, sum(sizes.values())):
+            if self._index(earlier.key) != earlier.index:
+                raise ConflictError
+            if not earlier.index:
+                new_files[_OWNER] = earlier.owner.encode()
+            self._commit(folder, new_files, index)
+        return SavedStudy(earlier.key, index, parts, sizes, uploads, why_not, earlier.owner)
+
+    @contextmanager
+    def room_for(self, key: str, size: int) -> Iterator[Path]:
+        """Hold the lock while the folder of a key is given `size` bytes in all."""
+        try:
+            with self.locked():
+                self._make_room(size, self.root / key)
+                try:
+                    yield self.root / key
+                finally:
+                    Ledger(self.root).record(key)
+        except OSError as error:
+            raise _unwritable(error) from None
 
     def _why_no_uploads(self, uploads: Uploads, work_size: int, folder: Path) -> str:
         """Why the uploaded files cannot be kept beside the work; or else make room for them."""
@@ -174,23 +202,26 @@ class AutosaveDirectory:
                 f"and files together is {megabytes(self.max_study_bytes)}."
             )
         try:
-            with self._locked():
+            with self.locked():
                 self._make_room(size, folder)
         except InputError as error:
             return str(error)
         return ""
 
     @contextmanager
-    def _locked(self) -> Iterator[None]:
+    def locked(self) -> Iterator[None]:
+        """Keep all other threads and processes out of the directory."""
+        own = Ledger(self.root).folder
         self.root.parent.mkdir(0o700, parents=True, exist_ok=True)
         self.root.mkdir(0o700, exist_ok=True)
-        with FileLock(self.root / "lock", mode=0o600):
+        own.mkdir(0o700, exist_ok=True)
+        with FileLock(own / "lock", mode=0o600):
             yield
 
     def _index(self, key: str) -> dict[str, str]:
         path = self.root / key / _INDEX
         index: dict[str, str] = json.loads(path.read_bytes()) if path.exists() else {}
-        require(all(map(_TOKEN.fullmatch, index.values())), "its index names other files")
+        require(all(map(TOKEN.fullmatch, index.values())), "its index names other files")
         return index
 
     def _make_room(self, size: int, own: Path) -> None:
@@ -199,21 +230,11 @@ class AutosaveDirectory:
             raise InputError(
                 f"It takes {megabytes(size)}, and the limit is {megabytes(self.max_study_bytes)}."
             )
-        others = {
-            folder: sum(file.stat().st_size for file in folder.iterdir())
-            for folder in self.root.iterdir()
-            if _TOKEN.fullmatch(folder.name) and folder != own
-        }
-        excess = sum(others.values()) + size - self.max_total_bytes
-        old = [f for f in others if f.stat().st_mtime < time.time() - _DAYS_KEPT * 86_400]
-        if excess > sum(others[folder] for folder in old):
+        cutoff = time.time() - _DAYS_KEPT * 86_400
+        if not Ledger(self.root).make_room(own.name, self.max_total_bytes - size, cutoff):
             raise InputError(
                 f"The autosave folder has reached its limit of {megabytes(self.max_total_bytes)}."
             )
-        for folder in sorted(old, key=lambda folder: folder.stat().st_mtime):
-            if excess > 0:
-                shutil.rmtree(folder)
-                excess -= others[folder]
 
     def _commit(
         self, folder: Path, new_files: Mapping[str, bytes], index: Mapping[str, str]
@@ -222,10 +243,12 @@ class AutosaveDirectory:
         draft = new_key()
         try:
             for name, content in {**new_files, draft: json.dumps(index).encode()}.items():
-                _write_private(folder / name, content)
+                (folder / name).unlink(missing_ok=True)  # left by a crash
+                write_private(folder / name, content)
             (folder / draft).replace(folder / _INDEX)
         finally:
-            wanted = {_INDEX, *self._index(folder.name).values()}
+            current = self._index(folder.name)
+            wanted = {_INDEX, _OWNER, *current.values()} if current else set()
             for file in folder.iterdir():
                 if file.name not in wanted:
                     file.unlink()
@@ -241,11 +264,16 @@ def megabytes(size: int) -> str:
     return f"{max(size / 1e6, 0.1):,.{decimals}f} MB"
 
 
+def _unwritable(error: OSError) -> InputError:
+    return InputError(f"The server cannot write it: {error.strerror}.")
+
+
 def _file_of(group: Group) -> bytes:
     return write_groups({_GROUP: group})
 
 
-def _write_private(path: Path, content: bytes) -> None:
+def write_private(path: Path, content: bytes) -> None:
+    """Write a new file that only this user can read, and wait until it is on the disk."""
     with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
         file.write(content)
         file.flush()

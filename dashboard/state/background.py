@@ -1,9 +1,11 @@
 """Long work, kept off the event loop that serves every tab."""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Hashable
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
@@ -15,10 +17,13 @@ from dashboard.patches.model_index import frozen, install_index
 from dashboard.patches.outbox import patch_outbox
 from dashboard.patches.readiness import Readiness
 from dashboard.patches.server_session import call_on_next_tick, event_loop, is_connected, is_served
+from engine.parallel.admission import reporting_waits
 from engine.parallel.processes import Processes
 from engine.parallel.threads import worker_count
 
 Result = TypeVar("Result")
+# A shorter wait for memory is not shown.
+_UNSHOWN_WAIT_SECONDS = 1.0
 
 
 @dataclass
@@ -38,6 +43,7 @@ class Background:
     """One tab's runner of background work, which brings results back to the event loop.
 
     Outside a server, as in tests, the work and its callbacks run at once in the calling thread.
+    `show_waiting` is called on the event loop when the tab begins or ceases to wait for memory.
     """
 
     def __init__(self) -> None:
@@ -46,6 +52,9 @@ class Background:
         self._latest: dict[Hashable, object] = {}
         self._destroyed = threading.Event()
         self._was_connected = False
+        self.show_waiting: Callable[[bool], None] = lambda _: None
+        self._waiting_since: dict[int, float] = {}  # by thread
+        self._shows_waiting, self._waiting_lock = False, threading.Lock()
         if self._document is not None:
             patch_outbox()
             install_index(self._document)
@@ -100,11 +109,15 @@ class Background:
 
             self.post(unless_superseded)
 
+        def is_abandoned() -> bool:
+            return self._latest.get(key) is not ticket or self.tab_is_closed
+
         def task() -> None:
-            if self._latest.get(key) is not ticket or self.tab_is_closed:
+            if is_abandoned():
                 return
             try:
-                result = work()
+                with self.showing_waits(is_abandoned):
+                    result = work()
             except Exception as error:
                 deliver(failed, error)
             else:
@@ -116,6 +129,27 @@ class Background:
             threading.Timer(delay, _TASKS.submit, [task]).start()
         else:
             _TASKS.submit(task)
+
+    def showing_waits(
+        self, is_abandoned: Callable[[], bool] = lambda: False
+    ) -> AbstractContextManager[None]:
+        """A context in which a wait for memory is shown, and ends if the work `is_abandoned`."""
+
+        def listener(is_waiting: bool) -> None:
+            if is_waiting and is_abandoned():
+                raise CancelledError
+            now, thread, since = time.monotonic(), threading.get_ident(), self._waiting_since
+            with self._waiting_lock:
+                if is_waiting:
+                    since.setdefault(thread, now)
+                else:
+                    since.pop(thread, None)
+                shows = any(now - start >= _UNSHOWN_WAIT_SECONDS for start in since.values())
+                if shows != self._shows_waiting:
+                    self._shows_waiting = shows
+                    self.post(partial(self.show_waiting, shows))
+
+        return reporting_waits(listener)
 
     def drop(self, key: Hashable) -> None:
         """Ignore the outcome of the work with this key."""

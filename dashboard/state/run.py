@@ -107,6 +107,10 @@ class _RunThread:
         self.started_at = self.next_report_at = time.monotonic()
 
     def collect_folds(self) -> None:
+        with self.background.showing_waits(lambda: self.background.tab_is_closed):
+            self._collect_folds()
+
+    def _collect_folds(self) -> None:
         run, error = self.run, ""
         try:
             pools = WORKERS.pool, WORKERS.searches

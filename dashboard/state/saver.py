@@ -26,7 +26,8 @@ class SaveState:
 
     `key` is empty while there is nothing to save, and `size` is in bytes. `is_pending` says that a
     change is waiting to be written. A `problem` is the reason that the last write failed.
-    `why_no_uploads` is the reason that it left out the uploaded files.
+    `why_no_uploads` is the reason that it left out the uploaded files. `report_key` is where a
+    shared report belongs. `is_visit` says that the work under `key` is not this browser's.
     """
 
     key: str = ""
@@ -34,6 +35,8 @@ class SaveState:
     is_pending: bool = False
     problem: str = ""
     why_no_uploads: str = ""
+    report_key: str = ""
+    is_visit: bool = False
 
 
 class Saver:
@@ -64,7 +67,9 @@ class Saver:
         """The current status of the autosave."""
         is_pending = self._saved_version < self._latest_version
         saved = self._saved
-        return SaveState(saved.key, saved.size, is_pending, self._problem, saved.why_no_uploads)
+        return SaveState(
+            saved.key, saved.size, is_pending, self._problem, saved.why_no_uploads, saved.report_key
+        )
 
     def save_soon(self, study: Study, run: Run | None, uploads: Uploads) -> None:
         """Schedule a save of `study`, and further saves as more folds of `run` finish."""
@@ -91,12 +96,15 @@ class Saver:
             self._saved_version, self._write_seconds = version, time.monotonic() - started_at
         self._report()
 
-    def release_key(self, key: str) -> None:
-        """Before a tab opens `key`: write pending changes, and stop for good if this tab closed."""
+    def release_key(self, key: str, opener: str) -> None:
+        """Before a tab opens `key`: write pending changes, and stop if that tab takes over.
+
+        It does if this tab has closed, and the `opener` is the work's owner.
+        """
         if self._saved.key == key:
             self.flush()
             with self._write_lock:
-                self._is_released = self._tab_is_closed()
+                self._is_released |= self._tab_is_closed() and opener == self._saved.owner
 
     def _schedule(self, pause: float) -> None:
         pause = max(pause, _PAUSE_SECONDS)
@@ -112,13 +120,14 @@ class Saver:
         try:
             self._saved = self._directory.write(study, self._saved, uploads)
         except ConflictError:
-            self._saved = self._directory.write(study, SavedStudy(new_key()), uploads)
+            fresh = SavedStudy(new_key(), owner=self._saved.owner)
+            self._saved = self._directory.write(study, fresh, uploads)
 
 
-def release_key(key: str) -> None:
+def release_key(key: str, opener: str) -> None:
     """Bring the folder of a key up to date with every tab of this process that writes to it."""
     for saver in _savers():
-        saver.release_key(key)
+        saver.release_key(key, opener)
 
 
 @atexit.register

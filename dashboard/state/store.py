@@ -29,6 +29,7 @@ from engine.folds.making import default_scheme
 from engine.folds.scheme import SURVEY_SCHEMES, Scheme
 from engine.io.examples import EXAMPLES
 from engine.io.sources import Source
+from engine.models.demands import admitted_fit
 from engine.models.kriging.model import Kriging
 from engine.models.kriging.presets import SumMetricKriging
 from engine.study.search_result import SearchResult
@@ -132,6 +133,7 @@ class Store(param.Parameterized):
     notice: Notice | None = typed(param.Parameter())
     save_state: SaveState = typed(param.Parameter(SaveState(), doc="The status of the autosave."))
     restoring: bool = typed(param.Boolean(doc="Whether autosaved work is on its way."))
+    save_wanted = param.Event(doc="Asks for the work to be autosaved even if it is unchanged.")
 
     def __init__(self, files: Files | None = None) -> None:
         super().__init__()
@@ -306,7 +308,7 @@ class Store(param.Parameterized):
         if model not in self.fits:
             self.background.run(
                 ("fit", key),
-                lambda: model.fit(data),
+                lambda: admitted_fit(model, data),
                 keep,
                 lambda error: keep(name_controls(explain(error))),
                 delay,
@@ -323,7 +325,7 @@ class Store(param.Parameterized):
                 raise FitError(cached)
             if cached is not None:
                 return cached
-            fit = model.fit(data)
+            fit = admitted_fit(model, data)
             self.background.post(lambda: self._keep_fit(data, model, fit))
             return fit
 

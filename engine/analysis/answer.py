@@ -28,6 +28,7 @@ from engine.mapping.gaps import GapChunk, filled_record, predict_gaps, record_ti
 from engine.mapping.predictor import Predictor, Progress, check_limit
 from engine.mapping.surface import PredictedSurface
 from engine.models.contract import Fit, Model
+from engine.models.demands import admitted_fit, admitted_map
 from engine.models.ensembles.calibration import VarianceModel
 from engine.models.ensembles.stack import StackFit
 from engine.numerics.arrays import Array
@@ -163,13 +164,14 @@ def make_answer(
     for name in (recommended, *others):
         model = validation.models[name].aimed_at(validation.setup.scheme)
         try:
-            fit = fit_of(model) if fit_of else model.fit(data)
+            fit = fit_of(model) if fit_of else admitted_fit(model, data)
             fit, fitted_data, fitted_targets = fit_for_targets(model, data, targets, fit)
             fit = _with_uncertainty(fit, model, validation.compared[name])
             fit = replace(fit, declared_bounds=fit.declared_bounds.intersection(plain_bounds(data)))
             if request.question == "gaps":
                 times = record_times(data, targets["time"].values)
-                chunks = tuple(predict_gaps(fit, data, times, progress))
+                with admitted_map(fit, data, len(times) * data.sizes["site"]):
+                    chunks = tuple(predict_gaps(fit, data, times, progress))
                 filled = filled_record(data, times, chunks, None)
                 answer = Answer(request, data, name, model, fit, filled=filled, gap_chunks=chunks)
             else:

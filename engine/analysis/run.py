@@ -22,6 +22,7 @@ from engine.io.writing.filled_series import write_filled
 from engine.io.writing.predictions import check_format, write_chunks
 from engine.mapping.predictor import Progress, check_limit
 from engine.models.contract import Fit, Model
+from engine.models.demands import admitted_fit
 from engine.study.search_result import SearchResult
 from engine.study.study import Estimates, Story, Study
 from engine.validation.results import Validation
@@ -221,10 +222,10 @@ def analyse(
             if on_scores is not None:
                 on_scores(replace(validation, results=tuple(results)))
             if result.model == search.label:
-                search_fit = search_fit or pool.submit(search.fit, data)
+                search_fit = search_fit or pool.submit(admitted_fit, search, data)
 
     def fit_of(model: Model) -> Fit:
-        return search_fit.result() if search_fit and model == search else model.fit(data)
+        return search_fit.result() if search_fit and model == search else admitted_fit(model, data)
 
     validation = replace(validation, results=tuple(results))
     answer = make_answer(validation, request, None, fit_of, progress, executor)

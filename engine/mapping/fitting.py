@@ -7,6 +7,7 @@ from engine.errors import listing
 from engine.geography.elevation import elevation_at, station_heights
 from engine.mapping.covariates import lacks, needed_covariates
 from engine.models.contract import Fit, Model
+from engine.models.demands import admitted_fit
 
 # Metres, kilometres and feet.
 _UNITS_PER_METRE = np.array([1.0, 0.001, 1 / 0.3048])
@@ -55,7 +56,7 @@ def fit_for_targets(
     """
     if fit is None:
         model = model.for_targets(data, targets)
-    fit = fit or model.fit(data)
+    fit = fit or admitted_fit(model, data)
     lacking = [name for name in station_heights(data) if lacks(targets, name)]
     names = [name for name in needed_covariates(fit, data) if name in lacking] if lacking else []
     if not names or "lon" not in targets.coords:
@@ -72,4 +73,5 @@ def fit_for_targets(
         "were validated with the stations' heights."
     )
     warnings = [*targets.attrs.get("warnings", ()), note]
-    return model.fit(data), data, targets.assign_attrs(warnings=warnings, has_grid_heights=1)
+    targets = targets.assign_attrs(warnings=warnings, has_grid_heights=1)
+    return admitted_fit(model, data), data, targets

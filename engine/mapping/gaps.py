@@ -19,6 +19,7 @@ from engine.mapping.out_of_bounds import OutOfBounds
 from engine.mapping.predictor import NO_UNCERTAINTY, Progress, check_limit, exceedance
 from engine.mapping.times import every_step
 from engine.models.contract import Fit
+from engine.models.demands import admitted_map
 from engine.models.distributions import Distribution
 from engine.numerics.arrays import Array, Floats, Integers
 
@@ -80,7 +81,8 @@ def fill_gaps(
     """
     check_limit(limit)
     times = record_times(data, times)
-    return filled_record(data, times, predict_gaps(fit, data, times, progress), limit)
+    with admitted_map(fit, data, len(times) * data.sizes["site"]):
+        return filled_record(data, times, predict_gaps(fit, data, times, progress), limit)
 
 
 def record_times(data: xr.Dataset, times: ArrayLike | None) -> Array:

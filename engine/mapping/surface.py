@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import xarray as xr
 
 from engine.mapping.predictor import Chunk, Predictor, Progress
+from engine.models.demands import admitted_map
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,9 @@ class PredictedSurface:
         executor: Executor | None = None,
     ) -> "PredictedSurface":
         """Predict all targets, which is the slow part. `name` is the model's."""
-        chunks = list(predictor.chunks(True, progress, executor))
+        count = len(predictor.steps) * predictor.targets.sizes["site"]
+        with admitted_map(predictor.fit, predictor.data, count, executor):
+            chunks = list(predictor.chunks(True, progress, executor))
         predictor.check_some_succeeded()
         return cls(name, predictor, chunks)
 

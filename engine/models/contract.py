@@ -21,6 +21,7 @@ from engine.folds.making import make_folds
 from engine.folds.scheme import Scheme
 from engine.models.batch import BatchPredictor
 from engine.models.distributions import bounded
+from engine.models.memory import linear_bytes
 from engine.models.prediction import Outcome, Prediction
 from engine.models.refinements import Refinement, SearchSpace
 from engine.models.residuals import Residuals
@@ -166,6 +167,26 @@ class Model(Settings):
                 "survey. Use spatial-kriging."
             )
         return None
+
+    def memory_needed(self, data: xr.Dataset, workers: int = 1) -> float:
+        """Estimate the most memory that fitting the model and predicting from it take at once.
+
+        Work that does not fit waits, or is refused. The default grows in proportion to the data.
+        A model that holds matrices over sites or values should add them, without making any.
+
+        Parameters
+        ----------
+        data : xarray.Dataset
+            The data to be fitted.
+        workers : int, default 1
+            The number of threads that predict from the one fit.
+
+        Returns
+        -------
+        float
+            Bytes, besides the data themselves. It is better too high than too low.
+        """
+        return linear_bytes(data, workers)
 
     def _refuse_survey(self, data: xr.Dataset) -> None:
         """For the `fit` of a model that `needs_time`: raise a `FitError` for a survey."""

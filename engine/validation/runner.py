@@ -16,7 +16,9 @@ from engine.folds.given import equivalent_schemes
 from engine.folds.making import make_folds
 from engine.folds.scheme import Scheme, instead_of_loo
 from engine.models.contract import Fit, Model
+from engine.models.demands import validation_demands
 from engine.models.registry import Models, name_models
+from engine.parallel.admission import REFUSAL, with_admission
 from engine.parallel.threads import capacity, one_blas_thread, worker_count
 from engine.validation.results import Validation
 from engine.validation.setup import ValidationSetup
@@ -164,6 +166,7 @@ def plan_validation(
         for name, model in named.items()
         for result in resume.results
         if result.model == earlier.get(model.replace(name=None))
+        and not any(problem.startswith(REFUSAL) for problem in result.problems)
     ]
     return Validation(resume.setup, named, refit, tuple(kept), excluded)
 
@@ -232,6 +235,7 @@ def stream_validation(
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         pool = executor or stack.enter_context(ThreadPoolExecutor(worker_count()))
+        pool = with_admission(pool, validation_demands(data))
         sources: dict[str, Model | Fit] = dict(models)
         shared_seconds = dict.fromkeys(models, 0.0)
         origins = [fold for fold in folds if fold.origin is not None]

@@ -1,6 +1,7 @@
 import asyncio
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import parse_qs, urlsplit
 
 import pytest
 from bokeh.util.token import generate_jwt_token, generate_session_id
@@ -43,6 +44,35 @@ def test_nothing_is_served_without_the_password(browser, tmp_path):
             page.get_by_text(words).first.wait_for(timeout=PATIENCE_MS)
         page.context.close()
     assert outside == []
+
+
+def test_a_visitor_gets_a_copy_and_a_reader_only_the_report(open_tab):
+    def key_of(tab):
+        return parse_qs(urlsplit(tab.page.url).query).get("study", [""])[0]
+
+    owner = open_tab("Study", example="synthetic-counts")
+    owner.press("Make the link")
+    owner.sees("It shows the report of")
+    link = owner.page.get_by_role("textbox", name="Link to the report").input_value()
+    key = key_of(owner)
+    owner.check_finish()
+    owner.page.reload()
+    owner.sees("All work is saved")
+
+    visitor = open_tab("Study")
+    visitor.page.goto(owner.page.url)
+    visitor.sees("saved from another browser")
+    visitor.go("Validate")
+    visitor.tick("Overall mean")
+    visitor.sees("your own copy")
+    visitor.until(lambda: key_of(visitor) not in ("", key))
+    visitor.check_finish()
+
+    visitor.page.goto(link)
+    visitor.page.frame_locator("iframe").get_by_role("heading").first.wait_for()
+    visitor.check_finish()
+    assert key not in link + visitor.page.content()
+    assert (key_of(owner), visitor.page.get_by_role("navigation").count()) == (key, 0)
 
 
 WATCHED_APP = """

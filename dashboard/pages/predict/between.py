@@ -15,6 +15,7 @@ from engine.data.time.steps import MONTHS, Step
 from engine.mapping.between_steps import between_steps, check_predicts_between
 from engine.mapping.predictor import Predictor, Progress
 from engine.mapping.surface import PredictedSurface
+from engine.models.demands import admitted_map
 
 _PARTS = (1, 2, 3, 4, 6, 12, 24)
 
@@ -46,7 +47,8 @@ def subdivided_maps(maps: MapResult, parts: int, report: Progress) -> MapResult:
     for layer in maps.layers:
         predictor = _predictor(layer, layer.predictor.targets, parts)
         check_predicts_between(predictor.fit, layer.name, predictor.targets, parts)
-        chunks = list(predictor.chunks(False, progress, WORKERS.pool))
+        with admitted_map(predictor.fit, predictor.data, count, WORKERS.pool):
+            chunks = list(predictor.chunks(False, progress, WORKERS.pool))
         layers.append(PredictedSurface(layer.name, predictor, chunks))
     return replace(maps, layers=tuple(layers))
 

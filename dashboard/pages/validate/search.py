@@ -16,7 +16,9 @@ from engine import FitError, StackFit
 from engine.analysis.search import search_for
 from engine.data.units import format_number
 from engine.errors import counted, explain
+from engine.models.demands import fit_demand
 from engine.models.ensembles.auto import Auto
+from engine.parallel.admission import admitted
 
 _ABOUT = (
     "The search tries each kind of model, then covariates, transforms and trends on the best few, "
@@ -77,6 +79,10 @@ class SearchPage(Page):
                 lambda: self._show(board, f"Searching: {counted(len(board), 'model')} tried.")
             )
 
+        def work() -> StackFit:
+            with admitted(fit_demand(model, self.data)):
+                return model.fit(self.data, progress)
+
         def done(fit: StackFit) -> None:
             self._running(False)
             if store.data is self.data:
@@ -89,7 +95,7 @@ class SearchPage(Page):
 
         self._running(True)
         self._status.object, self._board.object = text.paragraph("Searching…", "info"), ""
-        store.background.run(self, lambda: model.fit(self.data, progress), done, failed)
+        store.background.run(self, work, done, failed)
 
     def _show_result(self) -> None:
         if (result := self.store.search) is not None:

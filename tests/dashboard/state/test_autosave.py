@@ -108,7 +108,7 @@ def test_a_click_rewrites_neither_data_nor_results(directory):
         own.story = own.story.replace(notes=own.story.notes + "More.")
         saver.flush_all()
         after = files_of(directory, key)
-        assert (len(after), len(after - before), own.save_state.key) == (4, 1, key)
+        assert (len(after), len(after - before), own.save_state.key) == (5, 1, key)
 
 
 def test_folds_that_the_tab_never_drew_are_saved(directory):
@@ -206,7 +206,7 @@ def test_a_full_directory_gives_up_only_long_forgotten_work(directory):
     assert "reached its limit" in store.notice.text
     os.utime(directory.root / old, (0, 0))
     key = add(store, "nearest")
-    assert {path.name for path in directory.root.iterdir() if path.is_dir()} == {recent, key}
+    assert {path.name for path in directory.root.iterdir()} == {recent, key, "ledger"}
 
 
 def test_uploads_are_kept_once_and_can_be_read_another_way(directory, tmp_path):
@@ -225,7 +225,7 @@ def test_uploads_are_kept_once_and_can_be_read_another_way(directory, tmp_path):
     saver.flush_all()
     assert (directory.read(key)[1].index["uploads"], reloaded.save_state.key) == (before, key)
     assert {path.name for path in tmp_path.iterdir()} == {"home"}
-    assert all(re.fullmatch(r"[0-9a-f]{32}|index.json", n) for n in files_of(directory, key))
+    assert all(re.fullmatch(r"[0-9a-f]{32}|index.json|owner", n) for n in files_of(directory, key))
 
 
 def test_a_file_from_the_command_line_can_be_read_again_after_a_reload(directory, tmp_path):

@@ -1,0 +1,1 @@
+"""What the autosave directory holds besides studies: its ledger, and the shared reports."""
