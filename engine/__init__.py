@@ -60,10 +60,10 @@ from engine.io.options import ReadOptions, Role
 from engine.io.sources import Source
 from engine.io.target_files import with_covariates
 from engine.io.writing.predictions import write_predictions
-from engine.mapping.design.network import design_network
-from engine.mapping.design.result import NetworkDesign
 from engine.mapping.aggregates.area_means import predict_areas
 from engine.mapping.aggregates.change import predict_change
+from engine.mapping.design.network import design_network
+from engine.mapping.design.result import NetworkDesign
 from engine.mapping.fitting import fit_for_targets
 from engine.mapping.gaps import fill_gaps
 from engine.mapping.grids import make_grid

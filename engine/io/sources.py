@@ -53,7 +53,9 @@ def read_path(path: Path) -> list[Source]:
         check_unpacked(path.name, sum(sizes.values()))
         return [Source(name, file.read_bytes()) for name, file in files.items()]
     except OSError as error:
-        raise InputError(f"Cannot read '{error.filename or path}': {system_reason(error)}.") from None
+        raise InputError(
+            f"Cannot read '{error.filename or path}': {system_reason(error)}."
+        ) from None
 
 
 def names_a_part(path: Path) -> bool:

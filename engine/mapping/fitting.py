@@ -7,6 +7,7 @@ from engine.errors import listing
 from engine.geography.elevation import elevation_at, station_heights
 from engine.mapping.covariates import lacks, needed_covariates
 from engine.models.contract import Fit, Model
+from engine.models.demands import admitted_fit
 
 # Metres, kilometres and feet.
 _UNITS_PER_METRE = np.array([1.0, 0.001, 1 / 0.3048])
@@ -55,9 +56,11 @@ def fit_for_targets(
     """
     if fit is None:
         model = model.for_targets(data, targets)
-    fit = fit or model.fit(data)
+    fit = fit or admitted_fit(model, data)
     with_heights, targets = with_grid_heights(fit, data, targets)
-    return fit if with_heights is data else model.fit(with_heights), with_heights, targets
+    if with_heights is not data:
+        fit = admitted_fit(model, with_heights)
+    return fit, with_heights, targets
 
 
 def with_grid_heights(

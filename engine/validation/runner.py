@@ -18,7 +18,9 @@ from engine.folds.making import make_folds
 from engine.folds.scheme import Scheme, instead_of_loo
 from engine.models import BUILT_IN
 from engine.models.contract import Fit, Model
+from engine.models.demands import validation_demands
 from engine.models.registry import Models, name_models
+from engine.parallel.admission import REFUSAL, Demand, with_admission
 from engine.parallel.cancellation import run_cancellable
 from engine.parallel.processes import Processes
 from engine.parallel.threads import capacity, one_blas_thread, worker_count
@@ -170,6 +172,7 @@ def plan_validation(
         for name, model in named.items()
         for result in resume.results
         if result.model == earlier.get(model.replace(name=None))
+        and not any(problem.startswith(REFUSAL) for problem in result.problems)
     ]
     return Validation(resume.setup, named, refit, tuple(kept), excluded)
 
@@ -241,6 +244,7 @@ def stream_validation(
         pool = executor or ThreadPoolExecutor(worker_count())
         if executor is None:  # cancelled folds end by themselves, so nobody need wait for them
             stack.callback(pool.shutdown, wait=False)
+        demands = validation_demands(data)
         sources: dict[str, Model | Fit] = dict(models)
         shared_seconds = dict.fromkeys(models, 0.0)
         origins = [fold for fold in folds if fold.origin is not None]
@@ -252,7 +256,7 @@ def stream_validation(
             for name, model in models.items()
             if not validation.refit
         ]
-        for name, future in _as_finished(pool, fit_jobs, cancel):
+        for name, future in _as_finished(pool, fit_jobs, demands, cancel):
             try:
                 sources[name], shared_seconds[name] = future.result()
             except Exception as error:
@@ -267,7 +271,7 @@ def stream_validation(
         )
         if executor is None and validation.refit and _repays_processes(data, pending, models):
             pool = Processes()
-        for (name, fold), future in _as_finished(pool, fold_jobs, cancel):
+        for (name, fold), future in _as_finished(pool, fold_jobs, demands, cancel):
             try:
                 result = future.result()
             except Exception as error:
@@ -286,7 +290,10 @@ def _repays_processes(
 
 
 def _as_finished(
-    pool: Executor, jobs: Iterable[Job[Key]], cancel: threading.Event
+    pool: Executor,
+    jobs: Iterable[Job[Key]],
+    demands: Callable[..., Demand],
+    cancel: threading.Event,
 ) -> Iterator[tuple[Key, Future[Any]]]:
     """Yield each job's key and future as it finishes.
 
@@ -297,9 +304,9 @@ def _as_finished(
     finished: SimpleQueue[Future[Any]] = SimpleQueue()
     over = threading.Event()
     # Cancelling a future does not stop a thread, as it does a task in another process.
-    submit: Callable[..., Future[Any]] = pool.submit
+    submit: Callable[..., Future[Any]] = with_admission(pool, demands).submit
     if isinstance(pool, ThreadPoolExecutor):
-        submit = partial(pool.submit, run_cancellable, over.is_set)
+        submit = partial(submit, run_cancellable, over.is_set)
     try:
         while not cancel.is_set():
             while len(running) <= max_running and (job := next(waiting, None)):
