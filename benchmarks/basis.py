@@ -79,7 +79,7 @@ def main() -> None:
             "MESA: ten folds, refitted", lambda: engine.cross_validate(data, mesa.LEARNED, folds)
         )
         report("MESA: 2,500 MCMC draws", lambda: fit.mcmc(2_500, chains=1))
-    model, visits, german = engine.make_model("basis"), campaign(), engine.load("de-pm10")
+    model, visits, german = BasisModel(), campaign(), engine.load("de-pm10")
     report("Campaign of 300 sites and 280 times: one fit", lambda: model.fit(visits), 1)
     report("German PM10: one fit", lambda: model.fit(german))
     report("German PM10: one fit with AR(1) residuals", lambda: autoregressive(model).fit(german))

@@ -107,8 +107,10 @@ def unfit_observations(problems: Iterable[str]) -> FitError:
 def system_reason(error: OSError) -> str:
     """Why the system refused, without a full stop. Libraries raise some errors with no number.
 
-    >>> system_reason(OSError(28, "Write failed (errno = 28)")), system_reason(OSError("No driver."))
-    ('No space left on device', 'No driver')
+    >>> system_reason(OSError(28, "Write failed (errno = 28)"))
+    'No space left on device'
+    >>> system_reason(OSError("No driver."))
+    'No driver'
     """
     has_number = isinstance(error.errno, int) and error.errno > 0
     reason = os.strerror(error.errno or 0) if has_number else error.strerror or str(error)

@@ -29,7 +29,7 @@ from engine.mapping.covariates import (
 from engine.mapping.grids import GRID_ATTRIBUTES
 from engine.mapping.interval_check import interval_notes
 from engine.mapping.out_of_bounds import OutOfBounds
-from engine.models.batch import SpatialCovariance
+from engine.models.batch import PriorCovariance
 from engine.models.contract import Fit
 from engine.models.distributions import Distribution, MeanOnly, bounded
 from engine.numerics.arrays import Flags, Floats
@@ -165,9 +165,9 @@ class Predictor:
             if self.has_uncertainty and checks_intervals:
                 self.interval_notes = interval_notes(self.fit, self.data, self._schemes())
 
-    def spatial_covariances(self, coefficients: Floats | None) -> list[SpatialCovariance]:
+    def prior_covariances(self, coefficients: Floats | None) -> list[PriorCovariance]:
         """The fit's covariances between the places, as `BatchPredictor` describes them."""
-        return self._batch.spatial_covariances(self._renamed_targets, coefficients)
+        return self._batch.prior_covariances(self._renamed_targets, coefficients)
 
     def check_some_succeeded(self) -> None:
         """After all chunks: refuse a result that is empty."""

@@ -15,7 +15,7 @@ _MAX_LAGS = 2_000
 
 
 @dataclass(frozen=True)
-class SpatialCovariance:
+class PriorCovariance:
     """A model's covariance between places, before it is conditioned on any value.
 
     Positions are numbered with the `stations` first, and then the targets' places. The scale is the
@@ -98,9 +98,9 @@ class BatchPredictor:
         """The same outcome, and the error variance of each place's sum over time."""
         raise NotImplementedError
 
-    def spatial_covariances(
+    def prior_covariances(
         self, targets: xr.Dataset, coefficients: Floats | None
-    ) -> list[SpatialCovariance]:
+    ) -> list[PriorCovariance]:
         """The covariance of Σₜ aₜ Z(s, t) between places s, for the error of a mean over an area.
 
         a is `coefficients`, one for each of the targets' times; None stands for any single time. A

@@ -42,7 +42,7 @@ def parts_of(study: Study) -> dict[str, Part]:
         "validation": validation,
         "stale_validation": stale,
         "stale_data": None if stale_data is study.unedited else stale_data,
-        "design": study.design and design_as_dataset(study.design),
+        "design": None if study.design is None else design_as_dataset(study.design),
         "surface": study.surface,
         "areas": study.areas,
         "change": study.change,

@@ -33,7 +33,9 @@ class DesignRequest:
         except ValueError:
             raise InputError("The cell size must be a number of km, such as 10 or 2.5.") from None
         cells = self.map.brief.grid(data, size)
-        offered = self.candidates and read_targets(self.candidates, data, cells["time"].values)
+        offered = None
+        if self.candidates is not None:
+            offered = read_targets(self.candidates, data, cells["time"].values)
         check_sizes(data, cells, offered)
         (model,) = self.map.models
         fit, data, cells = fit_for_targets(model, data, cells, fit_of(model))

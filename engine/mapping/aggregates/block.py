@@ -49,7 +49,7 @@ class BlockMeans:
         self.method: ErrorMethod = "none"
         self._is_remote, self._is_partial = np.zeros((2, len(self._records)), bool)
         observations = predictor.fit.observations
-        if covariances := predictor.spatial_covariances(coefficients):
+        if covariances := predictor.prior_covariances(coefficients):
             reporting = self._reporting(coefficients)
             self._correlation = KrigingCorrelation(
                 covariances, observations, reporting, errors.positions

@@ -19,7 +19,7 @@ from scipy.spatial.distance import cdist
 from engine.data.points import Observations
 from engine.data.space.geometry import median_spacing
 from engine.mapping.held_out_sites import HeldOutSiteErrors
-from engine.models.batch import SpatialCovariance
+from engine.models.batch import PriorCovariance
 from engine.numerics.arrays import Flags, Floats, Integers
 
 _MIN_STATIONS, _MAX_STATIONS, _NEIGHBOURS = 40, 400, 8
@@ -51,7 +51,7 @@ class KrigingCorrelation:
 
     def __init__(
         self,
-        covariances: list[SpatialCovariance],
+        covariances: list[PriorCovariance],
         observations: Observations,
         reporting: Flags,
         positions: Floats,

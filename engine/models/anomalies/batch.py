@@ -10,7 +10,7 @@ from engine.data.space.geometry import Sites
 from engine.models.anomalies.field import AnomalyField
 from engine.models.anomalies.kernel import SiteFeatures
 from engine.models.anomalies.table import Detrending
-from engine.models.batch import BatchPredictor, SpatialCovariance, lag_weights
+from engine.models.batch import BatchPredictor, PriorCovariance, lag_weights
 from engine.models.prediction import Outcome
 from engine.numerics.arrays import Floats, Integers
 
@@ -33,9 +33,9 @@ class AnomalyBatch(BatchPredictor):
         super().__init__(observations, predict_points)
         self.detrending, self.field = detrending, field
 
-    def spatial_covariances(
+    def prior_covariances(
         self, targets: xr.Dataset, coefficients: Floats | None
-    ) -> list[SpatialCovariance]:
+    ) -> list[PriorCovariance]:
         parameters, stations = self.field.parameters, self.field.table.features
         first = targets.isel(time=[0])
         places = self.detrending.targets(first, self.points_of(first)).features
@@ -56,7 +56,7 @@ class AnomalyBatch(BatchPredictor):
         extra = np.append(parameters.extra_nuggets(stations), np.nan_to_num(places.noise))
         nuggets = noisy * (parameters.anomalies.scalars["nugget"] + extra)
         nuggets += lasting * parameters.means.scalars["nugget"]
-        return [SpatialCovariance(stations.sites, among, nuggets, np.empty((len(features), 0)))]
+        return [PriorCovariance(stations.sites, among, nuggets, np.empty((len(features), 0)))]
 
 
 def _joined(first: SiteFeatures, second: SiteFeatures) -> SiteFeatures:

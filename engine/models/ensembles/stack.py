@@ -17,7 +17,7 @@ from engine.data.units import Parameter
 from engine.data.wild_values import wild_values
 from engine.errors import FitError, InputError, KrigeboardError, counted
 from engine.folds.scheme import Scheme, instead_of_loo
-from engine.models.batch import BatchPredictor, SpatialCovariance
+from engine.models.batch import BatchPredictor, PriorCovariance
 from engine.models.contract import Fit, Model, TunedModel
 from engine.models.distributions import Distribution
 from engine.models.ensembles.blend import (
@@ -214,14 +214,14 @@ class _StackBatch(BatchPredictor):
     def predict(self, targets: xr.Dataset) -> Outcome:
         return self.fit.combine([partial(member.predict, targets) for member in self.members])
 
-    def spatial_covariances(
+    def prior_covariances(
         self, targets: xr.Dataset, coefficients: Floats | None
-    ) -> list[SpatialCovariance]:
+    ) -> list[PriorCovariance]:
         return [
             replace(covariance, weight=weight * covariance.weight)
             for member, weight in zip(self.members, self.fit.weights, strict=True)
             if weight
-            for covariance in member.spatial_covariances(targets, coefficients)
+            for covariance in member.prior_covariances(targets, coefficients)
         ]
 
 

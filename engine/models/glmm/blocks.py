@@ -55,7 +55,8 @@ class Partition:
 
     def locate(self, targets: Points) -> dict[int, Integers]:
         """The targets in each box that has any, by the number of its block."""
-        coordinates, found = _coordinates(targets), {}
+        coordinates = _coordinates(targets)
+        found: dict[int, Integers] = {}
         pending = [(self._root, np.arange(len(targets)))]
         while pending:
             node, rows = pending.pop()

@@ -119,7 +119,8 @@ def starting_values(
     variance = max(float(np.var(link - x @ np.linalg.lstsq(x, link)[0])), 1e-4)
     positions, times = points.sites.positions[np.unique(points.site)], np.unique(points.step)
     spacing = median_spacing(positions)
-    reach = float(np.sqrt(spacing * max(np.linalg.norm(np.ptp(positions, axis=0)), spacing)))
+    extent = float(np.linalg.norm(np.ptp(positions, axis=0)))
+    reach = float(np.sqrt(spacing * max(extent, spacing)))
     values = {"sill": variance / 2, "range": reach}
     if len(times) > 1:
         duration = float(np.sqrt(np.median(np.diff(times)) * np.ptp(times)))

@@ -29,10 +29,10 @@ def field_covariance(values: Mapping[str, float], nugget: float = 0.0) -> Covari
 
 def between(covariance: Covariance, first: Points, second: Points) -> Floats:
     """The covariance matrix of two sets of points, through a table if sites and lags repeat."""
-    (sites, site), (other_sites, other_site), (steps, step), (other_steps, other_step) = (
-        np.unique(entries, return_inverse=True)
-        for entries in (first.site, second.site, first.step, second.step)
-    )
+    sites, site = np.unique(first.site, return_inverse=True)
+    other_sites, other_site = np.unique(second.site, return_inverse=True)
+    steps, step = np.unique(first.step, return_inverse=True)
+    other_steps, other_step = np.unique(second.step, return_inverse=True)
     distance = first.sites.take(sites).distances(second.sites.take(other_sites))
     lags, lag = np.unique(np.abs(steps[:, None] - other_steps), return_inverse=True)
     lag = lag.reshape(len(steps), -1)[:, other_step][step]

@@ -19,7 +19,7 @@ from scipy.spatial.distance import cdist
 from engine.covariance.families.classical import Covariance, Spatial
 from engine.data.points import Points
 from engine.data.space.geometry import MIN_DISTANCE_KM, Sites
-from engine.models.batch import BatchPredictor, SpatialCovariance, lag_weights
+from engine.models.batch import BatchPredictor, PriorCovariance, lag_weights
 from engine.models.distributions import back_transformed
 from engine.models.kriging.batch_loops import add_weights, spectral_sum
 from engine.models.kriging.batch_weights import Knots, Weights, WeightSolver, tabulate
@@ -59,9 +59,9 @@ class KrigingBatch(BatchPredictor):
     def predict_with_sum_variance(self, targets: xr.Dataset) -> tuple[Outcome, Floats]:
         return self._krige(targets, summed=True)
 
-    def spatial_covariances(
+    def prior_covariances(
         self, targets: xr.Dataset, coefficients: Floats | None
-    ) -> list[SpatialCovariance]:
+    ) -> list[PriorCovariance]:
         return [_spatial_covariance(self.fit, targets, coefficients)]
 
     def entries_per_place(self, average: bool) -> int:
@@ -184,7 +184,7 @@ class KrigingBatch(BatchPredictor):
 
 def _spatial_covariance(
     fit: "KrigingFit", targets: xr.Dataset, coefficients: Floats | None
-) -> SpatialCovariance:
+) -> PriorCovariance:
     """K(h) = Σₜ Σᵤ aₜ aᵤ C(h, t − u), for the `coefficients` a of the targets' times.
 
     A purely spatial covariance says nothing about time, so it is taken as it is.
@@ -209,7 +209,7 @@ def _spatial_covariance(
         nuggets[count:] += 0 if fit.is_smooth else known.mean()
     if fit.is_smooth:
         nuggets[count:] -= weights[0] * covariance.noise
-    return SpatialCovariance(observed.sites, among, np.maximum(nuggets, 0), _terms(fit, targets))
+    return PriorCovariance(observed.sites, among, np.maximum(nuggets, 0), _terms(fit, targets))
 
 
 def _summed(
