@@ -141,7 +141,9 @@ def reads_data(*, required: bool = True) -> Callable[[Callable[..., None]], Call
 @contextmanager
 def _plain_errors() -> Iterator[None]:
     from engine import KrigeboardError
+    from engine.imports import prepare_imports
 
+    prepare_imports()
     try:
         yield
     except KrigeboardError as error:

@@ -26,7 +26,7 @@ def models() -> None:
 @reads_data()
 def inspect(request: DataArguments, as_json: Json = False) -> None:
     """Show how the data were read."""
-    from dashboard.wording import account_rows, summary_rows
+    from dashboard.data_summary import account_rows, summary_rows
     from engine import summarise
 
     summary = summarise(request.load())

@@ -8,6 +8,7 @@ from platform import python_version
 
 import xarray as xr
 
+from dashboard.data_summary import summary_rows
 from dashboard.widgets import text
 from dashboard.wording import (
     EXCEEDANCE_LABELS,
@@ -15,7 +16,6 @@ from dashboard.wording import (
     length_text,
     parameter_rows,
     score_rows,
-    summary_rows,
 )
 from engine import Comparison, Model, Validation, Verdict, summarise
 from engine.analysis.descriptions import changed_settings, model_labels

@@ -6,6 +6,7 @@ from functools import partial
 from panel.viewable import Viewable
 
 from dashboard.control_names import ADD_FILES, name_controls
+from dashboard.data_summary import account_rows, summary_rows
 from dashboard.pages.checks import CheckList
 from dashboard.pages.data.lasting import LastingPage
 from dashboard.pages.data.reading import ReadingControls
@@ -15,7 +16,6 @@ from dashboard.widgets import text
 from dashboard.widgets.drop_zone import DropZone
 from dashboard.widgets.layout import card, column, row, sidebar
 from dashboard.widgets.tables import ROLE_LABELS, RoleTable
-from dashboard.wording import account_rows, summary_rows
 from engine import summarise
 from engine.data.dataset import is_survey
 from engine.errors import counted

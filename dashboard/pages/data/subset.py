@@ -7,6 +7,7 @@ import holoviews as hv
 import numpy as np
 from panel.viewable import Viewable
 
+from dashboard.data_summary import readable_times
 from dashboard.pages.data.edit_forms import AggregationForm, AttributeForm, PeriodForm
 from dashboard.pages.data.lasting import LastingPage
 from dashboard.pages.page import Page
@@ -18,7 +19,7 @@ from dashboard.widgets import text
 from dashboard.widgets.clicks import on_pick
 from dashboard.widgets.layout import button, card, column, row, sidebar
 from dashboard.widgets.tables import PickTable
-from dashboard.wording import readable_times, site_rows
+from dashboard.wording import site_rows
 from engine import Exclude, InputError, Subset, extreme_values, summarise_sites
 from engine.data.dataset import is_survey, values_of
 from engine.data.edits import Edit

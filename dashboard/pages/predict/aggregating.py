@@ -9,6 +9,7 @@ import xarray as xr
 from panel.viewable import Viewable
 
 from dashboard.control_names import name_controls
+from dashboard.data_summary import readable_times
 from dashboard.pages.predict.area_request import AreaRequest, holds_polygons, outlines_with_sites
 from dashboard.pages.predict.predicting import PredictPage
 from dashboard.plots.maps.aggregates import AggregateMap
@@ -16,7 +17,6 @@ from dashboard.report.aggregates import area_table
 from dashboard.widgets import text
 from dashboard.widgets.drop_zone import DropZone
 from dashboard.widgets.layout import button, card, column, dropdown, row, sidebar, with_min_height
-from dashboard.wording import readable_times
 from engine import Fit
 from engine.data.time.steps import format_times
 from engine.io.formats.gis.vector_files import with_shapefiles_zipped

@@ -7,6 +7,7 @@ import panel as pn
 import param
 from panel.viewable import Viewable
 
+from dashboard.data_summary import readable_times
 from dashboard.pages.predict.between import parts_offered, subdivided_maps
 from dashboard.pages.predict.point import PointCard
 from dashboard.pages.predict.predicting import PredictPage
@@ -20,7 +21,6 @@ from dashboard.widgets.clicks import on_tap
 from dashboard.widgets.drop_zone import DropZone
 from dashboard.widgets.forms import AUTOMATIC
 from dashboard.widgets.layout import button, card, column, dropdown, row, sidebar, text_input
-from dashboard.wording import readable_times
 from engine import InputError, KrigeboardError
 from engine.analysis.answer import Answer, best_mappable
 from engine.analysis.request import AnalysisRequest

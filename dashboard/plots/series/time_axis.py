@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from bokeh.models import DatetimeTicker, DatetimeTickFormatter
 
+from dashboard.data_summary import readable_times
 from dashboard.plots.frame import Hook, Limits, once
-from dashboard.wording import readable_times
 from engine.data.dataset import step_of
 from engine.data.points import ReferenceFrame
 from engine.data.time.calendars import seconds
