@@ -152,11 +152,16 @@ def _record(analysis: "Analysis") -> dict[str, Any]:
 
 
 def _print(analysis: "Analysis") -> None:
-    from dashboard.report.aggregates import area_table, change_headline
-
     print_results(analysis.validation, None, analysis.limit)
     print("\n" + printable(f"{analysis.model} predicts {analysis.map.attrs['method']}."))
     print("\n" + printable(f"{analysis.headline}."))
+    if analysis.areas is not None or analysis.change is not None:
+        _print_aggregates(analysis)
+
+
+def _print_aggregates(analysis: "Analysis") -> None:
+    from dashboard.report.aggregates import area_table, change_headline
+
     data = analysis.validation.setup.data
     if analysis.areas is not None:
         table = area_table(analysis.areas, data, analysis.limit, _MAX_PRINTED_AREAS)

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.signal import fftconvolve
 
 from engine.numerics.arrays import Floats, Integers
 
@@ -59,6 +58,8 @@ class FunctionForecast:
 
         White noise that is filtered by the centred record has the record's sample autocovariance.
         """
+        from scipy.signal import fftconvolve
+
         leads, (length, width) = self._leads(steps), self.record.shape
         errors = np.zeros((count, len(steps), width))
         for side in (leads < 0, leads > 0):
@@ -83,5 +84,7 @@ class FunctionForecast:
     @cached_property
     def _autocorrelations(self) -> Floats:
         """ρ over (lag, function), up to the record's length, from where on it is 0."""
+        from scipy.signal import fftconvolve
+
         sums = fftconvolve(self._centred, self._centred[::-1], axes=0)[len(self.record) - 1 :]
         return np.pad(sums / sums[0], [(0, 1), (0, 0)])

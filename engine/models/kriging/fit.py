@@ -21,12 +21,13 @@ from engine.errors import InputError
 from engine.folds.scheme import instead_of_loo
 from engine.models.contract import Fit
 from engine.models.distributions import back_transformed
-from engine.models.kriging.batch import KrigingBatch
+from engine.models.kriging.batch.predictor import KrigingBatch
 from engine.models.kriging.dense import dense_left_out, dense_products
 from engine.models.kriging.equations import ConditioningData, solve
 from engine.models.kriging.known_errors import KnownErrors
 from engine.models.kriging.local import local_products
 from engine.models.kriging.neighbourhoods import Neighbourhood, neighbours_of
+from engine.models.kriging.same_time import SameTimeKriging
 from engine.models.kriging.simulation import simulate_field, union
 from engine.models.kriging.tapered import tapered_products
 from engine.models.kriging.trend import Trend
@@ -61,6 +62,12 @@ class SearchNeighbourhood:
     count: int | None
     times_per_site: int
     taper: Taper
+
+    def same_time(self, conditioning: ConditioningData) -> SameTimeKriging | None:
+        """The quick way for a purely spatial covariance, where it applies."""
+        if self.kind != "correlated" or not self.count or not SameTimeKriging.suits(conditioning):
+            return None
+        return SameTimeKriging(conditioning, self.count)
 
     def products(
         self, conditioning: ConditioningData, targets: Points, leave_out: bool = False
@@ -355,15 +362,18 @@ class KrigingFit(Fit):
         problems : list of str
             The reasons for any NaN.
         """
-        conditioning, estimated = self.known, self.mean.estimated
-        (mean, variance), problems = np.empty((2, len(points))), []
-        for rows, products, unsolved in self.reach.products(
-            conditioning, self._warped(points), leave_out
-        ):
-            mean[rows], variance[rows], invalid = solve(
-                products, terms[rows, estimated], self.covariance.variance - conditioning.noise
-            )
-            problems += unsolved + invalid
+        conditioning, points = self.known, self._warped(points)
+        terms = terms[:, self.mean.estimated]
+        (mean, variance), problems = np.full((2, len(points)), np.nan), []
+        if not leave_out and (same_time := self.reach.same_time(conditioning)):
+            mean, variance = same_time.krige(points, terms)
+        if (remaining := np.flatnonzero(np.isnan(mean))).size:
+            sill = self.covariance.variance - conditioning.noise
+            batches = self.reach.products(conditioning, points.take(remaining), leave_out)
+            for rows, products, unsolved in batches:
+                at = remaining[rows]
+                mean[at], variance[at], invalid = solve(products, terms[at], sill)
+                problems += unsolved + invalid
         return mean, variance, problems
 
     def _warped(self, points: Points) -> Points:

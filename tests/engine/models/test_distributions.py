@@ -111,6 +111,7 @@ def test_every_class_is_covered():
     covered = {type(entry.values[0]).__name__ for entry in ALL}
     covered |= {"MeanOnly", "Tabulated", "TabulatedCounts"}  # by tests of their own, below
     covered |= {"bounded", "censored", "uncensored"}  # in test_censored.py
+    covered |= {"MixedCounts", "MixedBinomial"}  # in glmm/test_mixed_distributions.py
     assert set(distributions.__all__) - covered == {"Distribution", "back_transformed"}
 
 

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from engine.models.basis.estimation.likelihood import BasisLikelihood
 from engine.models.basis.estimation.maximisation import BasisEstimate
@@ -99,6 +98,8 @@ def convergence_diagnostics(draws: Floats) -> tuple[float, float]:
     Both use the normal scores of the ranks. Autocorrelations are summed over Geyer's initial
     monotone sequence.
     """
+    from scipy.stats import rankdata
+
     length = draws.shape[1] // 2
     if length < 4 or not np.ptp(draws[:, :length], axis=1).any():
         return np.nan, np.nan

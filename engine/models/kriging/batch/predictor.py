@@ -21,8 +21,8 @@ from engine.data.points import Points
 from engine.data.space.geometry import MIN_DISTANCE_KM, Sites
 from engine.models.batch import BatchPredictor, PriorCovariance, lag_weights
 from engine.models.distributions import back_transformed
-from engine.models.kriging.batch_loops import add_weights, spectral_sum
-from engine.models.kriging.batch_weights import Knots, Weights, WeightSolver, tabulate
+from engine.models.kriging.batch.loops import add_weights, spectral_sum
+from engine.models.kriging.batch.weights import Knots, Weights, WeightSolver, tabulate
 from engine.models.prediction import Outcome
 from engine.numerics.arrays import Floats, Integers
 
@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 _MAX_DENSE = 2_500
 _MAX_STEPS = 200_000
 _N_KNOTS = 300
+# With fewer times, a factorisation for each is quicker than one inverse for each place.
+_MIN_TIMES_TO_SHARE = 8
 
 
 class KrigingBatch(BatchPredictor):
@@ -51,6 +53,8 @@ class KrigingBatch(BatchPredictor):
         is_feasible = self._is_spectral or len(observed) + len(steps) <= _MAX_DENSE
         # A purely spatial covariance says nothing about time, so it cannot give this variance.
         self.has_sum_variance = is_feasible and not isinstance(fit.covariance, Spatial)
+        is_long = len(steps) >= _MIN_TIMES_TO_SHARE
+        self._same_time = fit.reach.same_time(self.conditioning) if is_long else None
         self.errors_decorrelate = bool(fit.covariance(0, 1e12) <= 1e-3 * fit.covariance.variance)
 
     def predict(self, targets: xr.Dataset) -> Outcome:
@@ -65,7 +69,8 @@ class KrigingBatch(BatchPredictor):
         return [_spatial_covariance(self.fit, targets, coefficients)]
 
     def entries_per_place(self, average: bool) -> int:
-        return len(self.observations.points) if average else super().entries_per_place(average)
+        is_summed = average and self.has_sum_variance
+        return len(self.observations.points) if is_summed else super().entries_per_place(average)
 
     def _krige(self, targets: xr.Dataset, summed: bool) -> tuple[Outcome, Floats]:
         """The outcome; and if `summed`, the error variance of each place's sum over time."""
@@ -74,8 +79,12 @@ class KrigingBatch(BatchPredictor):
         terms = np.ascontiguousarray(all_terms[:, fit.mean.estimated])
         placed = replace(points, sites=fit.compass.sites(targets))
         warped = replace(points, sites=fit.warped(placed.sites))
-        parts = list(self.solver.compiled_weights(warped, terms))
-        mean, variance = np.full((2, len(points)), np.nan)
+        if self._same_time and not summed:
+            mean, variance = self._same_time.krige(warped, terms)
+        else:
+            mean, variance = np.full((2, len(points)), np.nan)
+        is_unsolved = np.isnan(mean).reshape(len(points.sites), -1).any(axis=0)
+        parts = list(self.solver.compiled_weights(warped, terms, np.flatnonzero(is_unsolved)))
         for part in parts:
             residuals = np.ascontiguousarray(self.conditioning.columns[:, 0]).take(part.index)
             mean[part.targets] = np.einsum("ij,ij->i", part.values, residuals)

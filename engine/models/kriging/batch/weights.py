@@ -17,7 +17,7 @@ from engine.data.neighbours import Similarity
 from engine.data.points import Points
 from engine.data.space.geometry import MIN_DISTANCE_KM, Sites
 from engine.data.time.steps import are_whole
-from engine.models.kriging.batch_loops import (
+from engine.models.kriging.batch.loops import (
     EXCLUDED_SCORE,
     choose_neighbours,
     solve_weights,
@@ -96,13 +96,14 @@ class WeightSolver:
             and self.row.max() * len(observed.sites) <= _MAX_GRID_CELLS
         )
 
-    def compiled_weights(self, points: Points, terms: Floats) -> Iterator[Weights]:
-        """The weights of those `points` that the compiled loops can solve.
+    def compiled_weights(self, points: Points, terms: Floats, times: Integers) -> Iterator[Weights]:
+        """The weights of those `points` at some `times` that the compiled loops can solve.
 
-        `points` holds each of its sites at every one of the steps.
+        `points` holds each of its sites at every one of the steps, which `times` indexes.
         """
-        if self.can_use_compiled:
-            yield from self._solve_places(points.sites, terms, 0)
+        if self.can_use_compiled and len(times):
+            numbers = np.arange(len(points)).reshape(len(points.sites), -1)[:, times]
+            yield from self._solve_places(points.sites, self.rows[times], terms, numbers)
 
     def general_weights(
         self, points: Points, terms: Floats, targets: Integers
@@ -177,8 +178,10 @@ class WeightSolver:
         scores = tabulate(self.covariance.similarity, knots.distances, lags)
         return knots, np.maximum(scores, EXCLUDED_SCORE).T.copy(), grid
 
-    def _solve_places(self, places: Sites, terms: Floats, first: int) -> Iterator[Weights]:
-        """Solve for some places, whose targets start at `first`; in halves if memory demands."""
+    def _solve_places(
+        self, places: Sites, rows: Integers, terms: Floats, numbers: Integers
+    ) -> Iterator[Weights]:
+        """Solve for the targets with these `numbers` by (place, row); in halves if need be."""
         conditioning, (knots, scores, grid) = self.conditioning, self._search_tables
         distance = places.distances(conditioning.points.sites)
         order = np.argsort(distance, axis=1, kind="stable")
@@ -187,7 +190,7 @@ class WeightSolver:
             knots.position(np.take_along_axis(distance, order, 1)),
             order,
             grid,
-            self.rows,
+            rows,
             min(self.fit.reach.count or 0, len(self.row)),
         )
         if not (targets := np.flatnonzero(index[:, 0] >= 0)).size:
@@ -197,16 +200,14 @@ class WeightSolver:
         max_lag = min(2 * lag.max(), self.row.max())
         if len(used) ** 2 * (2 * max_lag + 1) > _MAX_TABLE_CELLS:
             if half := len(places) // 2:
-                split = half * len(self.rows)
-                yield from self._solve_places(places.take(slice(half)), terms[:split], first)
-                yield from self._solve_places(
-                    places.take(slice(half, None)), terms[split:], first + split
-                )
+                for part in (slice(half), slice(half, None)):
+                    yield from self._solve_places(places.take(part), rows, terms, numbers[part])
             return
         pair_distance = distance[place, site]
         c = self.covariance(pair_distance, lag) - conditioning.noise * (
             (pair_distance == 0) & (lag == 0)
         )
+        terms = terms[numbers.ravel()]
         is_new = starts_new_system(index, entry, self.row)
         is_new[1:] |= np.any(terms[1:] != terms[:-1], axis=1) | self._changes_over_time
         is_new = is_new[targets]
@@ -224,7 +225,7 @@ class WeightSolver:
         variance = (self.sill + variance_term)[system]
         solved = variance >= -1e-9 * self.sill
         yield Weights(
-            first + targets[solved],
+            numbers.ravel()[targets[solved]],
             index[targets[solved]],
             values[system[solved]],
             np.maximum(variance[solved], 0),

@@ -1,0 +1,1 @@
+"""Kriging at many places for the same times, as for a map."""
