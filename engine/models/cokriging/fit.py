@@ -22,6 +22,7 @@ from engine.models.contract import Fit
 from engine.models.distributions import back_transformed
 from engine.models.prediction import Outcome
 from engine.numerics.arrays import Floats
+from engine.parallel.cancellation import checkpoint
 from engine.parallel.threads import one_blas_thread
 
 _PAIRS_AT_ONCE = 2_000_000
@@ -103,6 +104,7 @@ class CokrigingFit(Fit):
         sites, column = np.unique(points.site, return_inverse=True)
         size = max(_PAIRS_AT_ONCE // len(self.field.table.series), 1)
         for start in range(0, len(sites), size):
+            checkpoint()
             some = np.flatnonzero((column >= start) & (column < start + size))
             steps, row = np.unique(points.step[some], return_inverse=True)
             tables = self.field.predict(steps, points.sites.take(sites[start : start + size]))

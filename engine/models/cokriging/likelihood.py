@@ -21,6 +21,7 @@ from engine.models.cokriging.coregionalisation import (
 from engine.models.cokriging.field import indicators
 from engine.numerics.arrays import Floats
 from engine.numerics.incomplete import IncompleteGaussian
+from engine.parallel.cancellation import checkpoint
 
 # From a covariance matrix: minus the log-likelihood, and its derivatives by that matrix's entries.
 Likelihood = Callable[[Floats], tuple[float, Floats]]
@@ -87,6 +88,7 @@ def maximise(
     offset, size = search(start)[0], np.sqrt(sum(block.count for block in blocks))
 
     def scaled(flat: Floats) -> tuple[float, Floats]:
+        checkpoint()
         try:
             value, gradient = search(flat.reshape(start.shape))
         except np.linalg.LinAlgError:

@@ -18,6 +18,7 @@ from scipy.linalg.lapack import dpotrf, dpotri
 
 from engine.models.glmm.likelihood import CountLikelihood
 from engine.numerics.arrays import Floats
+from engine.parallel.cancellation import checkpoint
 
 _MIN_WEIGHT, _MAX_ITERATIONS, _MAX_HALVINGS, _TOLERANCE = 1e-9, 200, 30, 1e-6
 # A factorisation serves further steps, as long as each is at most this share of the last.
@@ -126,6 +127,7 @@ class Mode:
         a, coefficients = np.zeros(len(linear)), np.zeros(prior.x.shape[1])
         height, change, is_stale = -np.inf, np.inf, True
         for _ in range(_MAX_ITERATIONS):
+            checkpoint()
             slope, weights, _ = likelihood.slopes(linear)
             if is_stale:
                 curvature = Curvature(prior, weights)

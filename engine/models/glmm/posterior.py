@@ -12,6 +12,7 @@ from engine.models.glmm.field import between, field_covariance
 from engine.models.glmm.laplace import Curvature, LatentPrior, Mode
 from engine.models.glmm.likelihood import CountLikelihood
 from engine.numerics.arrays import Floats, Integers
+from engine.parallel.cancellation import checkpoint
 
 _TARGETS_AT_ONCE = 2_000
 
@@ -57,6 +58,7 @@ class FieldPosterior:
             )
             rx = curvature.times_r(self._x[near.rows])
             for start in range(0, len(inside), _TARGETS_AT_ONCE):
+                checkpoint()
                 rows = inside[start : start + _TARGETS_AT_ONCE]
                 k = between(self._covariance, targets.take(rows), points)
                 mean[rows] += k @ near.a

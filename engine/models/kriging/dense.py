@@ -11,6 +11,7 @@ from engine.errors import FitError
 from engine.models.kriging.equations import ConditioningData
 from engine.numerics.arrays import Floats, Integers
 from engine.numerics.cholesky import MIN_PIVOT
+from engine.parallel.cancellation import checkpoint
 
 MAX_VALUES = 10_000
 _BATCH_SIZE = 256
@@ -32,6 +33,7 @@ def dense_products(
     factor = cholesky(conditioning)
     columns = solve_triangular(factor, conditioning.columns, lower=True, check_finite=False)
     for rows in batches(targets):
+        checkpoint()
         between = conditioning.between(
             conditioning.points, targets.take(rows), noise=conditioning.noise
         )
@@ -80,6 +82,7 @@ def cholesky(conditioning: ConditioningData) -> Floats:
     check_size(len(conditioning.points))
     matrix = np.empty((len(conditioning.points),) * 2, order="F")
     for rows in batches(conditioning.points):
+        checkpoint()
         below = slice(rows.start, None)  # the upper triangle is never read
         matrix[below, rows] = conditioning.between(
             conditioning.points.take(below), conditioning.points.take(rows)

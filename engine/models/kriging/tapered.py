@@ -10,6 +10,7 @@ from engine.errors import FitError
 from engine.models.kriging.dense import batches, inner_products
 from engine.models.kriging.equations import ConditioningData
 from engine.numerics.arrays import Floats
+from engine.parallel.cancellation import checkpoint
 
 
 def tapered_products(
@@ -21,6 +22,7 @@ def tapered_products(
     rows = time_blocks(points.step, taper.lag)
 
     def within(block: slice) -> Floats:
+        checkpoint()
         matrix = conditioning.between(points.take(block), points.take(block), taper)
         errors = conditioning.error_variances
         return matrix if errors is None else matrix + np.diag(errors[order[block]])
@@ -38,6 +40,7 @@ def tapered_products(
         raise FitError(conditioning.singular(_closest_sites(points))) from None
     columns = factor.whiten(conditioning.columns[order])
     for batch in batches(targets):
+        checkpoint()
         batch_targets = targets.take(batch)
         c = np.zeros((len(points), len(batch_targets)))
         for block, _ in rows:

@@ -22,6 +22,7 @@ from engine.models.state_space.estimation import Estimator, posterior_of
 from engine.models.state_space.loadings import Loadings
 from engine.models.state_space.system import ObservationPanel, Posterior
 from engine.numerics.arrays import Floats
+from engine.parallel.cancellation import checkpoint
 from engine.parallel.threads import one_blas_thread
 from engine.trend.design import Design, with_known_lags
 
@@ -212,6 +213,7 @@ class StateSpaceFit(Fit):
         random, rows = np.random.default_rng(seed), []
         with one_blas_thread():
             for _ in range(count):
+                checkpoint()
                 panel = self._simulate_panel(random)
                 estimate = replace(self.estimator, record=panel).maximise_directly(start)
                 parameters = self.layout.parameters(

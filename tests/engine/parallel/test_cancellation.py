@@ -41,6 +41,18 @@ def test_a_fit_can_be_stopped_on_its_way(preset):
     checkpoint()  # other work in this thread is not affected
 
 
+@pytest.mark.parametrize("preset", ["glmm", "cokriging"])
+def test_a_fit_of_counts_or_of_several_variables_can_be_stopped(preset):
+    answers, counts = iter([False, False, True]), DATA.assign(value=DATA["value"].round())
+    with pytest.raises(Cancelled):
+        run_cancellable(answers.__next__, engine.make_model(preset).fit, counts)
+
+
+def test_a_part_ends_with_the_work_that_it_belongs_to():
+    with pytest.raises(Cancelled):
+        run_cancellable(lambda: True, run_cancellable, lambda: False, checkpoint)
+
+
 def test_cancelling_a_validation_stops_its_running_fits(tmp_path):
     class Endless(engine.Model):
         preset, title, description = "endless", "Endless", "Never ends."
