@@ -1,9 +1,10 @@
 """The errors that users meet. Each message is a sentence naming the cause and the remedy."""
 
+import errno
 import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 
 class KrigeboardError(ValueError):
@@ -117,12 +118,19 @@ def system_reason(error: OSError) -> str:
     return reason.rstrip(".") or type(error).__name__
 
 
+def is_out_of_space(error: BaseException) -> TypeGuard[OSError]:
+    """Whether the error comes from a full disk, or from a limit on the user's files."""
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
 def explain(error: BaseException) -> str:
     """A sentence for any error. An unexpected one is also logged with its traceback."""
     if isinstance(error, KrigeboardError):
         return str(error)
     if isinstance(error, MemoryError):
         return "There is not enough memory for this. Use fewer sites or times, or a simpler model."
+    if is_out_of_space(error):
+        return f"A file could not be written: {system_reason(error)}. Free some space on the disk."
     logging.getLogger("krigeboard").error("Unexpected error", exc_info=error)
     return f"An unexpected error occurred ({type(error).__name__}: {error})."
 

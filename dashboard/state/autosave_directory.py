@@ -21,7 +21,7 @@ from filelock import FileLock
 from dashboard.state.storage.ledger import TOKEN, Ledger
 from dashboard.state.uploads import Uploads, pack_sources, unpack_sources
 from engine import InputError, Study, Validation
-from engine.errors import counted
+from engine.errors import counted, system_reason
 from engine.io.sources import Source, decoding
 from engine.study.container import Group, read_groups, require, write_groups
 from engine.study.groups import Part, pack, parts_of, study_of
@@ -252,6 +252,8 @@ class AutosaveDirectory:
             for file in folder.iterdir():
                 if file.name not in wanted:
                     file.unlink()
+            if not wanted:
+                folder.rmdir()
 
 
 def megabytes(size: int) -> str:
@@ -265,7 +267,7 @@ def megabytes(size: int) -> str:
 
 
 def _unwritable(error: OSError) -> InputError:
-    return InputError(f"The server cannot write it: {error.strerror}.")
+    return InputError(f"The server cannot write it: {system_reason(error)}.")
 
 
 def _file_of(group: Group) -> bytes:

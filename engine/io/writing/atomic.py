@@ -58,11 +58,15 @@ def atomic_write(path: Path) -> Iterator[Path]:
     """
     try:
         if _is_device(path):
-            yield path
+            with tempfile.TemporaryDirectory() as folder:  # some formats need a file to seek in
+                yield (temporary := Path(folder, path.name))
+                with temporary.open("rb") as source, path.open("wb") as device:
+                    shutil.copyfileobj(source, device)
             return
         target = _target(path)
         temporary = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
         try:
+            temporary.touch(target.stat().st_mode & 0o777 | 0o600 if target.exists() else 0o666)
             yield temporary
             with temporary.open("r+b") as file:
                 os.fsync(file.fileno())  # a network disk may only now say that it is full
@@ -70,7 +74,8 @@ def atomic_write(path: Path) -> Iterator[Path]:
                 shutil.copymode(target, temporary)
             temporary.replace(target)
         finally:
-            temporary.unlink(missing_ok=True)
+            with suppress(OSError):  # it has been renamed, or could not be made
+                temporary.unlink()
     except OSError as error:
         raise InputError(f"Cannot write '{path}': {system_reason(error)}.") from None
 

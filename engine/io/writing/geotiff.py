@@ -1,16 +1,21 @@
 """A grid of predictions as one GeoTIFF."""
 
+import os
 import warnings
-from collections.abc import Iterable
+import zlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from engine.data.dataset import step_of
 from engine.data.time.steps import format_times
 from engine.errors import InputError
+from engine.io.writing.disk_space import reserve
 from engine.io.writing.metadata import Block, OutputMetadata
 from engine.mapping.grids import GridLayout
+from engine.numerics.arrays import Array
 
 # TIFF counts bands in 16 bits, and each time takes up to three.
 _MAX_TIMES = 21_000
@@ -56,16 +61,38 @@ def write_geotiff(metadata: OutputMetadata, blocks: Iterable[Block], path: Path)
         "predictor": 3,
         "bigtiff": "if_safer",
     }
+
+    def layers() -> Iterator[tuple[Array, list[int]]]:
+        for rows, arrays in blocks:
+            for name in metadata.variables:
+                first = names.index(name) + 1
+                yield arrays[name], list(range(first + rows.start, first + rows.stop))
+        yield metadata.predictor.extrapolated[None], [names.index("") + 1]
+
+    # GDAL makes the file anew, so the space can only be tried, and not kept for it.
+    reserve(path, metadata.most_bytes + 4 * metadata.cells)
+    os.truncate(path, 0)
+    checksums = []
     with (
         warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning),
         rasterio.Env(GDAL_CACHEMAX=64_000_000, GDAL_PAM_ENABLED=False),
-        rasterio.open(path.resolve(), "w", **profile) as file,
     ):
-        file.update_tags(model=metadata.model, notes=" ".join(metadata.notes))
-        file.descriptions = tuple(label for _, label in labels)
-        file.units = tuple(metadata.describe(name)[1] if name else "1" for name in names)
-        for rows, arrays in blocks:
-            for name in metadata.variables:
-                bands = [names.index(name) + 1 + row for row in range(rows.start, rows.stop)]
-                file.write(metadata.on_grid(arrays[name])[:, ::-1], bands)
-        file.write(metadata.on_grid(metadata.predictor.extrapolated)[::-1], names.index("") + 1)
+        try:
+            with rasterio.open(path.resolve(), "w", **profile) as file:
+                file.update_tags(model=metadata.model, notes=" ".join(metadata.notes))
+                file.descriptions = tuple(label for _, label in labels)
+                file.units = tuple(metadata.describe(name)[1] if name else "1" for name in names)
+                for values, bands in layers():
+                    file.write(grids := metadata.on_grid(values)[:, ::-1], bands)
+                    checksums.append((bands, _checksum(grids)))
+            # A write that fails while the file is being closed raises no error.
+            with rasterio.open(path.resolve()) as file:
+                is_whole = all(_checksum(file.read(bands)) == sum_ for bands, sum_ in checksums)
+        except rasterio.errors.RasterioIOError:
+            is_whole = False
+    if not is_whole:
+        raise OSError("Only a part of it was stored, so the disk may be full")
+
+
+def _checksum(grids: Array) -> int:
+    return zlib.crc32(np.nan_to_num(grids, nan=np.inf).tobytes())  # NaN has many bit patterns

@@ -77,6 +77,18 @@ class OutputMetadata:
         """The grid, if the places are one."""
         return GridLayout.of(self.targets)
 
+    @property
+    def cells(self) -> int:
+        """The number of values at each time: a grid is written whole, with its blank cells."""
+        layout = self.layout
+        return len(layout.up) * len(layout.across) if layout else self.targets.sizes["site"]
+
+    @property
+    def most_bytes(self) -> int:
+        """More than the variables take as 32-bit numbers, with a file's headers and indices."""
+        layers = len(self.variables) * (1 if self.average else self.targets.sizes["time"])
+        return layers * (5 * self.cells + 200) + 200_000
+
     @cached_property
     def crs(self) -> CRS | None:
         """The system of x and y if that is known, else of the degrees; None without either."""

@@ -1,5 +1,6 @@
 """Predictions as NetCDF-4 that follows the CF conventions: a grid, or time series at places."""
 
+import io
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,12 @@ import numpy as np
 from engine.data.dataset import step_of
 from engine.data.time.calendars import STANDARD, seconds
 from engine.data.time.steps import is_numeric
+from engine.io.writing.disk_space import reserve
 from engine.io.writing.metadata import Block, OutputMetadata
 from engine.mapping.places import complete_coordinates
 from engine.numerics.arrays import Array
 
+_BYTES_PER_PLACE = 100
 _LENGTH_UNITS = {0.001: "m", 1.0: "km"}
 # The same units in the ASCII spelling that every version of UDUNITS reads.
 _ASCII_UNITS = str.maketrans({"µ": "u", "μ": "u", "³": "3", "²": "2", "°": "deg"})
@@ -26,7 +29,7 @@ _DEGREES = {
 
 def write_netcdf(metadata: OutputMetadata, blocks: Iterable[Block], path: Path) -> None:
     """Each variable lies on time, if there is one, and then on the grid's two axes or on site."""
-    with h5netcdf.File(path, "w") as file:
+    with _file_with_room(path, _most_bytes(metadata)) as file:
         _set_attributes(
             file,
             Conventions="CF-1.8",
@@ -88,6 +91,26 @@ def write_netcdf(metadata: OutputMetadata, blocks: Iterable[Block], path: Path) 
                     file[name][rows] = values
                 else:
                     file[name][...] = values[0]
+
+
+def _file_with_room(path: Path, size: int) -> h5netcdf.File:
+    """A new file that has all its space already, since HDF5 crashes after a failed write.
+
+    Closing it gives back what is left over.
+    """
+    empty = io.BytesIO()
+    h5netcdf.File(empty, "w").close()
+    path.write_bytes(empty.getvalue())
+    reserve(path, size)
+    return h5netcdf.File(path, "r+")
+
+
+def _most_bytes(metadata: OutputMetadata) -> int:
+    """The size of the file if nothing in it can be compressed."""
+    targets = metadata.targets
+    names = 0 if metadata.layout else sum(len(str(i).encode()) for i in targets["site"].values)
+    coordinates = _BYTES_PER_PLACE * metadata.cells + 8 * targets.sizes["time"]
+    return metadata.most_bytes + coordinates + 2 * names
 
 
 def _add_time(file: h5netcdf.File, metadata: OutputMetadata) -> None:

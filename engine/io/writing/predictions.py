@@ -121,7 +121,7 @@ def write_chunks(
     name: str,
     progress: Progress,
 ) -> list[str]:
-    """Write chunks of predictions as `write_predictions` does, and return the notes."""
+    """Write chunks, in order of place, as `write_predictions` does, and return the notes."""
     check_format(path)
     check_writable(path)
     targets, write = predictor.targets, WRITERS[path.suffix.lower()]
