@@ -35,6 +35,22 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        app()
+        try:
+            app()
+        finally:
+            sys.stdout.flush()
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
+    except OSError as error:
+        from engine.errors import explain, is_out_of_space
+
+        if not is_out_of_space(error):
+            raise
+        _discard_output()
+        print(f"Error: {explain(error)}", file=sys.stderr)
+        sys.exit(2)
+
+
+def _discard_output() -> None:
+    """Keep Python from failing again when it flushes the output at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -63,11 +63,13 @@ def credentials(password: str | None, accounts: str | None) -> Accounts | str | 
 
 def read_accounts(path: Path) -> dict[str, str]:
     """The names and passwords in a JSON file."""
+    from engine.errors import system_reason
+
     file = f"accounts file '{path}'"
     try:
         accounts = json.loads(path.read_bytes())
     except OSError as error:
-        raise AccountsError(f"Cannot read the {file}: {error.strerror}.") from None
+        raise AccountsError(f"Cannot read the {file}: {system_reason(error)}.") from None
     except ValueError as error:
         line = f" (see line {error.lineno})" if isinstance(error, json.JSONDecodeError) else ""
         raise AccountsError(f"The {file} is not JSON{line}. {_FORM}") from None

@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
+from dashboard.cli.interrupts import prompt_exit
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -126,7 +128,7 @@ def reads_data(*, required: bool = True) -> Callable[[Callable[..., None]], Call
         @functools.wraps(command)
         def run(data: list[str] | None, **arguments: Any) -> None:
             request = DataArguments(data or [], {name: arguments.pop(name) for name in shared})
-            with _plain_errors():
+            with prompt_exit(), plain_errors():
                 command(request, **arguments)
 
         own = list(inspect.signature(command).parameters.values())[1:]
@@ -139,7 +141,8 @@ def reads_data(*, required: bool = True) -> Callable[[Callable[..., None]], Call
 
 
 @contextmanager
-def _plain_errors() -> Iterator[None]:
+def plain_errors() -> Iterator[None]:
+    """Turn an error that the user can put right into one message."""
     from engine import KrigeboardError
 
     try:

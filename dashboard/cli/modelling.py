@@ -1,7 +1,9 @@
 """The commands that fit and cross-validate models."""
 
 import math
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import closing, nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -21,13 +23,16 @@ from dashboard.cli.common import (
     reads_data,
     warn,
 )
+from dashboard.cli.interrupts import interruptibly
 from dashboard.cli.report import write_report
 from dashboard.cli.results import print_results, results_record
+from dashboard.cli.resuming import check_resumes, open_to_resume, saving_if_stopped
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from engine import Model, Study, Validation
+    from engine import FoldResult, Model, Study, Validation
+    from engine.study.study import Estimates
 
 _MODEL_HELP = "A preset (see 'krigeboard models') or a TOML file of settings."
 _SCHEME_HELP = (
@@ -56,7 +61,7 @@ def fit(
     chosen = model_of(model) if scheme is None else _tuned_for(model_of(model), scheme)
     data = request.load()
     with admitted(fit_demand(chosen, data)), progress_bar("Fitting", None):
-        result, seconds = fit_once(chosen, data)
+        result, seconds = interruptibly(fit_once, chosen, data)
     warn(result.notes, "Note")
     if as_json:
         print_json(
@@ -77,18 +82,22 @@ def fit(
         print_table(parameter_rows(result) or [("This model has no parameters.",)], right=[1])
 
 
-@reads_data()
+@reads_data(required=False)
 def cv(
     request: DataArguments,
     model: Annotated[
-        list[str], typer.Option(metavar="PRESET|FILE", help=f"{_MODEL_HELP} Repeatable.")
-    ],
+        list[str] | None, typer.Option(metavar="PRESET|FILE", help=f"{_MODEL_HELP} Repeatable.")
+    ] = None,
     scheme: Annotated[str | None, typer.Option(metavar="NAME", help=_SCHEME_HELP)] = None,
     folds: Annotated[
         int | None, typer.Option(metavar="K", help="Default: 10, or 20 forecast origins.")
     ] = None,
-    refit: Annotated[bool, typer.Option(help="Estimate parameters again in each fold.")] = True,
-    seed: Annotated[int, typer.Option(metavar="N", help="For the random folds.")] = 0,
+    refit: Annotated[
+        bool | None, typer.Option(help="Estimate parameters again in each fold. Default: refit.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="For the random folds. Default: 0.")
+    ] = None,
     min_separation: Annotated[
         float | None, typer.Option(metavar="KM", help="Closer sites share a fold. Default: 0.1.")
     ] = None,
@@ -136,6 +145,14 @@ def cv(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write the report.")
     ] = None,
+    resume: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="STUDY.nc",
+            help="Keep this study's finished folds. It also supplies DATA, the models and the "
+            "scheme, unless they are given.",
+        ),
+    ] = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Cross-validate models on the same folds and rank them."""
@@ -145,7 +162,11 @@ def cv(
     from engine.io.writing.atomic import write_csv
     from engine.validation.verdict import RANDOM_FOLDS_WARNING
 
-    chosen = [model_of(entry) for entry in model]
+    if resume is None and not (request.data and model):
+        fail("Give DATA and at least one --model, or a study to go on from with --resume.")
+    if not request.data and (request.options or holdout):
+        fail("A study's data have been read already, so it takes no reading options or --holdout.")
+    chosen = [model_of(entry) for entry in model or ()]
     settings = {
         "folds": folds,
         "seed": seed,
@@ -156,74 +177,109 @@ def cv(
         "groups": groups,
         "other_variables": other_variables,
     }
+    settings = {name: value for name, value in settings.items() if value is not None}
     validation_scheme = make_scheme(scheme or ("holdout" if holdout else "site"), **settings)
     if holdout and validation_scheme.name != "holdout":
         fail(f"--holdout is a scheme of its own, so it cannot go with '{validation_scheme.name}'.")
     _check_scoring(score, limit)
-    inputs = [*request.data, *model, request.options.get("sites", ""), holdout or ""]
+    inputs = [*request.data, *(model or ()), request.options.get("sites", ""), holdout or ""]
     check_outputs((predictions, save, report), inputs)
-    data = request.load()
+    check_outputs((predictions, report), [resume or ""])
+    resumed = open_to_resume(resume) if resume else None
+    earlier = resumed.validation if resumed else None
+    data = resumed.data if resumed and not request.data else request.load()
     if holdout:
         data = engine.add_holdout(data, _read_holdout(data, holdout, request))
     if scheme is None and validation_scheme.name == "site":
         validation_scheme = make_scheme(default_scheme(data).name, **settings)
-    plan = engine.plan_validation(data, chosen, validation_scheme, refit=refit)
+    if earlier and not chosen:
+        chosen = [each.replace(name=name) for name, each in earlier.models.items()]
+    keeps_folds = earlier and not (scheme or holdout or settings)
+    plan = engine.plan_validation(
+        data,
+        chosen,
+        earlier.setup.folds if earlier and keeps_folds else validation_scheme,
+        refit=(earlier.refit if earlier else True) if refit is None else refit,
+        resume=earlier,
+    )
+    if resume and earlier:
+        check_resumes(plan, earlier, resume)
     warn(f"{name} does not apply. {why}" for name, why in plan.excluded.items())
-    if validation_scheme.name == "random" and not is_survey(data):
+    if plan.setup.scheme.name == "random" and not is_survey(data):
         warn([RANDOM_FOLDS_WARNING])
-    with (
-        cluster_at(scheduler) as pool,
-        progress_bar("Validating", plan.n_folds * len(plan.models)) as advance,
-    ):
-        result = engine.cross_validate(
-            data,
-            chosen,
-            plan.setup.folds,
-            refit=refit,
-            executor=pool,
-            on_result=lambda _: advance(),
-        )
-    warn(result.problems)
-    warn(result.notes, "Note")
-    if as_json:
-        print_json(results_record(result, chosen, score, limit))
-    else:
-        print_results(result, score, limit)
-    if predictions is not None:
-        write_csv(result.predictions, predictions)
-    if save or report:
-        study = _study(result, request, holdout, score, limit)
+    blank = _blank_study(plan, resumed or request.as_source_of(engine.Study(data), holdout))
+    score = score or blank.story.asked_score
+    limit = blank.story.limit if limit is None else limit
+    story, results = blank.story.replace(limit=limit).asking_for(score), list(plan.results)
+
+    def so_far() -> "Validation":
+        return replace(plan, results=tuple(results))
+
+    with saving_if_stopped(lambda: replace(blank, validation=so_far(), story=story), save):
+        _run_folds(plan, scheduler, results.append)
+        result = so_far()
+        warn(result.problems)
+        warn(result.notes, "Note")
+        if as_json:
+            print_json(results_record(result, chosen, score, limit))
+        else:
+            print_results(result, score, limit)
+        if predictions is not None:
+            write_csv(result.predictions, predictions)
+        if save or report:
+            study = replace(blank, validation=result, story=story, estimates=_estimates(result))
         if save:
             engine.save_study(study, save)
-        if report:
+    if report:
+        with nullcontext() if save else saving_if_stopped(lambda: study, None):
             write_report(study, report)
     if not result.scores["n"].any():
         fail("There is no value that the models predicted; the warnings above give the cause.")
 
 
-def _study(
-    result: "Validation",
-    request: DataArguments,
-    holdout: Path | None,
-    score: str | None,
-    limit: float | None,
-) -> "Study":
-    """With each model's estimates from all of the data."""
-    from engine import KrigeboardError, Study
+def _run_folds(
+    plan: "Validation", scheduler: str | None, keep: Callable[["FoldResult"], None]
+) -> None:
+    from engine import stream_validation
+
+    total = plan.n_folds * len(plan.models) - len(plan.results)
+    with (
+        cluster_at(scheduler) as pool,
+        progress_bar("Validating", total) as advance,
+        closing(stream_validation(plan, executor=pool)) as stream,
+    ):
+        for result in stream:
+            keep(result)
+            advance()
+
+
+def _blank_study(plan: "Validation", source: "Study") -> "Study":
+    """A study of the plan's models, with no results but all else that `source` says of the data."""
+    return replace(
+        source,
+        data=plan.setup.data,
+        models=plan.models,
+        ticked=None,
+        scheme=None,
+        estimates={},
+        surface=None,
+    )
+
+
+def _estimates(result: "Validation") -> dict[str, "Estimates"]:
+    """Each model's estimates from all of the data."""
+    from engine import KrigeboardError
     from engine.models.demands import admitted_fit
-    from engine.study.study import Estimates, Story
+    from engine.study.study import Estimates
 
     data, estimates = result.setup.data, {}
     with progress_bar("Fitting to all values", len(result.models)) as advance:
         for name, model in result.models.items():
             with suppress(KrigeboardError):  # its folds have reported the cause
-                estimates[name] = Estimates.of(
-                    admitted_fit(model.aimed_at(result.setup.scheme), data)
-                )
+                fit = interruptibly(admitted_fit, model.aimed_at(result.setup.scheme), data)
+                estimates[name] = Estimates.of(fit)
             advance()
-    story = Story(limit=limit).asking_for(score)
-    study = Study(data, models=result.models, estimates=estimates, validation=result, story=story)
-    return request.as_source_of(study, holdout)
+    return estimates
 
 
 def _check_scoring(score: str | None, limit: float | None) -> None:

@@ -133,7 +133,7 @@ def predict(
         check_predicts_between(fit, chosen.label, targets, times_per_step)
         warn(fit.notes, "Note")
         if periods or is_areas:
-            with admitted_map(fit, data, 0, pool), fraction_bar("Predicting") as report:
+            with fraction_bar("Predicting") as report:
                 running: dict[str, Any] = {"progress": report, "executor": pool}
                 result = (
                     engine.predict_change(fit, data, targets, *periods, **running)

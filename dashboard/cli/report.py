@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dashboard.cli.common import fail, progress_bar, warn
+from dashboard.cli.common import plain_errors, progress_bar, warn
+from dashboard.cli.interrupts import prompt_exit
 
 if TYPE_CHECKING:
     from engine import Study
@@ -23,11 +24,9 @@ def report(
     import engine
     from engine.io.writing.atomic import check_writable
 
-    try:
+    with prompt_exit(), plain_errors():
         check_writable(output, inputs=[study])
         write_report(engine.open_study(study), output)
-    except engine.KrigeboardError as error:
-        fail(str(error))
 
 
 def write_report(study: "Study", path: Path) -> None:

@@ -2,6 +2,7 @@
 
 import errno
 import secrets
+import signal
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -42,8 +43,10 @@ def serve(
     scheduler: Scheduler = None,
 ) -> None:
     """Start the dashboard, on the given data or study, or else on the German PM10 example."""
-    from engine.errors import counted
+    from engine.errors import counted, system_reason
+    from engine.parallel.cancellation import cancel_all
     from engine.parallel.memory import configured_limit
+    from engine.parallel.processes import kill_processes
 
     required = credentials(password, accounts)
     configured_limit()  # a faulty one is refused now, and not at each fit
@@ -59,6 +62,7 @@ def serve(
 
     from dashboard.shell import create_app
     from dashboard.state.background import WORKERS
+    from dashboard.state.saver import flush_all
     from dashboard.warm_up import warm_up
     from engine.resources import resource
 
@@ -71,6 +75,7 @@ def serve(
         "cookie_secret": secrets.token_urlsafe(32),
         "login_template": str(resource("assets/login.html")),
     }
+    on_ctrl_c = signal.getsignal(signal.SIGINT)
     try:
         with cluster_at(scheduler) as cluster:
             if cluster is not None:
@@ -85,9 +90,14 @@ def serve(
                 check_unused_sessions_milliseconds=2_000,
                 **sign_in if required else {},
             )
+        if signal.getsignal(signal.SIGINT) != on_ctrl_c:  # Panel took it, and stopped only its loop
+            cancel_all()
+            kill_processes()
     except OSError as error:
         remedy = " Choose another with --port." if error.errno == errno.EADDRINUSE else ""
-        fail(f"Cannot listen on {address}, port {port}: {error.strerror}.{remedy}")
+        fail(f"Cannot listen on {address}, port {port}: {system_reason(error)}.{remedy}")
+    finally:
+        flush_all()
 
 
 def _read(request: DataArguments) -> "Files":

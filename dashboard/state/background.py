@@ -18,6 +18,7 @@ from dashboard.patches.outbox import patch_outbox
 from dashboard.patches.readiness import Readiness
 from dashboard.patches.server_session import call_on_next_tick, event_loop, is_connected, is_served
 from engine.parallel.admission import reporting_waits
+from engine.parallel.cancellation import Cancelled, run_cancellable
 from engine.parallel.processes import Processes
 from engine.parallel.threads import worker_count
 
@@ -97,8 +98,8 @@ class Background:
     ) -> None:
         """Run `work` in a thread, then call `done` with its result or `failed` with its error.
 
-        Newer work with the same `key` supersedes this. A `delay`, in seconds, lets more urgent
-        drawing finish first.
+        Newer work with the same `key` supersedes this, and stops it at its next `checkpoint`. A
+        `delay`, in seconds, lets more urgent drawing finish first.
         """
         self._latest[key] = ticket = object()
 
@@ -116,8 +117,10 @@ class Background:
             if is_abandoned():
                 return
             try:
-                with self.showing_waits(is_abandoned):
-                    result = work()
+                with self.showing_waits():
+                    result = run_cancellable(is_abandoned, work)
+            except Cancelled:
+                return
             except Exception as error:
                 deliver(failed, error)
             else:
@@ -152,7 +155,7 @@ class Background:
         return reporting_waits(listener)
 
     def drop(self, key: Hashable) -> None:
-        """Ignore the outcome of the work with this key."""
+        """Stop the work with this key, and ignore its outcome."""
         self._latest.pop(key, None)
 
 

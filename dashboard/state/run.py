@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import xarray as xr
@@ -15,6 +16,7 @@ from engine import FoldResult, Model, Validation, plan_validation
 from engine.analysis.search import stream_searches_last
 from engine.errors import counted, explain
 from engine.folds.scheme import Scheme
+from engine.parallel.cancellation import Cancelled
 from engine.settings import Settings
 
 # Plots are redrawn no more often than this, however fast folds arrive.
@@ -107,7 +109,10 @@ class _RunThread:
         self.started_at = self.next_report_at = time.monotonic()
 
     def collect_folds(self) -> None:
-        with self.background.showing_waits(lambda: self.background.tab_is_closed):
+        with (
+            self.background.showing_waits(lambda: self.background.tab_is_closed),
+            suppress(Cancelled),  # the server is stopping
+        ):
             self._collect_folds()
 
     def _collect_folds(self) -> None:

@@ -138,7 +138,7 @@ class Store(param.Parameterized):
     notice: Notice | None = typed(param.Parameter())
     save_state: SaveState = typed(param.Parameter(SaveState(), doc="The status of the autosave."))
     restoring: bool = typed(param.Boolean(doc="Whether autosaved work is on its way."))
-    save_wanted = param.Event(doc="Asks for the work to be autosaved even if it is unchanged.")
+    save_wanted: bool = typed(param.Event(doc="Asks for an autosave even of unchanged work."))
 
     def __init__(self, files: Files | None = None) -> None:
         super().__init__()
@@ -417,5 +417,6 @@ class Store(param.Parameterized):
     def cancel(self) -> None:
         """Stop the run and any answer, and keep the folds that were finished."""
         self.task.cancel()
+        self.background.drop(("fit", "search"))
         if self.run is not None:
             self.run.cancel.set()

@@ -36,7 +36,8 @@ class Task(param.Parameterized):
     ) -> None:
         """Cancel any earlier work and start `work`, whose result goes to `done`.
 
-        `work` is given a progress callback. Once cancelled, it ends at its next call of that.
+        `work` is given a progress callback. Once cancelled, it ends at its next call of that, or
+        at its next `checkpoint`.
         """
         self._stop.set()
         stop = self._stop = threading.Event()

@@ -14,6 +14,7 @@ from functools import partial
 from typing import Any
 
 from engine.errors import KrigeboardError
+from engine.parallel.cancellation import Cancelled, checkpoint
 from engine.parallel.cluster import Cluster
 from engine.parallel.memory import free_memory, memory_text
 from engine.parallel.processes import Processes
@@ -86,13 +87,14 @@ class MemoryBudget:
             return fits
 
     def acquire(self, demand: Demand, listener: WaitListener) -> None:
-        """Admit work, waiting if need be for earlier work to finish."""
+        """Admit work, waiting if need be for earlier work to finish. The wait can be cancelled."""
         with self._changed:
             if self.try_acquire(demand):
                 return
             self._waiting.append(demand)
         try:
             while True:
+                checkpoint()
                 listener(True)
                 with self._changed:
                     if self.try_acquire(demand):
@@ -205,7 +207,7 @@ class _AdmittingExecutor(Executor):
         try:
             self._budget.acquire(demand, unless_cancelled)
             task = self._start(submit, demand)
-        except Exception as error:
+        except (Exception, Cancelled) as error:
             with suppress(InvalidStateError):
                 future.set_exception(error)
         else:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from engine.errors import FitError
-from engine.parallel.cancellation import run_cancellable
+from engine.parallel.cancellation import checkpoint, run_cancellable
 from engine.parallel.threads import one_blas_thread, worker_count
 
 _IDLE_SECONDS = 60
@@ -34,7 +34,11 @@ class Processes(Executor):
         os.close(handle)
         future: Future[Any] = Future()
         future.add_done_callback(lambda _: Path(ticket).unlink(missing_ok=True))
-        task = _pool().submit(_run, ticket, partial(function, *arguments, **keywords))
+        try:
+            task = _submit(_run, ticket, partial(function, *arguments, **keywords))
+        except BaseException:
+            future.cancel()
+            raise
         task.add_done_callback(partial(_copy_outcome, future))
         return future
 
@@ -42,7 +46,7 @@ class Processes(Executor):
 def start_processes() -> None:
     """Have the processes load the engine now, while this one does other work."""
     for _ in range(worker_count()):
-        _pool().submit(int)
+        _submit(int)
 
 
 def kill_processes() -> None:
@@ -51,11 +55,19 @@ def kill_processes() -> None:
         _pools.pop().shutdown(wait=True, kill_workers=True)
 
 
-def _pool() -> Any:
+def _submit(*call: Any) -> Any:
     from loky import get_reusable_executor
 
-    _pools[:] = [get_reusable_executor(worker_count(), timeout=_IDLE_SECONDS, initializer=_prepare)]
-    return _pools[0]
+    pool = get_reusable_executor(worker_count(), timeout=_IDLE_SECONDS, initializer=_prepare)
+    _pools[:] = [pool]
+    if not hasattr(signal, "pthread_sigmask"):
+        return pool.submit(*call)
+    # A process that starts now inherits the mask, which keeps Ctrl-C from it until `_prepare`.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        return pool.submit(*call)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 def _prepare() -> None:
@@ -73,6 +85,7 @@ def _copy_outcome(future: Future[Any], task: Future[Any]) -> None:
 
     with suppress(InvalidStateError):  # cancelled meanwhile
         try:
+            checkpoint()  # a task that was killed on the way out has not failed
             future.set_result(task.result())
         except BrokenProcessPool:
             future.set_exception(FitError("Its process died, perhaps for lack of memory."))

@@ -19,6 +19,7 @@ from engine.errors import counted, explain
 from engine.models.demands import fit_demand
 from engine.models.ensembles.auto import Auto
 from engine.parallel.admission import admitted
+from engine.parallel.cancellation import Cancelled, checkpoint, run_cancellable
 
 _ABOUT = (
     "The search tries each kind of model, then covariates, transforms and trends on the best few, "
@@ -73,15 +74,20 @@ class SearchPage(Page):
         model, self._stop = search.replace(name=name).aimed_at(store.plan.scheme), stop
 
         def progress(board: pd.DataFrame) -> None:
-            if stop.is_set() or store.background.tab_is_closed:
-                raise FitError("The search was cancelled, so it has no result.")
+            checkpoint()
             store.background.post(
                 lambda: self._show(board, f"Searching: {counted(len(board), 'model')} tried.")
             )
 
-        def work() -> StackFit:
+        def fit_search() -> StackFit:
             with admitted(fit_demand(model, self.data)):
                 return model.fit(self.data, progress)
+
+        def work() -> StackFit:
+            try:
+                return run_cancellable(stop.is_set, fit_search)
+            except Cancelled:
+                raise FitError("The search was cancelled, so it has no result.") from None
 
         def done(fit: StackFit) -> None:
             self._running(False)

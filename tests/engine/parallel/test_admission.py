@@ -14,6 +14,7 @@ from engine.parallel.admission import (
     reporting_waits,
     with_admission,
 )
+from engine.parallel.cancellation import Cancelled, run_cancellable
 
 MB = 1e6
 
@@ -45,6 +46,11 @@ def test_what_can_never_fit_is_refused_with_both_figures_and_a_remedy():
         "There is not enough memory to fit 'x': that needs about 2.5 GB, and 900 MB can be had. "
         "Use less."
     )
+
+
+def test_a_wait_can_be_cancelled(budget):
+    with admitted(demand(800)), pytest.raises(Cancelled):
+        run_cancellable(lambda: True, budget.acquire, demand(500), lambda _: None)
 
 
 def test_work_waits_for_earlier_work_and_only_small_work_passes_it(budget):
