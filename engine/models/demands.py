@@ -15,6 +15,7 @@ from engine.parallel.threads import capacity
 
 # A distribution that is kept, and the arrays that are made from it.
 _BYTES_PER_PREDICTION = 100
+_BYTES_PER_PAIR = 12
 _REMEDY = "Use fewer sites or times, a simpler model, or a machine with more memory."
 _MAP_REMEDY = "Choose larger cells, a shorter period or a simpler model."
 
@@ -40,6 +41,13 @@ def admitted_map(
     if not kept:
         return admitted(Demand(size, "predict with this model", _REMEDY))
     return admitted(Demand(size, f"make {kept:,} predictions", _MAP_REMEDY))
+
+
+def admitted_design(fit: Fit, data: xr.Dataset, pairs: int) -> AbstractContextManager[None]:
+    """A context that waits for the memory to design a network from so many `pairs` of places."""
+    fields = sum(len(covariance.fields) for covariance in fit.spatial_covariances())
+    size = _bytes_of(fit, data, 1) + _BYTES_PER_PAIR * pairs * (max(fields, 2) + 2)
+    return admitted(Demand(size, "design the network", "Choose larger cells or fewer candidates."))
 
 
 def validation_demands(data: xr.Dataset) -> Callable[..., Demand]:

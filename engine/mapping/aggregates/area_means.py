@@ -22,6 +22,7 @@ from engine.mapping.predictor import (
     exceedance,
 )
 from engine.models.contract import Fit
+from engine.models.demands import admitted_map
 from engine.models.distributions import Distribution, bounded
 from engine.numerics.arrays import Floats
 
@@ -94,6 +95,20 @@ def predict_areas(
     check_limit(limit)
     if not has_areas(targets):
         raise InputError("These targets are not areas. Make them with make_areas.")
+    kept = len(targets.attrs["areas"]) * (1 if average else targets.sizes["time"])
+    with admitted_map(fit, data, kept, executor):
+        return _area_means(fit, data, targets, limit, average, progress, executor)
+
+
+def _area_means(
+    fit: Fit,
+    data: xr.Dataset,
+    targets: xr.Dataset,
+    limit: float | None,
+    average: bool,
+    progress: Progress | None,
+    executor: Executor | None,
+) -> xr.Dataset:
     errors = PointErrors.of(fit, data, targets)
     predictor, count = errors.predictor, len(errors.predictor.steps)
     is_sum = average and count > 1

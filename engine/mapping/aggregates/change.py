@@ -23,6 +23,7 @@ from engine.mapping.held_out_sites import HeldOutSiteErrors
 from engine.mapping.predictor import NO_UNCERTAINTY, Predictor, Progress
 from engine.mapping.times import times_between
 from engine.models.contract import Fit
+from engine.models.demands import admitted_map
 from engine.numerics.arrays import Array, Flags, Floats
 
 Period: TypeAlias = str | tuple[str | None, str | None]
@@ -197,7 +198,20 @@ def predict_change(
     times = times_of_both(data, before, after)
     if lacking := int(np.sum(~np.isin(times, targets["time"].values))):
         raise InputError(f"The targets lack {counted(lacking, 'time')} of the two periods.")
-    errors = PointErrors.of(fit, data, targets.sel(time=times))
+    with admitted_map(fit, data, targets.sizes["site"], executor):
+        return _change(fit, data, targets.sel(time=times), before, after, progress, executor)
+
+
+def _change(
+    fit: Fit,
+    data: xr.Dataset,
+    targets: xr.Dataset,
+    before: Period,
+    after: Period,
+    progress: Progress | None,
+    executor: Executor | None,
+) -> xr.Dataset:
+    errors, times = PointErrors.of(fit, data, targets), targets["time"].values
     predictor = errors.predictor
     first, second = (np.isin(times, period_times(data, period)) for period in (before, after))
     in_time = ChangeErrors.of(predictor, first, second) if errors.has_variance else None

@@ -28,6 +28,7 @@ from engine.mapping.grids import GRID_ATTRIBUTES
 from engine.mapping.predictor import Progress, check_limit
 from engine.models.anomalies.model import Anomalies
 from engine.models.contract import Fit
+from engine.models.demands import admitted_design
 from engine.models.kriging.presets import SpatialKriging
 from engine.numerics.arrays import Floats, Integers
 from engine.parallel.threads import one_blas_thread
@@ -104,7 +105,7 @@ def design_network(
     check_design(fit, data, targets, count, candidates)
     targets = targets.sortby("time")
     sites, completeness, notes = working_sites(data, targets)
-    with one_blas_thread():
+    with admitted_design(fit, data, _pairs(data, targets, candidates)), one_blas_thread():
         fit, remarks = _with_covariance(fit, data)
         needed, projected = needed_covariates(fit, data), fit.observations.frame.projected
         check_covariates(needed, data, targets)
@@ -175,6 +176,14 @@ def design_network(
         _name_of(fit),
         tuple(note for note in dict.fromkeys(notes) if note not in data.attrs["warnings"]),
     )
+
+
+def _pairs(data: xr.Dataset, targets: xr.Dataset, candidates: xr.Dataset | None) -> int:
+    """The number of pairs of places whose covariances are held for each field."""
+    sites, cells = data.sizes["site"], targets.sizes["site"]
+    offered = cells if candidates is None else candidates.sizes["site"]
+    screened = min(offered, max(SCREENED_PAIRS // cells, _MIN_SCREENED))
+    return sites * (sites + cells + offered) + cells * screened
 
 
 def _name_of(fit: Fit) -> str:

@@ -65,6 +65,18 @@ def test_an_oversized_map_is_refused(store, budget):
         MapResult.make(MapRequest((MEAN,), cell_size="0.5"), store.data, [fit], lambda _: None)
 
 
+def test_areas_changes_and_designs_are_admitted_like_maps(budget):
+    data = engine.load("midwest-ozone").isel(site=slice(12), time=slice(4))
+    fit, grid, budget.measure = MEAN.fit(data), engine.make_grid(data, 150), lambda: 1e6
+    for work, *arguments in (
+        (engine.predict_areas, engine.make_areas(data, ["Illinois"])),
+        (engine.predict_change, grid, "1987-06-03", "1987-06-05"),
+        (engine.design_network, grid, 1),
+    ):
+        with pytest.raises(MemoryShortageError):
+            work(fit, data, *arguments)
+
+
 @pytest.mark.parametrize("is_dropped", [False, True])
 def test_a_tab_says_that_it_waits_and_can_give_up(store, budget, is_dropped):
     store.restoring = True  # which spares drawing a page
