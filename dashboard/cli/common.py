@@ -144,7 +144,9 @@ def reads_data(*, required: bool = True) -> Callable[[Callable[..., None]], Call
 def plain_errors() -> Iterator[None]:
     """Turn an error that the user can put right into one message."""
     from engine import KrigeboardError
+    from engine.imports import prepare_imports
 
+    prepare_imports()
     try:
         yield
     except KrigeboardError as error:
