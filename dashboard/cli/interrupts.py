@@ -64,7 +64,7 @@ def interruptibly(function: Callable[..., Result], /, *arguments: Any) -> Result
 
 def _exit(number: int) -> NoReturn:
     # As at an ordinary exit. Otherwise the pool's semaphores are reported as leaked.
-    multiprocessing.util._run_finalizers(0)  # type: ignore[attr-defined]
+    multiprocessing.util._run_finalizers(0)  # type: ignore[attr-defined]  # noqa: SLF001
     with suppress(OSError):  # the terminal may have gone
         print("Stopped.", file=sys.stderr, flush=True)
         sys.stdout.flush()
