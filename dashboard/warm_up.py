@@ -19,6 +19,6 @@ def _compile_loops() -> None:
     data = engine.load(FIRST_EXAMPLE).isel(time=slice(20))
     grid = engine.make_grid(data, 200)
     engine.predict(engine.make_model("metric").fit(data), data, grid, average=True)
-    for preset in ("metric", "idw", "state-space"):
+    for preset in ("metric", "spatial-kriging", "idw", "state-space"):
         engine.make_model(preset).fit(data).predict(data.isel(site=[0]))
     engine.make_model("basis", starts=1).fit(data.isel(site=slice(10))).predict(data)

@@ -1,5 +1,8 @@
 """The command that goes from data to an answer."""
 
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,11 +12,11 @@ from dashboard.cli.common import (
     Scheduler,
     check_outputs,
     cluster_at,
+    fraction_bar,
     option,
     print_json,
     print_table,
     printable,
-    progress_bar,
     reads_data,
     region_of,
     warn,
@@ -26,6 +29,7 @@ if TYPE_CHECKING:
     from engine import Analysis, Validation
 
 _MAX_PRINTED_AREAS = 20
+_SEARCH_SHARE = 0.75
 
 
 @reads_data()
@@ -61,19 +65,24 @@ def analyse(
 ) -> None:
     """Check the data, find the best model, and map with it, fill the gaps or forecast."""
     import engine
-    from engine.analysis.run import check_output
-    from engine.analysis.search import covariate_grids
+    from engine.parallel.processes import start_processes
 
     grids = covariates or []
     inputs = [*request.data, request.options.get("sites", ""), region or "", *grids]
     check_outputs((report, save, output), [*inputs, areas or "", weights or ""])
     if output is not None:
+        from engine.analysis.run import check_output
+
         check_output(output, question)
     data = request.load()
+    if scheduler is None:
+        start_processes()  # they import the models while this process does
+    from engine.analysis.search import covariate_grids
+
     early_checks = engine.check_data(data)
     said = {warning.partition(". ")[0] for warning in data.attrs["warnings"]}
     warn((c.message for c in early_checks if c.message.partition(". ")[0] not in said), "Check")
-    with cluster_at(scheduler) as pool, progress_bar("Finding the best model", None):
+    with cluster_at(scheduler) as pool, fraction_bar("Analysing") as show_share:
         analysis = engine.analyse(
             data,
             question,  # type: ignore[arg-type]
@@ -87,7 +96,8 @@ def analyse(
             name_column=name_column,
             change_from=change_from,
             executor=pool,
-            on_scores=_show_scores,
+            on_scores=partial(_show_progress, show_share, report is not None),
+            progress=lambda share: show_share(_SEARCH_SHARE + (1 - _SEARCH_SHARE) * share),
         )
     warn(analysis.validation.problems)
     warn((check.message for check in analysis.checks if check not in early_checks), "Check")
@@ -104,6 +114,16 @@ def analyse(
         engine.save_study(study, save)
     if report is not None:
         write_report(study, report)
+
+
+def _show_progress(
+    show_share: Callable[[float], None], needs_report: bool, validation: "Validation"
+) -> None:
+    _show_scores(validation)
+    searched = sum(validation.models[result.model].is_search for result in validation.results)
+    show_share(_SEARCH_SHARE * searched / validation.n_folds)
+    if needs_report and searched == 1:
+        import_module("dashboard.report.document")  # now, while other processes are searching
 
 
 def _show_scores(validation: "Validation") -> None:

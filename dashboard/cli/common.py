@@ -208,6 +208,7 @@ def progress_bar(label: str, total: int | None) -> Iterator[Callable[[], None]]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
+    _announce_compilation()
     console = Console(stderr=True)
     columns = list(Progress.get_default_columns())
     if total is not None:
@@ -217,6 +218,14 @@ def progress_bar(label: str, total: int | None) -> Iterator[Callable[[], None]]:
     ) as bar:
         task = bar.add_task(label, total=total)
         yield functools.partial(bar.advance, task)
+
+
+@functools.cache
+def _announce_compilation() -> None:
+    from engine.numerics.compiling import on_first_compilation
+
+    message = "Compiling numerical code for this computer. It is kept, so later runs are quicker."
+    on_first_compilation(lambda: warn([message], "Note"))
 
 
 @contextmanager

@@ -1,9 +1,10 @@
 """From data to an answer, in one call."""
 
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import pandas as pd
@@ -26,6 +27,7 @@ from engine.mapping.aggregates.change import Period
 from engine.mapping.predictor import Progress, check_limit
 from engine.models.contract import Fit, Model
 from engine.models.demands import admitted_fit
+from engine.parallel.cancellation import run_cancellable
 from engine.study.search_result import SearchResult
 from engine.study.study import Estimates, Story, Study
 from engine.validation.results import Validation
@@ -240,14 +242,19 @@ def analyse(
     validation, results = plan_analysis(data, request), []
     search = [*validation.models.values()][-1].aimed_at(validation.setup.scheme)
     # The search is nearly always recommended, so its fit to all of the data runs beside the folds.
+    search_fit, has_failed = None, threading.Event()
     with ThreadPoolExecutor(1) as pool:
-        search_fit = None
-        for result in stream_searches_last(validation, executor, executor):
-            results.append(result)
-            if on_scores is not None:
-                on_scores(replace(validation, results=tuple(results)))
-            if result.model == search.label:
-                search_fit = search_fit or pool.submit(admitted_fit, search, data)
+        fit_search = partial(run_cancellable, has_failed.is_set, admitted_fit, search, data)
+        try:
+            for result in stream_searches_last(validation, executor, executor):
+                results.append(result)
+                if on_scores is not None:
+                    on_scores(replace(validation, results=tuple(results)))
+                if result.model == search.label:
+                    search_fit = search_fit or pool.submit(fit_search)
+        except BaseException:
+            has_failed.set()
+            raise
 
     def fit_of(model: Model) -> Fit:
         return search_fit.result() if search_fit and model == search else admitted_fit(model, data)

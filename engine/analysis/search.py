@@ -5,6 +5,7 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,7 @@ from engine.validation.runner import cross_validate, stream_validation
 from engine.validation.tasks import FoldResult
 
 _TRIAL_CELLS, _MAX_PROBED_VALUES, _MIN_GAIN = 200, 30_000, 0.05
+_CORNER = {"time": slice(12), "site": slice(12)}
 
 
 def models_for(
@@ -77,12 +79,20 @@ def stream_searches_last(
     """
     searches = {name: m for name, m in validation.models.items() if m.is_search}
     if searches and search_executor is None:
-        start_processes()
+        start_processes(partial(_compile_loops, validation.setup.data.isel(_CORNER)))
     others = {name: m for name, m in validation.models.items() if name not in searches}
     for models, pool in ((others, executor), (searches, search_executor or Processes())):
         yield from stream_validation(
             replace(validation, models=models), executor=pool, cancel=cancel
         )
+
+
+def _compile_loops(data: xr.Dataset) -> None:
+    """After installing, compile what a search needs while the quick models compile their part."""
+    covariance = {"space": {"shape": "exponential", "sill": 1, "range": 1, "nugget": 1}}
+    for model in (make_model("spatial-kriging", covariance=covariance), make_model("state-space")):
+        with suppress(KrigeboardError):  # then the search compiles it, if it is needed
+            model.fit(data).predict(data)
 
 
 def missed_covariates(validation: Validation) -> list[Check]:

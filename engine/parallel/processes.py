@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from engine.errors import FitError
+from engine.imports import prepare_imports
 from engine.parallel.cancellation import checkpoint, run_cancellable
 from engine.parallel.threads import one_blas_thread, worker_count
 
@@ -43,10 +44,10 @@ class Processes(Executor):
         return future
 
 
-def start_processes() -> None:
-    """Have the processes load the engine now, while this one does other work."""
-    for _ in range(worker_count()):
-        _submit(int)
+def start_processes(warm_up: Callable[[], object] = int) -> None:
+    """Have the processes load the engine now, and one of them call `warm_up`, without waiting."""
+    for task in (warm_up, *[int] * (worker_count() - 1)):
+        _submit(task)
 
 
 def kill_processes() -> None:
@@ -72,6 +73,7 @@ def _submit(*call: Any) -> Any:
 
 def _prepare() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the main process to act on
+    prepare_imports()
     import_module("engine.models")
 
 

@@ -37,6 +37,7 @@ class SameTimeKriging:
         self._among = conditioning.covariance(self._sites.distances(self._sites), 0.0)
         self._is_present = np.zeros((len(self._steps), len(used)), bool)
         self._is_present[time, site] = True
+        self._wanted = np.minimum(np.bincount(time), count)
         self._values = np.zeros(self._is_present.shape)
         self._values[time, site] = conditioning.columns[:, 0]
         design = conditioning.columns[:, 1:]
@@ -79,9 +80,9 @@ class SameTimeKriging:
             _krige_places(
                 self._among,
                 self._is_present,
+                self._wanted,
                 self._values,
                 self._design,
-                self._count,
                 np.ascontiguousarray(order),
                 np.take_along_axis(c - noise * (distance == 0), order, 1),
                 firsts[start : stop + 1],
@@ -100,9 +101,9 @@ class SameTimeKriging:
 def _krige_places(
     among: Floats,
     is_present: Flags,
+    wanted: Integers,
     values: Floats,
     design: Floats,
-    count: int,
     orders: Integers,
     c: Floats,
     firsts: Integers,
@@ -114,28 +115,31 @@ def _krige_places(
     """Fill in each target's mean, and the sill minus its variance.
 
     Place p has the targets from `firsts[p]` up to `firsts[p + 1]`. `orders[p]` ranks its sites, and
-    `c[p]` holds their covariances with it. `design` is over (time or 1, term, site).
+    `c[p]` holds their covariances with it. `wanted` is the number of neighbours by time, and
+    `design` is over (time or 1, term, site).
     """
-    most, width, totals = orders.shape[1], design.shape[1], is_present.sum(axis=1)
+    most, width = orders.shape[1], design.shape[1]
     whitener, inverse = np.empty((most, most)), np.empty((most, most))
     vectors, solved = np.empty((width + 1, most)), np.empty((width + 1, most))
     z, missing = np.empty(most), np.empty(most + 1, np.int64)
     inner = np.empty((width + 1, width + 1))
     products = np.empty((most + width + 2, most + width + 2))
+    needed = np.empty(len(time), np.int64)
     for place in range(len(orders)):
-        order, first, size = orders[place], firsts[place], 0
-        needed = _sites_needed(is_present, totals, order, time[first : firsts[place + 1]], count)
-        for offset in np.argsort(needed):
-            target, n, is_new = first + offset, needed[offset], needed[offset] > size
-            while size < n and _add_site(among, order, size, whitener, inverse, z):
-                size += 1
-            if size < n:
-                break
-            if n == 0:
-                continue
+        order, longest = orders[place], 0
+        for target in range(firsts[place], firsts[place + 1]):
             now = time[target]
-            if is_new or len(design) > 1:
-                for k in range(width + 1):
+            needed[target] = _sites_needed(is_present[now], order, wanted[now]) if now >= 0 else 0
+            longest = max(longest, needed[target])
+        for n in range(1, longest + 1):
+            if not _add_site(among, order, n - 1, whitener, inverse, z):
+                break
+            is_stale = True
+            for target in range(firsts[place], firsts[place + 1]):
+                if needed[target] != n:
+                    continue
+                now = time[target]
+                for k in range(width + 1 if is_stale else 0):
                     for i in range(n):
                         is_term = k < width
                         vectors[k, i] = (
@@ -145,44 +149,38 @@ def _krige_places(
                         solved[k, i] = dot(inverse[i], vectors[k], n)
                     for j in range(k + 1):
                         inner[k, j] = dot(solved[k], vectors[j], n)
-            m = 0
-            for i in range(n):
-                z[i], missing[m] = values[now, order[i]], i
-                m += not is_present[now, order[i]]
-            # The inner products under P of the missing sites' terms, F, c and z, in that order.
-            last = m + width + 1
-            for a in range(m):
-                for b in range(a + 1):
-                    products[a, b] = inverse[missing[a], missing[b]]
+                is_stale, m = len(design) > 1, 0
+                for i in range(n):
+                    z[i], missing[m] = values[now, order[i]], i
+                    m += not is_present[now, order[i]]
+                # The inner products under P of the missing sites' terms, F, c and z, in that order.
+                last = m + width + 1
+                for a in range(m):
+                    for b in range(a + 1):
+                        products[a, b] = inverse[missing[a], missing[b]]
+                    for k in range(width + 1):
+                        products[m + k, a] = solved[k, missing[a]]
+                    products[last, a] = dot(inverse[missing[a]], z, n)
                 for k in range(width + 1):
-                    products[m + k, a] = solved[k, missing[a]]
-                products[last, a] = dot(inverse[missing[a]], z, n)
-            for k in range(width + 1):
-                for j in range(k + 1):
-                    products[m + k, m + j] = inner[k, j]
-                products[last, m + k] = dot(solved[k], z, n)
-            for k in range(width):
-                products[last - 1, m + k] -= terms[target, k]
-            if _eliminate(products, m, width, inner):
-                mean[target] = products[last, last - 1]
-                explained[target] = products[last - 1, last - 1]
+                    for j in range(k + 1):
+                        products[m + k, m + j] = inner[k, j]
+                    products[last, m + k] = dot(solved[k], z, n)
+                for k in range(width):
+                    products[last - 1, m + k] -= terms[target, k]
+                if _eliminate(products, m, width, inner):
+                    mean[target] = products[last, last - 1]
+                    explained[target] = products[last - 1, last - 1]
 
 
 @jit()
-def _sites_needed(
-    is_present: Flags, totals: Integers, order: Integers, times: Integers, count: int
-) -> Integers:
-    """For each time, how many of the ranked sites hold its neighbours; 0 if they lie beyond."""
-    needed = np.zeros(len(times), np.int64)
-    for k in range(len(times)):
-        wanted = min(count, totals[times[k]]) if times[k] >= 0 else 0
-        found = n = 0
-        while found < wanted and n < len(order):
-            found += is_present[times[k], order[n]]
-            n += 1
-        if found == wanted and n - found <= count:
-            needed[k] = n
-    return needed
+def _sites_needed(is_present: Flags, order: Integers, wanted: int) -> int:
+    """How many of the ranked sites hold the `wanted` neighbours; 0 if they lie beyond."""
+    found = 0
+    for rank in range(len(order)):
+        found += is_present[order[rank]]
+        if found == wanted:
+            return rank + 1
+    return 0
 
 
 @jit(fastmath={"reassoc", "contract"})
@@ -213,7 +211,7 @@ def _add_site(
     return bool(largest * sill * _MIN_UNEXPLAINED < 1)
 
 
-@jit(fastmath={"contract"}, inline="always")
+@jit(fastmath={"contract"})
 def _eliminate(products: Floats, m: int, width: int, inner: Floats) -> bool:
     """Eliminate all but the last two rows of a lower triangle. Fails if a term is undetermined."""
     for k in range(m + width):
