@@ -33,6 +33,7 @@ docs: .venv/installed-docs
 	$(BIN)/mkdocs build --strict
 
 bench: .venv/installed-dev bench-peers
+	$(BIN)/python -m compileall -q engine dashboard
 	$(BIN)/python -m tests.browser.chromium
 	$(BIN)/python -m benchmarks.core
 	$(BIN)/python -m benchmarks.estimators
@@ -41,8 +42,12 @@ bench: .venv/installed-dev bench-peers
 	$(BIN)/python -m benchmarks.state_space
 	$(BIN)/python -m benchmarks.predict
 	$(BIN)/python -m benchmarks.averages
+	$(BIN)/python -m benchmarks.areas
+	$(BIN)/python -m benchmarks.design speed
+	$(BIN)/python -m benchmarks.cokriging
+	$(BIN)/python -m benchmarks.counts
 	$(BIN)/python -m benchmarks.awkward
-	$(BIN)/python -m benchmarks.analyse
+	$(BIN)/python -m benchmarks.waiting
 	$(BIN)/python -m benchmarks.browser
 	$(BIN)/python -m benchmarks.autosave
 	$(BIN)/python -m benchmarks.memory
@@ -65,6 +70,7 @@ $(BIN)/pip:
 
 .venv/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -e .
+	$(BIN)/python -m compileall -q engine dashboard
 	touch $@
 
 .venv/installed-docs: pyproject.toml | $(BIN)/pip

@@ -21,8 +21,8 @@ TOO_FEW_SITES = ("openaq",)
 
 
 def score(data: xr.Dataset, preset: str, folds: list[engine.Fold]) -> dict[str, Any]:
-    """RMSE, coverage, the share of values that were not predicted, and processor seconds."""
-    start = time.process_time()
+    """RMSE, coverage, the share of values that were not predicted, and the seconds."""
+    start = time.perf_counter()
     try:
         row = engine.cross_validate(data, preset, folds).scores.iloc[0]
     except engine.KrigeboardError:  # the preset does not apply
@@ -31,7 +31,7 @@ def score(data: xr.Dataset, preset: str, folds: list[engine.Fold]) -> dict[str, 
         "rmse": float(row["rmse"]),
         "coverage95": float(row["coverage95"]),
         "failed": float(row["failed"] / (row["n"] + row["failed"])),
-        "seconds": time.process_time() - start,
+        "seconds": time.perf_counter() - start,
     }
 
 
