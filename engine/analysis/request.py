@@ -21,6 +21,7 @@ from engine.mapping.areas import default_region
 from engine.mapping.grids import cell_size_for_at_least, make_grid
 from engine.mapping.places import complete_coordinates
 from engine.mapping.times import every_step, times_between
+from engine.models.ensembles.proposals import is_large_network
 from engine.numerics.arrays import Array, Floats, mean_along
 
 Question = Literal["place", "gaps", "forecast"]
@@ -39,6 +40,8 @@ QUESTIONS: dict[Question, Scheme] = {
 MIN_CELLS = 5_000
 # A default map of a longer period is made from a sample of so many times.
 _MAX_TIMES, _SAMPLED_TIMES = 500, 400
+# A large network loses little by hiding a fifth of its sites at a time, and its folds take long.
+_FEWER_FOLDS = 5
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,8 @@ class AnalysisRequest:
     def scheme(self, data: xr.Dataset) -> Scheme:
         """The scheme of the outer folds. A forecast is validated as far ahead as it reaches."""
         self._check_suits(data)
+        if self.question == "place" and is_large_network(data):
+            return QUESTIONS["place"].replace(folds=_FEWER_FOLDS)
         if self.question != "forecast" or not self.end:
             return QUESTIONS[self.question]
         steps_ahead = step_of(data).since(data["time"].values[-1:], self.times(data)).max()

@@ -69,7 +69,7 @@ class NeighbourSearch:
     """
 
     def __init__(self, observed: Points, similarity: Similarity, leave_out: bool = False) -> None:
-        self._leave_out = leave_out
+        self._leave_out, self._first_step = leave_out, observed.step.min()
         self.observed, self._similarity, self._lookup = (
             observed,
             similarity,
@@ -87,10 +87,10 @@ class NeighbourSearch:
         done = np.zeros(len(step), bool)
         if self._lookup is not None and are_whole(step):
             done = _ranked_search(
-                self._lookup, step - observed.step.min(), distance, similarity, window, index
+                self._lookup, step - self._first_step, distance, similarity, window, index
             )
         elif self._lookup is not None:
-            since = step - observed.step.min()
+            since = step - self._first_step
             fractions = np.round(since % 1, 9)
             for fraction in np.unique(
                 fractions[(fractions < 1) & ((fractions > 0) | (since % 1 == 0))]

@@ -11,7 +11,7 @@ from engine.data.accuracy import outliers_dominate
 from engine.data.dataset import is_timeless
 from engine.errors import InputError, counted, listing
 from engine.models.contract import Model
-from engine.numerics.arrays import Flags, Integers
+from engine.numerics.arrays import Flags
 from engine.validation import scores
 from engine.validation.comparison import CLOSE_CRPS, Comparison, compare, resampling_units
 from engine.validation.setup import ValidationSetup
@@ -50,9 +50,13 @@ class HeldOutResults:
         """The held-out predictions of each model that has any, indexed like `setup.values`."""
         tables = {}
         for name, results in self._by_model.items():
-            rows: Integers = np.r_[tuple(self.setup.rows_of[result.fold] for result in results)]
+            parts = [self.setup.rows_of[result.fold] for result in results]
+            values = self.setup.values  # a finished model shares these columns with the others
+            if len(results) < self.n_folds:
+                values = values.iloc[np.r_[tuple(parts)]]
             columns = {key: np.concatenate([r.columns[key] for r in results]) for key in COLUMNS}
-            tables[name] = self.setup.values.iloc[rows].assign(model=name, **columns)
+            own = pd.DataFrame({"model": name, **columns}, values.index, copy=False)
+            tables[name] = pd.concat([values, own], axis=1)
         return tables
 
     @property

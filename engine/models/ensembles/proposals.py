@@ -40,6 +40,7 @@ NEAR_RATIO = 1.1
 # A limit on the cost of a basis fit: the sum of the cubed number of sites in each pattern of gaps.
 _MAX_BASIS_WORK = 10_000_000
 _MAX_BASIS_SITES = 80
+_MANY_SITES, _MANY_VALUES = 100, 300_000
 # The least share of a covariate's variance that the others must leave unexplained.
 _MIN_UNEXPLAINED_SHARE = 1e-3
 _TRANSFORMS = {"square root": Transform(kind="sqrt"), "logarithm": Transform(kind="log")}
@@ -87,10 +88,12 @@ def first_models(space: SearchSpace) -> Iterator[Model]:
             yield OccurrenceAmount()
 
 
-def challengers(space: SearchSpace, standing: Standing) -> Iterator[Model]:
+def challengers(space: SearchSpace, standing: Standing, is_large: bool) -> Iterator[Model]:
     """The other kinds of model. A slow one is tried only if a quick relative has done well.
 
     `standing` gives the least error so far of some kinds of model, as a multiple of the leader's.
+    In a network that `is_large`, a new place has so many simultaneous neighbours that models which
+    mainly add other times are not worth their final fit.
     """
     if is_survey(space.data):
         # The additive model adds nothing to kriging here, and can run wild at the edge of a map.
@@ -99,7 +102,8 @@ def challengers(space: SearchSpace, standing: Standing) -> Iterator[Model]:
     yield from (presets.SpatialKriging(), InverseDistance())
     if space.needs_time_trend or standing(Anomalies, OccurrenceAmount) > 1:
         yield presets.SumMetricKriging()
-    if space.needs_time_trend or standing(presets.SpatialKriging, InverseDistance) <= NEAR_RATIO:
+    is_near = standing(presets.SpatialKriging, InverseDistance) <= NEAR_RATIO
+    if space.needs_time_trend or (is_near and not is_large):
         yield StateSpace.from_settings({"covariates": (), "terms": space.terms})
         if len(space.covariates) > len(space.leading):
             yield _with_covariates(StateSpace, space)
@@ -113,7 +117,8 @@ def challengers(space: SearchSpace, standing: Standing) -> Iterator[Model]:
     if standing(presets.SumMetricKriging) == 1:
         yield from (presets.ProductSumKriging(), presets.SeparableKriging())
         yield from (presets.MetricKriging(), presets.GneitingKriging())
-    if standing(InverseDistance, presets.SumMetricKriging) <= NEAR_RATIO:
+    is_near = standing(InverseDistance, presets.SumMetricKriging) <= NEAR_RATIO
+    if is_near and (space.needs_time_trend or not is_large):
         yield Kernel()
     yield from (Mean(), Regression.from_settings(shared))
     # At a site that has a record, the autoregression has the same cycles.
@@ -122,6 +127,11 @@ def challengers(space: SearchSpace, standing: Standing) -> Iterator[Model]:
         yield Gam(covariates=space.leading)
     if space.scheme.name != "forecast" and _is_quick_for_basis(space.data):
         yield BasisModel(starts=1)
+
+
+def is_large_network(data: xr.Dataset) -> bool:
+    """Whether the data have both many sites and many values."""
+    return data.sizes["site"] >= _MANY_SITES and int(data["value"].count()) >= _MANY_VALUES
 
 
 def _is_quick_for_basis(data: xr.Dataset) -> bool:

@@ -10,7 +10,12 @@ from engine.data.accuracy import outliers_dominate
 from engine.errors import KrigeboardError
 from engine.models.contract import Model
 from engine.models.ensembles.inner_validation import InnerValidation, OutOfFoldPredictions
-from engine.models.ensembles.proposals import NEAR_RATIO, challengers, first_models
+from engine.models.ensembles.proposals import (
+    NEAR_RATIO,
+    challengers,
+    first_models,
+    is_large_network,
+)
 from engine.models.refinements import Refinement, SearchSpace
 from engine.numerics.arrays import Floats
 
@@ -69,7 +74,8 @@ class ModelSearch:
             names = self._candidates[0].model.named_covariates(self.space.data)
             self.helped |= dict.fromkeys(names, True)
         self._refine_leaders()
-        for model in challengers(self.space, self._standing):
+        is_large = is_large_network(self.validation.full_data)
+        for model in challengers(self.space, self._standing, is_large):
             self._enter(model)
         self._refine_leaders()
         return self._candidates[:_MAX_BLENDED]
