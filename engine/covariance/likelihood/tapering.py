@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dtrtri
 from engine.errors import FitError
 from engine.numerics.arrays import Floats
 
-_MAX_ENTRIES = 25_000_000
+MAX_ENTRIES = 25_000_000
 # A diagonal block of a matrix, and the block to its left.
 Block = tuple[Floats, Floats]
 
@@ -57,10 +57,10 @@ def time_blocks(steps: Floats, support: float) -> list[tuple[slice, slice]]:
         (block.stop - block.start) * (block.stop - block.start + previous.stop - previous.start)
         for block, previous in blocks
     )
-    if entries > _MAX_ENTRIES:
+    if entries > MAX_ENTRIES:
         raise FitError(
             f"This needs {entries:,} entries of the covariance matrix, and the limit is "
-            f"{_MAX_ENTRIES:,}. Use Vecchia's approximation and some neighbours, fewer data, or "
+            f"{MAX_ENTRIES:,}. Use Vecchia's approximation and some neighbours, fewer data, or "
             "a taper with a shorter lag."
         )
     return blocks

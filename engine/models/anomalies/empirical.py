@@ -15,6 +15,7 @@ from engine.models.anomalies.field import AnomalyField, time_scales
 from engine.models.anomalies.model import Anomalies, AnomaliesFit, table_objection
 from engine.models.anomalies.residual_series import ResidualMemory
 from engine.models.anomalies.table import TargetTable
+from engine.models.memory import incomplete_table_bytes, matrix_bytes
 from engine.numerics.arrays import Floats, Integers
 from engine.numerics.incomplete import IncompleteGaussian
 
@@ -48,6 +49,10 @@ class EmpiricalCovariance(Anomalies):
 
     def objection(self, data: xr.Dataset, scheme: Scheme) -> str | None:
         return super().objection(data, scheme) or table_objection(data, _MAX_SITES)
+
+    def memory_needed(self, data: xr.Dataset, workers: int = 1) -> float:
+        own = matrix_bytes(min(data.sizes["site"], _MAX_SITES), 6) + incomplete_table_bytes(data, 2)
+        return super().memory_needed(data, workers) + own
 
     def fit(self, data: xr.Dataset) -> "EmpiricalCovarianceFit":
         spatial = super().fit(data)

@@ -24,6 +24,7 @@ from engine.models.anomalies.field import AnomalyField
 from engine.models.anomalies.table import Detrending, SiteTable, TargetTable
 from engine.models.contract import Fit, Model
 from engine.models.distributions import back_transformed
+from engine.models.memory import incomplete_table_bytes, linear_bytes, matrix_bytes
 from engine.models.prediction import Outcome
 from engine.models.refinements import Refinement, SearchSpace
 from engine.models.scaling import TransformSettings, power_rows, transformed_units
@@ -104,6 +105,11 @@ class Anomalies(AnomalySettings, Model):
 
     def refinements(self, space: SearchSpace) -> Iterator[list[Refinement]]:
         return self.shared_refinements(space)
+
+    def memory_needed(self, data: xr.Dataset, workers: int = 1) -> float:
+        sites = min(data.sizes["site"], _MAX_SITES)
+        gaps = min(incomplete_table_bytes(data, 2), 16 * _MAX_BLOCK_ENTRIES)
+        return linear_bytes(data, workers) + matrix_bytes(sites, 11) + gaps
 
     def fit(self, data: xr.Dataset) -> "AnomaliesFit":
         if objection := self.objection(data, Scheme(name="gaps")):

@@ -23,6 +23,7 @@ from engine.models.autoregression.smoothing import Autoregression, Smoothed, env
 from engine.models.autoregression.volatility import Volatility
 from engine.models.contract import Fit, Model
 from engine.models.distributions import back_transformed
+from engine.models.memory import gaps_by_time, matrix_bytes
 from engine.models.prediction import Outcome
 from engine.models.refinements import Refinement, SearchSpace
 from engine.models.scaling import power_rows, transformed_units
@@ -84,6 +85,12 @@ class VectorAutoregression(AnomalySettings, Model):
 
     def refinements(self, space: SearchSpace) -> Iterator[list[Refinement]]:
         return self.shared_refinements(space)
+
+    def memory_needed(self, data: xr.Dataset, workers: int = 1) -> float:
+        sites, lags = min(data.sizes["site"], _MAX_SITES), self.order + 1
+        entries = lags * (np.sum(gaps_by_time(data) ** 2) + data["value"].size)
+        own = 32 * min(float(entries), _MAX_ENTRIES) + matrix_bytes(sites * lags, 8)
+        return Anomalies().memory_needed(data, workers) + own
 
     def fit(self, data: xr.Dataset) -> "AutoregressionFit":
         if objection := self.objection(data, Scheme(name="gaps")):

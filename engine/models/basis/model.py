@@ -17,7 +17,7 @@ from engine.models.basis import reporting
 from engine.models.basis.covariances import Covariances
 from engine.models.basis.empirical import autocorrelation_notes, empirical_fields
 from engine.models.basis.estimation import preparation
-from engine.models.basis.estimation.autoregressive import too_many_gaps
+from engine.models.basis.estimation.autoregressive import MAX_ENTRIES, too_many_gaps
 from engine.models.basis.estimation.blocks import inversion_cost
 from engine.models.basis.estimation.likelihood import LikelihoodTerms
 from engine.models.basis.estimation.maximisation import estimate
@@ -27,6 +27,7 @@ from engine.models.basis.settings import BasisSettings
 from engine.models.basis.stages import stage_scores
 from engine.models.basis.temporal import TemporalBasis
 from engine.models.basis.terms import MeanTerms
+from engine.models.memory import design_bytes, gaps_by_time, linear_bytes, matrix_bytes
 from engine.models.refinements import Refinement, SearchSpace
 from engine.parallel.threads import one_blas_thread
 
@@ -108,6 +109,14 @@ class BasisModel(BasisSettings):
     def refinements(self, space: SearchSpace) -> Iterator[list[Refinement]]:
         if names := space.site_covariates:
             yield [Refinement(" + ".join(names), {"field": self.field.replace(covariates=names)})]
+
+    def memory_needed(self, data: xr.Dataset, workers: int = 1) -> float:
+        weights = min(len(self.function_names) * data.sizes["site"], preparation.MAX_WEIGHTS)
+        own = matrix_bytes(weights, 8)
+        if self.is_autocorrelated:
+            gaps = gaps_by_time(data)
+            own += 32 * min(float(gaps @ (gaps + weights)), MAX_ENTRIES)
+        return linear_bytes(data, workers) + own + design_bytes(data, len(self.covariates), 0)
 
     def fit(self, data: xr.Dataset) -> BasisFit:
         self._refuse_survey(data)

@@ -20,6 +20,7 @@ from engine.models.cokriging.field import Levels, RecordField, SurveyField
 from engine.models.cokriging.fit import CokrigingFit, factorising, transformed
 from engine.models.cokriging.reporting import parameter_rows, variable_units
 from engine.models.contract import Model
+from engine.models.memory import linear_bytes, matrix_bytes
 from engine.models.refinements import Refinement, SearchSpace
 from engine.models.scaling import TransformSettings, power_rows
 from engine.numerics.arrays import Floats
@@ -103,6 +104,13 @@ class Cokriging(TransformSettings, Model):
 
     def refinements(self, space: SearchSpace) -> Iterator[list[Refinement]]:
         yield list(space.transforms)
+
+    def memory_needed(self, data: xr.Dataset, workers: int = 1) -> float:
+        table = SeriesTable.of(data, self.secondary_variables(data))
+        series = min(table.values.shape[1], _MAX_SERIES)
+        gaps = min(float(np.sum(~table.observed)) * series, _MAX_GAP_ENTRIES)
+        own = matrix_bytes(series, 11) + 16 * gaps + 100 * table.values.size
+        return linear_bytes(data, workers) + own
 
     def fit(self, data: xr.Dataset) -> CokrigingFit:
         observations = Observations.of(data)

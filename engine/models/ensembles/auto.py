@@ -17,11 +17,18 @@ from engine.errors import InputError, listing
 from engine.folds.scheme import Scheme, instead_of_loo
 from engine.folds.tuning import forecast_scheme
 from engine.geography.elevation import ELEVATION, has_relief, with_elevation
-from engine.models.contract import TunedModel
+from engine.models.anomalies.empirical import EmpiricalCovariance
+from engine.models.anomalies.model import Anomalies
+from engine.models.autoregression.model import VectorAutoregression
+from engine.models.cokriging.model import Cokriging
+from engine.models.contract import Model, TunedModel
 from engine.models.ensembles.inner_validation import InnerValidation
 from engine.models.ensembles.proposals import MAX_COVARIATES, search_space
 from engine.models.ensembles.search import Listener, ModelSearch
 from engine.models.ensembles.stack import NO_SINGLE_VALUES, StackFit, blend, without_wild_values
+from engine.models.kriging.presets import SpatialKriging
+from engine.models.memory import blend_bytes
+from engine.models.state_space.model import StateSpace
 from engine.parallel.threads import one_blas_thread
 from engine.settings import CovariateNames
 from engine.trend.choice import sampled_covariates, usable_covariates
@@ -83,6 +90,18 @@ class Auto(TunedModel):
             or (name in targets and is_missing(targets[name].values).mean() < 0.5)
         ]
         return self if kept == usual else self.replace(covariates=kept)
+
+    def memory_needed(self, data: xr.Dataset, workers: int = 1) -> float:
+        """The search itself works on a sample. This is for a blend of its largest usual members."""
+        scheme = self.scheme or Scheme()
+        kinds: list[Model] = [SpatialKriging(), Anomalies(), StateSpace()]
+        if scheme.question != "place":
+            kinds[1] = VectorAutoregression()
+            kinds += [EmpiricalCovariance()]
+        if secondary := covering_names(data):
+            kinds += [Cokriging(secondary=tuple(secondary))]
+        usable = (model for model in kinds if model.objection(data, scheme) is None)
+        return blend_bytes(data, workers, (model.memory_needed(data, workers) for model in usable))
 
     def fit(self, data: xr.Dataset, on_progress: Listener | None = None) -> StackFit:
         """Run the search, and fit the blend of its finalists.

@@ -29,6 +29,7 @@ from engine.models.ensembles.calibration import VarianceModel, few_sites_notes
 from engine.models.ensembles.inner_validation import InnerValidation, OutOfFoldPredictions
 from engine.models.kernels.model import InverseDistance
 from engine.models.kriging.presets import SpatialKriging, SumMetricKriging
+from engine.models.memory import blend_bytes
 from engine.models.prediction import Outcome
 from engine.models.registry import InnerModel, name_models
 from engine.models.regression.model import Regression
@@ -77,6 +78,11 @@ class Stack(TunedModel):
             return f"{NO_SINGLE_VALUES} {instead_of_loo(data)}"
         objections = [member.objection(data, scheme) for member in self.members]
         return f"No member applies. {objections[0]}" if all(objections) else None
+
+    def memory_needed(self, data: xr.Dataset, workers: int = 1) -> float:
+        return blend_bytes(
+            data, workers, (each.memory_needed(data, workers) for each in self.members)
+        )
 
     def fit(self, data: xr.Dataset) -> "StackFit":
         validation = InnerValidation.of(data, self.scheme)

@@ -27,6 +27,7 @@ from engine.trend.terms import Polynomial, Term
 
 _MAX_VALUES = 100_000
 _MAX_SITE_EFFECTS = 300
+_BYTES_PER_SMOOTHED_VALUE = 4_000
 _VALUES_FOR_CHOICE = 5_000
 _SMALL_COUNT = 5
 _SEPARATED = (
@@ -189,6 +190,10 @@ class Gam(CovariateSettings, _GeneralisedModel):
         title="A level for each site",
         description="Keeps the surface from bending to single sites. For up to 300 sites.",
     )
+
+    def memory_needed(self, data: xr.Dataset, workers: int = 1) -> float:
+        design = _BYTES_PER_SMOOTHED_VALUE * min(data["value"].size, _MAX_VALUES)
+        return super().memory_needed(data, workers) + design
 
     def covariates_of(self, data: xr.Dataset) -> list[str]:
         names = super().covariates_of(data)

@@ -22,6 +22,7 @@ from engine.models.contract import Model
 from engine.models.kriging import neighbourhoods
 from engine.models.kriging.dense import check_size
 from engine.models.kriging.fit import TREND_LEAKS_LEFT_OUT, KrigingFit, SearchNeighbourhood
+from engine.models.kriging.footprint import estimation_bytes, solving_bytes
 from engine.models.kriging.known_errors import KnownErrors
 from engine.models.kriging.refinements import (
     covariate_refinements,
@@ -30,6 +31,13 @@ from engine.models.kriging.refinements import (
     trend_refinements,
 )
 from engine.models.kriging.trend import Trend, TrendSettings
+from engine.models.memory import (
+    blend_bytes,
+    design_bytes,
+    linear_bytes,
+    matrix_bytes,
+    values_by_time,
+)
 from engine.models.refinements import Refinement, SearchSpace
 from engine.models.scaling import power_rows
 from engine.parallel.threads import one_blas_thread
@@ -178,6 +186,17 @@ class Kriging(EstimatorSettings, TrendSettings, Model):
         data = self.with_known_lags(data)[0]
         observations = Observations.of(data)
         return Trend.learn(self, data, observations).residuals(data, observations)
+
+    def memory_needed(self, data: xr.Dataset, workers: int = 1) -> float:
+        counts, is_spatial = values_by_time(data), self.family is Spatial
+        size = linear_bytes(data, workers) + design_bytes(
+            data, len(self.covariates), len(self.terms)
+        )
+        size += matrix_bytes(min(data.sizes["site"], self.bins.most_sites), 4)
+        size += estimation_bytes(self, counts, is_spatial)
+        size += workers * solving_bytes(self.neighbours, self.neighbourhood, counts, is_spatial)
+        trend = [self.trend_model.memory_needed(data, workers)] if self.trend_model else []
+        return blend_bytes(data, workers, [size, *trend]) if trend else size
 
     def fit(self, data: xr.Dataset) -> KrigingFit:
         if self.covariance is None:

@@ -18,6 +18,7 @@ from engine.folds.scheme import Scheme
 from engine.models.anomalies.model import Anomalies, AnomaliesFit, table_objection
 from engine.models.contract import Fit, Model
 from engine.models.distributions import Hurdle
+from engine.models.memory import blend_bytes
 from engine.models.occurrence.regression import (
     MIN_AMOUNTS,
     LinearPredictor,
@@ -72,6 +73,9 @@ class OccurrenceAmount(Model):
     def refinements(self, space: SearchSpace) -> Iterator[list[Refinement]]:
         for name in space.covariates_to_add(self.covariates):
             yield [Refinement(name, {"covariates": (name,)}, is_shared=True)]
+
+    def memory_needed(self, data: xr.Dataset, workers: int = 1) -> float:
+        return blend_bytes(data, workers, [Anomalies().memory_needed(data, workers)] * 2)
 
     def fit(self, data: xr.Dataset) -> "OccurrenceAmountFit":
         if objection := self.objection(data, Scheme(name="gaps")):

@@ -24,6 +24,7 @@ from engine.data.points import Points
 from engine.errors import FitError
 from engine.models.kriging.dense import cholesky
 from engine.models.kriging.equations import ConditioningData
+from engine.models.memory import matrix_bytes
 from engine.numerics.arrays import Floats
 from engine.parallel.threads import one_blas_thread
 from engine.settings import Settings
@@ -100,6 +101,11 @@ class CorrelatedErrors(Settings):
             f"A {self.errors} covariance needs data at several times, and these are a single "
             "survey. Set the errors to 'spatial'."
         )
+
+    def whitening_bytes(self, data: xr.Dataset) -> float:
+        """The memory that correlated errors add to a fit."""
+        values = 0 if self.errors == "independent" else data["value"].size
+        return matrix_bytes(min(values, _MAX_EXACT), 1.5) + 24 * _NEIGHBOURS * values
 
     def covariance_of(self, residuals: xr.Dataset) -> VariogramFit:
         """The covariance that is given, or else fitted."""

@@ -13,6 +13,7 @@ from engine.errors import FitError
 from engine.folds.scheme import Scheme, instead_of_loo
 from engine.folds.tuning import fallback_notes, inner_folds
 from engine.models.contract import Model, TunedModel
+from engine.models.memory import design_bytes, linear_bytes
 from engine.models.regression.errors import CorrelatedErrors, whiten
 from engine.models.regression.fit import RegressionFit
 from engine.models.scaling import TransformSettings, power_rows, transformed_units
@@ -97,6 +98,12 @@ class Regression(CorrelatedErrors, TransformSettings, TermSettings, TunedModel):
                 f"Only ordinary least squares can leave single values out. {instead_of_loo(data)}"
             )
         return None
+
+    def memory_needed(self, data: xr.Dataset, workers: int = 1) -> float:
+        size = linear_bytes(data, workers) + design_bytes(
+            data, len(self.terms_of(data)), len(self.terms)
+        )
+        return size + self.whitening_bytes(data)
 
     def fit(self, data: xr.Dataset) -> RegressionFit:
         if reason := self.errors_objection(data):

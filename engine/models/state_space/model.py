@@ -14,6 +14,7 @@ from engine.data.units import Units
 from engine.errors import FitError, InputError, counted
 from engine.folds.scheme import Scheme
 from engine.models.contract import Model
+from engine.models.memory import design_bytes, gaps_by_time, linear_bytes, matrix_bytes
 from engine.models.refinements import Refinement, SearchSpace
 from engine.models.scaling import TransformSettings, power_rows, transformed_units
 from engine.models.state_space.estimation import Estimator, StateSpaceEstimate, posterior_of
@@ -139,6 +140,12 @@ class StateSpace(TransformSettings, CovariateSettings, Model):
             yield list(space.transforms)
         if space.scheme.question != "place":
             yield [Refinement("4 series", {"dimension": 4})]
+
+    def memory_needed(self, data: xr.Dataset, workers: int = 1) -> float:
+        pairs = min(float(np.sum((self.dimension + gaps_by_time(data)) ** 2)), _MAX_UNKNOWN_PAIRS)
+        own = matrix_bytes(min(data.sizes["site"], _MAX_SITES), 9) + 48 * pairs
+        trend = design_bytes(data, 1 + len(self.covariates or ()), len(self.terms))
+        return linear_bytes(data, workers) + own + trend
 
     def fit(self, data: xr.Dataset) -> StateSpaceFit:
         if objection := self.objection(data, Scheme()):

@@ -20,7 +20,7 @@ from engine.numerics.arrays import Flags, Floats, Integers
 from engine.numerics.compiling import jit
 
 # A limit on the entries of the matrices that have a row for each gap. Several exist at once.
-_MAX_ENTRIES = 30_000_000
+MAX_ENTRIES = 30_000_000
 
 
 def gap_work(observed: Flags, functions: int) -> float:
@@ -32,7 +32,7 @@ def gap_work(observed: Flags, functions: int) -> float:
 def too_many_gaps(observed: Flags, functions: int) -> str | None:
     """Why the gaps of a (time, site) mask would not fit in memory, if so."""
     sizes = (~observed).sum(axis=1)
-    if sizes @ (sizes + functions * observed.shape[1]) <= _MAX_ENTRIES:
+    if sizes @ (sizes + functions * observed.shape[1]) <= MAX_ENTRIES:
         return None
     return (
         f"Residuals that are correlated in time make each of the {sizes.sum():,} missing values an "

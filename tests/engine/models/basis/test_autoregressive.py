@@ -228,7 +228,7 @@ def test_a_wrong_coefficient_is_refused(model, message):
 
 
 def test_too_many_gaps_are_refused_before_any_work(monkeypatch):
-    monkeypatch.setattr("engine.models.basis.estimation.autoregressive._MAX_ENTRIES", 100)
+    monkeypatch.setattr("engine.models.basis.estimation.autoregressive.MAX_ENTRIES", 100)
     data = simulated(0.5, times=20)[0]
     assert "missing values" in ESTIMATED.objection(data, engine.Scheme())
     with pytest.raises(engine.FitError, match="missing values"):
