@@ -51,7 +51,9 @@ class EmpiricalCovariance(Anomalies):
         return super().objection(data, scheme) or table_objection(data, _MAX_SITES)
 
     def memory_needed(self, data: xr.Dataset, workers: int = 1) -> float:
-        own = matrix_bytes(min(data.sizes["site"], _MAX_SITES), 6) + incomplete_table_bytes(data, 2)
+        own = matrix_bytes(min(data.sizes["site"], _MAX_SITES), 6) + incomplete_table_bytes(
+            data, 1.25
+        )
         return super().memory_needed(data, workers) + own
 
     def fit(self, data: xr.Dataset) -> "EmpiricalCovarianceFit":

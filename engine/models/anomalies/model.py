@@ -108,7 +108,7 @@ class Anomalies(AnomalySettings, Model):
 
     def memory_needed(self, data: xr.Dataset, workers: int = 1) -> float:
         sites = min(data.sizes["site"], _MAX_SITES)
-        gaps = min(incomplete_table_bytes(data, 2), 16 * _MAX_BLOCK_ENTRIES)
+        gaps = min(incomplete_table_bytes(data, 1.25), 10 * _MAX_BLOCK_ENTRIES)
         return linear_bytes(data, workers) + matrix_bytes(sites, 11) + gaps
 
     def fit(self, data: xr.Dataset) -> "AnomaliesFit":

@@ -27,7 +27,13 @@ from engine.models.basis.settings import BasisSettings
 from engine.models.basis.stages import stage_scores
 from engine.models.basis.temporal import TemporalBasis
 from engine.models.basis.terms import MeanTerms
-from engine.models.memory import design_bytes, gaps_by_time, linear_bytes, matrix_bytes
+from engine.models.memory import (
+    design_bytes,
+    gaps_by_time,
+    linear_bytes,
+    matrix_bytes,
+    values_by_time,
+)
 from engine.models.refinements import Refinement, SearchSpace
 from engine.parallel.threads import one_blas_thread
 
@@ -35,6 +41,8 @@ _FEW_SIMULTANEOUS = (
     "Sites seldom have a value at the same time, so they can tell the model little about each "
     "other. Average the data to a common step first."
 )
+# About the most that the search keeps of the inverses for its patterns of gaps.
+_MOST_INVERSE_ENTRIES = 15_000_000
 _REMEDY = "Use kriging with neighbours instead."
 
 
@@ -112,7 +120,8 @@ class BasisModel(BasisSettings):
 
     def memory_needed(self, data: xr.Dataset, workers: int = 1) -> float:
         weights = min(len(self.function_names) * data.sizes["site"], preparation.MAX_WEIGHTS)
-        own = matrix_bytes(weights, 8)
+        inverses = min(float(np.sum(values_by_time(data) ** 2)), _MOST_INVERSE_ENTRIES)
+        own = matrix_bytes(weights, 8) + 24 * inverses
         if self.is_autocorrelated:
             gaps = gaps_by_time(data)
             own += 32 * min(float(gaps @ (gaps + weights)), MAX_ENTRIES)

@@ -9,6 +9,8 @@ from engine.models.memory import matrix_bytes
 from engine.numerics.arrays import Floats
 
 _BYTES_PER_EXACT_ENTRY = 80
+# For the covariances with one batch of targets, while they are being evaluated.
+_BATCH_BYTES_PER_VALUE = 25_000
 # For each value and each pair of its neighbours, up to the limit at which values are sampled.
 _BYTES_PER_VECCHIA_ENTRY, _MOST_VECCHIA_ENTRIES = 48, 80_000_000
 
@@ -32,5 +34,10 @@ def solving_bytes(neighbours: int | str, kind: str, counts: Floats, is_spatial: 
     if isinstance(neighbours, int):
         return matrix_bytes(min(neighbours, reach), 12)
     if kind == "tapered":
-        return 16 * min(6 * float(np.sum(counts**2)), MAX_ENTRIES) + 6_000 * float(counts.sum())
-    return matrix_bytes(reach, 12) if is_spatial else matrix_bytes(min(reach, MAX_VALUES), 2)
+        return (
+            16 * min(6 * float(np.sum(counts**2)), MAX_ENTRIES) + _BATCH_BYTES_PER_VALUE / 4 * reach
+        )
+    if is_spatial:
+        return matrix_bytes(reach, 12)
+    values = min(reach, MAX_VALUES)
+    return matrix_bytes(values, 1.5) + _BATCH_BYTES_PER_VALUE * values
