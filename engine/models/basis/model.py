@@ -17,7 +17,7 @@ from engine.models.basis import reporting
 from engine.models.basis.covariances import Covariances
 from engine.models.basis.empirical import autocorrelation_notes, empirical_fields
 from engine.models.basis.estimation import preparation
-from engine.models.basis.estimation.autoregressive import too_many_gaps
+from engine.models.basis.estimation.autoregressive import MAX_ENTRIES, too_many_gaps
 from engine.models.basis.estimation.blocks import inversion_cost
 from engine.models.basis.estimation.likelihood import LikelihoodTerms
 from engine.models.basis.estimation.maximisation import estimate
@@ -27,6 +27,13 @@ from engine.models.basis.settings import BasisSettings
 from engine.models.basis.stages import stage_scores
 from engine.models.basis.temporal import TemporalBasis
 from engine.models.basis.terms import MeanTerms
+from engine.models.memory import (
+    design_bytes,
+    gaps_by_time,
+    linear_bytes,
+    matrix_bytes,
+    values_by_time,
+)
 from engine.models.refinements import Refinement, SearchSpace
 from engine.parallel.threads import one_blas_thread
 
@@ -34,6 +41,8 @@ _FEW_SIMULTANEOUS = (
     "Sites seldom have a value at the same time, so they can tell the model little about each "
     "other. Average the data to a common step first."
 )
+# About the most that the search keeps of the inverses for its patterns of gaps.
+_MOST_INVERSE_ENTRIES = 15_000_000
 _REMEDY = "Use kriging with neighbours instead."
 
 
@@ -108,6 +117,15 @@ class BasisModel(BasisSettings):
     def refinements(self, space: SearchSpace) -> Iterator[list[Refinement]]:
         if names := space.site_covariates:
             yield [Refinement(" + ".join(names), {"field": self.field.replace(covariates=names)})]
+
+    def memory_needed(self, data: xr.Dataset, workers: int = 1) -> float:
+        weights = min(len(self.function_names) * data.sizes["site"], preparation.MAX_WEIGHTS)
+        inverses = min(float(np.sum(values_by_time(data) ** 2)), _MOST_INVERSE_ENTRIES)
+        own = matrix_bytes(weights, 8) + 24 * inverses
+        if self.is_autocorrelated:
+            gaps = gaps_by_time(data)
+            own += 32 * min(float(gaps @ (gaps + weights)), MAX_ENTRIES)
+        return linear_bytes(data, workers) + own + design_bytes(data, len(self.covariates), 0)
 
     def fit(self, data: xr.Dataset) -> BasisFit:
         self._refuse_survey(data)
