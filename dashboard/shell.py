@@ -16,6 +16,7 @@ from dashboard.pages.sections import MenuPage, Section
 from dashboard.pages.sharing import shared_report
 from dashboard.patches.busy_flag import unlink_busy_flag
 from dashboard.patches.deferral import Deferral
+from dashboard.patches.markup import keep_stylesheets_local
 from dashboard.state.analysis import find_best_model
 from dashboard.state.autosave import Autosave
 from dashboard.state.files import Files
@@ -59,6 +60,8 @@ _PAGE_STYLE = {
 
 def create_app(files: Files | None = None) -> pmui.Page:
     """One tab's dashboard: on what its address names, on `files`, or on the first example."""
+    if pn.state.curdoc is not None:
+        keep_stylesheets_local(pn.state.curdoc)
     if report_key := query_argument("report"):
         return shared_report(report_key, _framed)
     first = files or load_example(FIRST_EXAMPLE)
