@@ -25,7 +25,7 @@ from engine.geography.elevation import with_elevation
 from engine.settings import Settings
 from engine.trend.inputs import CALENDAR_PARTS
 
-AUTOMATIC, _NONE = "Automatic", "(none)"
+AUTOMATIC, _NONE, _AUTOMATIC_ENTRY = "Automatic", "(none)", "(automatic)"
 _STYLE = {"sizing_mode": "stretch_width", "margin": (8, 0, 2, 0)}
 
 # Material UI hides a placeholder under the label until the field is focused.
@@ -155,7 +155,10 @@ class Form(pn.viewable.Viewer):
     def _add_widget(self, name: str) -> None:
         def entered(event: Any) -> None:
             if not self._is_showing and self._widgets.get(name) is event.obj:
-                self._set_field(name, self._controls[name].read(event.new))
+                if (alone := _without_contradiction(event.new)) is not event.new:
+                    event.obj.value = alone  # which is entered in turn
+                else:
+                    self._set_field(name, self._controls[name].read(event.new))
 
         if (control := self._control(name)) is not None:
             self._controls[name], self._widgets[name] = control, control.make(**control.state)
@@ -290,14 +293,26 @@ def _covariate_list(
     field: FieldInfo, value: Any, covariates: Sequence[str], optional: bool
 ) -> _Control:
     """A list of covariates. Chosen names that the data lack stay in it, so they can be removed."""
-    marker = f"({AUTOMATIC.lower()})"
-    chosen = [marker] if value is None else list(value)
-    options = list(dict.fromkeys([*([marker] if optional else []), *covariates, *chosen]))
+    automatic = [_AUTOMATIC_ENTRY]
+    chosen = automatic if value is None else list(value)
+    options = list(dict.fromkeys([*(automatic if optional else []), *covariates, *chosen]))
     return _Control(
         _labelled(pmui.MultiChoice, field, **_STYLE),
         {"options": options, "value": chosen},
-        lambda names: None if names == [marker] else [n for n in names if n != marker],
+        lambda names: None if names == automatic else names,
     )
+
+
+def _without_contradiction(entry: Any) -> Any:
+    """A list is either automatic or of chosen names. Whichever was picked last holds.
+
+    >>> _without_contradiction(["(automatic)", "a"]), _without_contradiction(["a", "(automatic)"])
+    (['a'], ['(automatic)'])
+    """
+    if not isinstance(entry, list) or len(entry) < 2 or _AUTOMATIC_ENTRY not in entry:
+        return entry
+    is_last = entry[-1] == _AUTOMATIC_ENTRY
+    return [name for name in entry if (name == _AUTOMATIC_ENTRY) == is_last]
 
 
 def _model_choice(
