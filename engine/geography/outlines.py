@@ -1,4 +1,4 @@
-"""The outlines of countries and of the states of the USA, from the bundled TopoJSON files."""
+"""The outlines of countries, US states and large lakes, from the bundled TopoJSON files."""
 
 import json
 from collections import Counter
@@ -52,6 +52,12 @@ def countries() -> dict[str, Polygons]:
 
 
 @cache
+def lakes() -> Polygons:
+    """The large lakes, which the countries' outlines count as land."""
+    return _topology("lakes-50m").polygons()["Lakes"]
+
+
+@cache
 def named_outlines() -> dict[str, Polygons]:
     """The countries, and the states of the USA."""
     states = _topology("states-10m").polygons()
@@ -81,7 +87,8 @@ def borders_near(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
 
 @cache
 def _borders() -> list[Floats]:
-    return [*_topology("countries-50m").arcs, *_topology("states-10m").shared_arcs()]
+    shores = _topology("lakes-50m").arcs
+    return [*_topology("countries-50m").arcs, *_topology("states-10m").shared_arcs(), *shores]
 
 
 @cache

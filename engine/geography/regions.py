@@ -9,7 +9,7 @@ import xarray as xr
 from shapely.affinity import translate
 
 from engine.errors import InputError, listing
-from engine.geography.outlines import countries, named_outlines
+from engine.geography.outlines import countries, lakes, named_outlines
 from engine.numerics.arrays import Flags, Floats
 
 
@@ -69,25 +69,55 @@ def country(name: str) -> Region:
 
 
 def land_within(shape: shapely.Geometry) -> shapely.Geometry:
-    """The land in a shape, whose longitudes may reach past 180°."""
+    """The land in a shape, with its lakes. The longitudes may reach past 180°."""
+    return _parts_within(_land(), shape)
+
+
+def lakes_within(shape: shapely.Geometry) -> shapely.Geometry:
+    """The large lakes in such a shape."""
+    return _parts_within(_lakes(), shape)
+
+
+def _parts_within(tree: shapely.STRtree, shape: shapely.Geometry) -> shapely.Geometry:
     parts = [
         translate(part, offset)
         for offset in (-360, 0, 360)
-        for part in _land().geometries[_land().query(translate(shape, -offset))]
+        for part in tree.geometries[tree.query(translate(shape, -offset))]
     ]
     return shapely.union_all(shapely.intersection(parts, shape)).buffer(0)
 
 
 def is_on_land(lon: Floats, lat: Floats) -> Flags:
     """Which points lie within a country's outline."""
+    return _is_within(_land(), lon, lat)
+
+
+def is_on_water(lon: Floats, lat: Floats, offshore: float = 0) -> Flags:
+    """Which points lie at sea or in a large lake, and more than `offshore` degrees from land."""
+    on_water = ~is_on_land(lon, lat) | _is_within(_lakes(), lon, lat)
+    for index in np.flatnonzero(on_water) if offshore else ():
+        around = shapely.Point(lon[index], lat[index]).buffer(offshore)
+        on_water[index] = (land_within(around) - lakes_within(around)).area < 1e-6 * around.area
+    return on_water
+
+
+def _is_within(tree: shapely.STRtree, lon: Floats, lat: Floats) -> Flags:
     copies = [shapely.points(lon + offset, lat) for offset in (-360, 0, 360)]
-    found = _land().query(np.concatenate(copies), predicate="intersects")[0]
+    found = tree.query(np.concatenate(copies), predicate="intersects")[0]
     return np.isin(np.arange(len(lon)), found % max(len(lon), 1))
 
 
 @cache
 def _land() -> shapely.STRtree:
-    polygons = (rings for outline in countries().values() for rings in outline)
+    return _tree([rings for outline in countries().values() for rings in outline])
+
+
+@cache
+def _lakes() -> shapely.STRtree:
+    return _tree(lakes())
+
+
+def _tree(polygons: list[list[Floats]]) -> shapely.STRtree:
     return shapely.STRtree(shapely.make_valid([shapely.Polygon(r[0], r[1:]) for r in polygons]))
 
 

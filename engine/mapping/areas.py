@@ -16,12 +16,12 @@ SURROUNDINGS = "the sites' surroundings"
 # side.
 _MARGIN = 0.06
 # The outlines are accurate to about this many degrees, so a coastal site may seem to lie at sea.
-_COAST_TOLERANCE = 0.1
+COAST_TOLERANCE = 0.1
 # A network represents a country that holds the first share of its sites, if the sites'
 # surroundings cover the second share of the country.
-_MIN_SITES_INSIDE, _MIN_COVERED = 0.95, 0.6
+MIN_SITES_INSIDE, _MIN_COVERED = 0.95, 0.6
 # Around a smaller network, the outlines are too rough to cut the sea away.
-_MIN_COASTAL_KM = 100
+MIN_COASTAL_KM = 100
 
 
 def axes_of(data: xr.Dataset) -> tuple[str, str]:
@@ -35,14 +35,14 @@ def default_region(data: xr.Dataset) -> str | Region:
 
     The surroundings exclude the sea if the sites are on land.
     """
-    if "lon" not in data.coords or extent(data) < _MIN_COASTAL_KM:
+    if "lon" not in data.coords or extent(data) < MIN_COASTAL_KM:
         return SITES
     sites = shapely.points(data["lon"].values, data["lat"].values)
     surroundings = _surroundings(data, ("lon", "lat"))
 
     def holds_sites(shape: shapely.Geometry) -> bool:
         shapely.prepare(shape)
-        return bool(shapely.dwithin(shape, sites, _COAST_TOLERANCE).mean() >= _MIN_SITES_INSIDE)
+        return bool(shapely.dwithin(shape, sites, COAST_TOLERANCE).mean() >= MIN_SITES_INSIDE)
 
     for name in countries_of(data)[:2]:
         shape = _at_data_longitudes(name, data).shape

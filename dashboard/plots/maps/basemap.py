@@ -19,7 +19,7 @@ from engine.analysis.places import towns_in_outline
 from engine.data.space.geometry import KM_PER_DEGREE
 from engine.geography.elevation import CELLS_PER_DEGREE, elevation_at
 from engine.geography.outlines import borders_near
-from engine.geography.regions import land_within
+from engine.geography.regions import lakes_within, land_within
 from engine.geography.towns import towns_within
 from engine.numerics.arrays import Array, Floats
 
@@ -133,7 +133,8 @@ class Basemap:
             self.projection.kind, (south, north)
         )
         half_width = min(2.2 * half_height, 180)
-        land = land_within(shapely.box(meridian - half_width, south, meridian + half_width, north))
+        window = shapely.box(meridian - half_width, south, meridian + half_width, north)
+        land = land_within(window) - lakes_within(window)
         land = shapely.segmentize(land.simplify(min(half_height / 2_000, 0.1)), 2)
         polygons = [
             [self._line(*ring.T) for ring in map(shapely.get_coordinates, shapely.get_rings(part))]

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from engine.data.dataset import COORDINATES, values_of
+from engine.data.dataset import COORDINATES, step_of, values_of
 from engine.data.site_names import site_names
 from engine.data.space.geometry import Sites
+from engine.data.time.steps import format_times
 from engine.errors import InputError, KrigeboardError, counted, listing
 from engine.mapping.covariates import check_covariates, needed_covariates
 from engine.mapping.design.baseline import CurrentUncertainty
@@ -19,6 +20,7 @@ from engine.mapping.design.criteria import DesignCriterion, ExceedanceDoubt, Mea
 from engine.mapping.design.greedy import GreedySearch, spread_out
 from engine.mapping.design.places import (
     as_new_places,
+    cells_on_land,
     site_table,
     with_covariates_of_cells,
     working_sites,
@@ -66,7 +68,8 @@ def design_network(
         The number of new sites, from 1 to 200. As many of today's are taken away in turn, but no
         more than a quarter of them.
     candidates : xarray.Dataset, optional
-        The places to choose from, from `make_targets`. By default, the targets.
+        The places to choose from, from `make_targets`. By default, the targets. If those are a
+        grid and the sites are on land, cells at sea or in a large lake are not chosen.
     limit : float, optional
         A threshold for single values, in the unit of the data.
     progress : callable, optional
@@ -104,6 +107,7 @@ def design_network(
     check_design(fit, data, targets, count, candidates)
     targets = targets.sortby("time")
     sites, completeness, notes = working_sites(data, targets)
+    asked = _request_attributes(fit, data, targets, candidates)
     with one_blas_thread():
         fit, remarks = _with_covariance(fit, data)
         needed, projected = needed_covariates(fit, data), fit.observations.frame.projected
@@ -121,7 +125,8 @@ def design_network(
         row, own_row = _best_covered_time(data, targets)
         cells, sites = cells.isel(site=is_known, time=[row]), sites.isel(time=[own_row])
         if candidates is None:
-            offered = targets.isel(site=is_known, time=[row])
+            offered, on_water = cells_on_land(targets.isel(site=is_known, time=[row]), sites)
+            notes += on_water
         else:
             notes += candidates.attrs.get("warnings", ())
             offered, borrowed = with_covariates_of_cells(candidates, cells, needed, projected)
@@ -168,13 +173,26 @@ def design_network(
             total_loss=np.where(np.arange(len(order)) < spare, np.cumsum(losses), np.nan),
         ),
         _cells(targets.isel(site=is_known), layers).assign_attrs(
-            units=data["value"].attrs["units"]
+            asked, units=data["value"].attrs["units"]
         ),
         before,
         None if limit is None else float(limit),
         _name_of(fit),
         tuple(note for note in dict.fromkeys(notes) if note not in data.attrs["warnings"]),
     )
+
+
+def _request_attributes(
+    fit: Fit, data: xr.Dataset, targets: xr.Dataset, candidates: xr.Dataset | None
+) -> dict[str, str | int]:
+    """What a design was made for, so that it can be described and asked for again."""
+    first, last = format_times(targets["time"].values[[0, -1]], step_of(data))
+    return {
+        "asked_model": _name_of(fit),
+        "first_time": str(first),
+        "last_time": str(last),
+        "listed_candidates": 0 if candidates is None else candidates.sizes["site"],
+    }
 
 
 def _name_of(fit: Fit) -> str:

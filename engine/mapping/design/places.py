@@ -7,9 +7,11 @@ from pyproj import Geod
 from scipy.spatial import KDTree
 
 from engine.data.dataset import COORDINATES, values_of
-from engine.data.space.geometry import Sites, on_sphere
+from engine.data.space.geometry import Sites, extent, on_sphere
 from engine.errors import InputError, counted, listing
+from engine.geography.regions import is_on_water
 from engine.geography.towns import towns_within
+from engine.mapping.areas import COAST_TOLERANCE, MIN_COASTAL_KM, MIN_SITES_INSIDE
 from engine.mapping.covariates import lacks
 from engine.numerics.arrays import Floats
 
@@ -33,6 +35,23 @@ def working_sites(data: xr.Dataset, targets: xr.Dataset) -> tuple[xr.Dataset, Fl
             f"The design leaves out {counted(closed, 'site')} with no value in the period."
         )
     return data.isel(site=is_working), completeness[is_working], notes
+
+
+def cells_on_land(cells: xr.Dataset, sites: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
+    """A grid's cells without those at sea or in a large lake, if the sites are on land; any note.
+
+    Places that are no grid were listed on purpose, and all stay. So does a region of only water.
+    """
+    if "grid_axes" not in cells.attrs or "lon" not in cells.coords:
+        return cells, []
+    on_water = is_on_water(cells["lon"].values, cells["lat"].values)
+    if not on_water.any() or on_water.all() or extent(sites) < MIN_COASTAL_KM:
+        return cells, []
+    offshore = is_on_water(sites["lon"].values, sites["lat"].values, COAST_TOLERANCE)
+    if np.mean(~offshore) < MIN_SITES_INSIDE:
+        return cells, []
+    note = f"No site is put in the {counted(int(on_water.sum()), 'cell')} at sea or in a lake."
+    return cells.isel(site=~on_water), [note]
 
 
 def as_new_places(places: xr.Dataset, kind: str) -> xr.Dataset:

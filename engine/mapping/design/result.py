@@ -29,7 +29,8 @@ class NetworkDesign:
     cells : xarray.Dataset
         Over the region, `standard_error` and `standard_error_after` the new sites, as root mean
         squares over time, and the share `variance_removed`. With a limit, also `doubt` and
-        `doubt_after`. The attributes give the `units` and describe any grid.
+        `doubt_after`. The attributes give the `units`, the period and the model that was asked
+        for, and describe any grid.
     before : float
         Today's criterion.
     limit : float or None

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,6 +12,7 @@ from scipy.special import ndtr, owens_t
 import engine
 from engine.data.dataset import with_values
 from engine.geography.elevation import ELEVATION
+from engine.geography.regions import is_on_water
 from engine.mapping.design import network
 from engine.mapping.design.baseline import sample_times
 from engine.mapping.design.criteria import ExceedanceDoubt
@@ -262,3 +264,23 @@ def test_a_study_keeps_the_design(field, limit, tmp_path):
     pd.testing.assert_frame_equal(opened.table(), design.table())
     xr.testing.assert_identical(opened.cells, design.cells)
     assert (opened.summary(), opened.notes) == (design.summary(), design.notes)
+
+
+@pytest.mark.slow
+def test_no_site_is_put_in_a_lake_unless_it_was_listed(ozone):
+    fit = engine.make_model("anomalies").fit(ozone)
+    lake_and_shore = engine.Region("Lake Michigan", shapely.box(-87.4, 42.6, -86.0, 43.4))
+    grid = engine.make_grid(ozone, 10, region=lake_and_shore)
+    design = engine.design_network(fit, ozone, grid, 3)
+    assert design.new_sites["lon"].min() > -86.45
+    assert design.cells.sizes["site"] == grid.sizes["site"]
+    assert any("in a lake" in note for note in design.notes)
+    listed = engine.design_network(fit, ozone, grid, 3, candidates=grid)
+    assert listed.new_sites["lon"].min() < -86.7
+
+
+def test_water_is_the_sea_and_large_lakes():
+    # Peoria, the middle of Lake Michigan, the Atlantic, and a few km off Chicago.
+    lon, lat = np.array([[-89.6, 40.7], [-87.0, 43.0], [330.0, 30.0], [-87.55, 41.92]]).T
+    assert is_on_water(lon, lat).tolist() == [False, True, True, True]
+    assert is_on_water(lon, lat, offshore=0.1).tolist() == [False, True, True, False]
