@@ -12,7 +12,7 @@ from jinja2 import Environment
 from dashboard.plots.maps.aggregates import AggregateMap
 from dashboard.report.appendix import appendix
 from dashboard.report.finding import map_caption
-from dashboard.report.slides import ANSWER_TOPICS, Deck
+from dashboard.report.slides import ANSWER_TOPICS, OPTIONAL_TOPICS, Deck
 from dashboard.widgets.text import script, stylesheet
 from engine.analysis.completion import complete_study
 from engine.io.writing.atomic import atomic_write
@@ -21,7 +21,7 @@ from engine.study.study import Study
 
 # Fixed sizes in pixels, which fit an A4 page, print as they look.
 _MAP_SIZE, _CHART_SIZE = (670, 450), (325, 190)
-_CHARTED, _AGGREGATED = ("winner", "errors"), ("areas", "change")
+_CHARTED = ("winner", "errors")
 _MAX_AREAS = 60
 
 
@@ -60,6 +60,11 @@ def omissions(study: Study) -> list[str]:
                 f"The report keeps to one model, so it leaves out the {name} by "
                 f"{result.attrs['model']}. Predict again with {findings.subject}."
             )
+    if study.design is not None and findings.design is None:
+        messages.append(
+            "The report keeps to one model, so it leaves out the network design by "
+            f"{study.design.asked_model}. Choose places again with {findings.subject}."
+        )
     return messages
 
 
@@ -69,7 +74,7 @@ def report_html(study: Study) -> str:
     slides = {topic: deck.slide(topic) for topic in deck.topics}
     layers = deck.layers if "map" in slides else {}
     charts = {topic: slides[topic] for topic in _CHARTED if topic in slides}
-    aggregated = {topic: slides[topic] for topic in _AGGREGATED if topic in slides}
+    aggregated = {topic: slides[topic] for topic in OPTIONAL_TOPICS if topic in slides}
     drawings = {topic: slide.draw() for topic, slide in aggregated.items()}
     change = deck.findings.change if "change" in slides else None
     if change is not None and change["standard_error"].count():

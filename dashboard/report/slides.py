@@ -12,6 +12,7 @@ import xarray as xr
 from dashboard.plots.colours import ACCENT, GREY, HIGHLIGHT, UNCERTAINTY, VALUES, ColourScale
 from dashboard.plots.frame import with_unit
 from dashboard.plots.maps.aggregates import AggregateMap
+from dashboard.plots.maps.design import design_map
 from dashboard.plots.maps.surface import SurfaceMap, scale_for
 from dashboard.plots.series.sites import held_out_series
 from dashboard.plots.series.time_axis import TimeAxis
@@ -19,7 +20,7 @@ from dashboard.plots.validation import comparison
 from dashboard.plots.validation.folds import FoldPlots
 from dashboard.plots.validation.held_out import ranked_intervals
 from dashboard.plots.validation.scatter import observed_against_predicted
-from dashboard.report import aggregates, finding, trust
+from dashboard.report import aggregates, design, finding, trust
 from engine import Validation
 from engine.analysis.descriptions import model_labels
 from engine.analysis.findings import Findings
@@ -36,6 +37,7 @@ TOPICS = {
     "places": "The highest places",
     "areas": "The areas",
     "change": "The change",
+    "design": "Where to measure next",
     "test": "How it was tested",
     "winner": "What it gains",
     "errors": "How large its errors are",
@@ -45,7 +47,9 @@ TOPICS = {
     "data": "What was measured",
 }
 # The topics of the report's answer. The others answer "Can we trust it?".
-ANSWER_TOPICS = ("map", "places", "areas", "change")
+ANSWER_TOPICS = ("map", "places", "areas", "change", "design")
+# Those of them that need a result of the same name, which only some studies have.
+OPTIONAL_TOPICS = ANSWER_TOPICS[2:]
 _LABELLED_PLACES, _AREAS_ON_A_SLIDE = 3, 8
 
 
@@ -82,7 +86,7 @@ class Deck:
             absent |= TOPICS.keys() - {*ANSWER_TOPICS, "data"}
         if self.study.story.limit is None:
             absent.add("exceedances")
-        absent |= {name for name in ("areas", "change") if getattr(self.findings, name) is None}
+        absent |= {name for name in OPTIONAL_TOPICS if getattr(self.findings, name) is None}
         return [topic for topic in TOPICS if topic not in absent]
 
     def slide(self, topic: str) -> Slide:
@@ -92,6 +96,7 @@ class Deck:
             self._places,
             self._areas,
             self._change,
+            self._design,
             self._test,
             self._winner,
             self._errors,
@@ -215,6 +220,18 @@ class Deck:
             aggregates.change_caption(change),
             lambda: AggregateMap(change, data).draw("change"),
             tables=self._area_tables(change),
+        )
+
+    def _design(self) -> Slide:
+        result = self.findings.design
+        assert result is not None
+        layer = "standard_error" if result.limit is None else "doubt"
+        return Slide(
+            design.design_headline(result),
+            design.design_sentences(result),
+            design.design_caption(result),
+            partial(design_map, result, self.data, layer),
+            tables=[design.design_table(result, self._max_areas)],
         )
 
     def _area_tables(self, result: xr.Dataset) -> list[finding.PlaceTable]:

@@ -21,6 +21,7 @@ from engine.data.dataset import is_survey, is_timeless, step_of, values_of
 from engine.data.units import amount
 from engine.errors import InputError
 from engine.geography.outlines import named_outlines
+from engine.mapping.design.result import NetworkDesign
 from engine.numerics.arrays import Floats
 from engine.study.study import Study
 from engine.validation.comparison import Comparison
@@ -69,6 +70,15 @@ class Findings:
         """The study's change between two periods, on the same condition."""
         return self._if_by_subject(self.study.change)
 
+    @cached_property
+    def design(self) -> NetworkDesign | None:
+        """The study's network design, on the same condition."""
+        design = self.study.design
+        if design is None:
+            return None
+        cells = design.cells.assign_attrs(model=design.asked_model)
+        return None if self._if_by_subject(cells) is None else design
+
     def _if_by_subject(self, result: xr.Dataset | None) -> xr.Dataset | None:
         if result is None or not self.subject or "model" not in result.attrs:
             return result
@@ -77,8 +87,8 @@ class Findings:
         else:
             assert self.study.validation is not None
             settings = settings_json(self.study.validation.models[self.subject])
-        is_same = result.attrs["model"] == self.subject
-        return result if is_same and settings in (None, result.attrs.get("settings")) else None
+        is_same = settings in (None, result.attrs.get("settings", settings))
+        return result if is_same and result.attrs["model"] == self.subject else None
 
     @property
     def subject(self) -> str:

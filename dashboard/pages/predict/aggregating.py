@@ -16,14 +16,11 @@ from dashboard.report.aggregates import area_table
 from dashboard.widgets import text
 from dashboard.widgets.drop_zone import DropZone
 from dashboard.widgets.layout import button, card, column, dropdown, row, sidebar, with_min_height
-from dashboard.wording import readable_times
 from engine import Fit
-from engine.data.time.steps import format_times
 from engine.io.formats.gis.vector_files import with_shapefiles_zipped
 from engine.io.sources import Source
 from engine.io.writing.aggregates import write_aggregates
 from engine.mapping.predictor import Progress
-from engine.numerics.arrays import Array
 
 NO_AREAS, _NO_WEIGHTS = "None yet", "None: all places alike"
 _BUNDLED = "Countries or states with sites"
@@ -42,6 +39,10 @@ class AggregatePage(PredictPage):
 
     def settings(self) -> list[Viewable]:
         """The view's own controls."""
+        raise NotImplementedError
+
+    def restore(self, result: xr.Dataset) -> None:
+        """Enter the periods of a result from an opened study."""
         raise NotImplementedError
 
     def work(self, request: AreaRequest) -> Callable[[Fit, Progress], xr.Dataset]:
@@ -69,6 +70,13 @@ class AggregatePage(PredictPage):
         controls = self.settings()
         # The latest result that was made here, and what it was made from.
         self._made: tuple[xr.Dataset | None, tuple[object, ...]] = None, ()
+        # The same for the result of an opened study, whose files are not at hand.
+        self._saved = self._made
+        if (saved := self.result) is not None:
+            self.restore(saved)
+            if saved.attrs.get("model") in self.models:
+                self.model.value = saved.attrs["model"]
+            self._saved = saved, self.asked
         self._body, self.downloads = column(scroll=True), pn.Column(sizing_mode="stretch_width")
         narrow = {"sizing_mode": "stretch_width", "sx": {"minWidth": 0, "paddingInline": "2px"}}
         self.buttons = {n: button(n, action, **narrow) for n, action in self.exports().items()}
@@ -93,7 +101,9 @@ class AggregatePage(PredictPage):
         tasks = self.task.param.error, self.task.param.activity
         status = self.live_text(self._status, "candidates", "limit", self.field, *tasks, *changes)
         self.follow(self._offer_files, "area_file", "weight_file")
+        self.follow(self._enable_weights, self.areas.param.value)
         self.follow(self._show, self.field)
+        self._enable_weights()
         self._show()
         return row(settings, column(status, self._body))
 
@@ -117,10 +127,6 @@ class AggregatePage(PredictPage):
     def asked(self) -> tuple[object, ...]:
         """All that a result depends on."""
         return self.request, *(widget.value for widget in self.watched[3:])
-
-    def texts(self, times: Array) -> list[str]:
-        """The first and the last time."""
-        return list(map(str, readable_times(format_times(times[[0, -1]], self.units.step))))
 
     def export_result(self, name: str) -> None:
         """Offer what is shown as a file."""
@@ -150,6 +156,9 @@ class AggregatePage(PredictPage):
         if names != self.weights.options:
             self.weights.param.update(options=names, value=names[-1])
 
+    def _enable_weights(self) -> None:
+        self.weights.disabled = self.areas.value in (self.without_areas, NO_AREAS)
+
     def _received(self, sources: list[Source]) -> None:
         sources = with_shapefiles_zipped(sources)
 
@@ -161,8 +170,10 @@ class AggregatePage(PredictPage):
         self.task.start("Reading", lambda _: [holds_polygons(source) for source in sources], take)
 
     def _status(self) -> str:
-        made, asked = self._made
+        made, asked = self._made if self._made[0] is self.result else self._saved
         is_stale = made is not None and made is self.result and asked != self.asked
+        if made is not None and "model" in made.attrs:
+            is_stale |= not self.is_by_chosen_model(made.attrs["model"], made.attrs.get("settings"))
         stale = _STALE if is_stale and not self.task.activity else ""
         return text.paragraph(self.task.error, "error") or text.paragraph(stale, "warning")
 

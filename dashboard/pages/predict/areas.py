@@ -8,12 +8,13 @@ from panel.viewable import Viewable
 
 from dashboard.pages.predict.aggregating import AggregatePage
 from dashboard.pages.predict.area_request import AreaRequest
+from dashboard.pages.predict.saved import average_layers
 from dashboard.report.aggregates import areas_headline, areas_sentences
 from dashboard.widgets.layout import row, text_input
+from dashboard.wording import readable_times
 from engine import Fit
 from engine.analysis.request import AnalysisRequest
-from engine.analysis.words import spaced, steps_in_words
-from engine.data.units import amount
+from engine.analysis.words import spaced
 from engine.io.writing.aggregates import write_aggregates
 from engine.mapping.predictor import Progress
 
@@ -40,6 +41,10 @@ class AreasPage(AggregatePage):
         limit = row(self.limit_input(112 if official else None), *official, share=None)
         return [*([] if self.is_survey else period), limit]
 
+    def restore(self, result: xr.Dataset) -> None:
+        ends = [result.attrs["first_time"], result.attrs["last_time"]]
+        self.start.value, self.end.value = readable_times(ends).tolist()
+
     @property
     def asked(self) -> tuple[object, ...]:
         return *super().asked, self.store.limit
@@ -55,19 +60,7 @@ class AreasPage(AggregatePage):
 
     def layers(self, result: xr.Dataset) -> dict[str, tuple[str, str]]:
         period = "" if self.is_survey else result.attrs.get("period_words", "")
-        limit, steps = amount(result.attrs.get("limit", 0), self.unit, 6), steps_in_words(self.data)
-        layers = {
-            "mean": ("Average", f"{spaced('Of each area', period)}."),
-            "standard_error": ("Uncertainty", "The standard error: how far off it may well be."),
-            "times_above": (
-                "Times above the limit",
-                f"The expected {steps} above {limit} at an average place.",
-            ),
-            "exceedance": ("Probability", f"That the area's average is above {limit}."),
-        }
-        return {
-            n: w for n, w in layers.items() if n == "mean" or (n in result and result[n].count())
-        }
+        return average_layers(result, self.data, f"{spaced('Of each area', period)}.")
 
     def summary(self, result: xr.Dataset) -> list[str]:
         return [areas_headline(result, self.data), *areas_sentences(result)]

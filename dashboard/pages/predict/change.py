@@ -32,6 +32,12 @@ class ChangePage(AggregatePage):
             return [*self.ends]
         return [row(*self.ends[:2], share=None), row(*self.ends[2:], share=None)]
 
+    def restore(self, result: xr.Dataset) -> None:
+        periods = (result.attrs[f"period_{name}"].split(" to ") for name in ("before", "after"))
+        ends = [period[end] for period in periods for end in (0, -1)]
+        for field, time in zip(self.ends, ends, strict=True):
+            field.value = time
+
     def work(self, request: AreaRequest) -> Callable[[Fit, Progress], xr.Dataset]:
         first, second, third, fourth = (field.value.strip() for field in self.ends)
         before, after = (first, second), (third, fourth)

@@ -1,11 +1,14 @@
 """Network design: where to add sites, and which of the existing ones add least."""
 
+from dataclasses import replace
+
 import panel as pn
 import panel_material_ui as pmui
 from panel.viewable import Viewable
 
 from dashboard.pages.predict.design_request import DesignRequest
 from dashboard.pages.predict.predicting import PredictPage
+from dashboard.pages.predict.saved import restore_grid
 from dashboard.plots.maps.design import KEPT_COLOUR, NEW_COLOUR, SPARE_COLOUR, design_map, layers_of
 from dashboard.plots.maps.surface import stations_map
 from dashboard.state.mapping import MapRequest, read_map_upload
@@ -14,7 +17,9 @@ from dashboard.widgets.downloads import table_download
 from dashboard.widgets.drop_zone import DropZone
 from dashboard.widgets.forms import AUTOMATIC
 from dashboard.widgets.layout import card, column, dropdown, plot, row, sidebar, text_input
+from dashboard.wording import readable_times
 from engine import NetworkDesign
+from engine.analysis.request import AnalysisRequest
 from engine.errors import counted
 from engine.geography.regions import Region, countries_of
 from engine.io.formats.gis.vector_files import with_shapefiles_zipped
@@ -25,6 +30,8 @@ from engine.mapping.design.tables import existing_site_rows, new_site_rows
 _VARIANCE, _DOUBT = "The mean prediction variance", "The doubt about the limit"
 _ANY_CELL, _MAX_LISTED = "Any cell of the region", 200
 _STALE = "This design is stale: the model or the settings have changed. Press Choose places again."
+_SAVED_LIST = "A list (add it again)"
+_LIST_WANTED = "A study does not hold the list of places. Add it again, or choose among the cells."
 _NO_LIMIT = "Give a limit, or lower the variance instead."
 _TO_START = (
     "Press Choose places to see where new sites would make the map surer, and which of these sites "
@@ -42,7 +49,7 @@ class DesignPage(PredictPage):
 
     def build(self) -> Viewable:
         self.set_up()
-        # The latest design that was made here, and what was asked for.
+        # The latest design, and what was asked for.
         self._made: tuple[NetworkDesign, DesignRequest] | None = None
         self._regions: dict[str, str | Region | None] = {
             AUTOMATIC: None,
@@ -50,7 +57,7 @@ class DesignPage(PredictPage):
             **{name: name for name in countries_of(self.data)[:12]},
         }
         self._lists: dict[str, Source | None] = {_ANY_CELL: None}
-        self.aim = dropdown("Lower", [_VARIANCE, _DOUBT])
+        self.aim = dropdown("What to lower", [_VARIANCE, _DOUBT])
         self.region = dropdown("Region", list(self._regions))
         self.candidates = dropdown("Choose among", list(self._lists))
         self.count, self.size = text_input("New sites", "10"), text_input("Cell size (km)")
@@ -58,12 +65,7 @@ class DesignPage(PredictPage):
         for field in (self.size, self.start, self.end):
             field.placeholder = "Automatic"
         if (saved := self.store.design) is not None:
-            self.aim.value = _VARIANCE if saved.limit is None else _DOUBT
-            self.count.value = str(len(saved.new_sites))
-            if saved.model in self.models:
-                self.model.value = saved.model
-            if (region := saved.cells.attrs.get("region")) in self._regions:
-                self.region.value = region
+            self._restore(saved)
         fields = (self.model, self.aim, self.region, self.candidates, self.count, self.size)
         status = self.live_text(
             self._status,
@@ -75,6 +77,22 @@ class DesignPage(PredictPage):
         self.follow(self._show, "design")
         self._show()
         return row(self._sidebar(), column(status, self._body))
+
+    def _restore(self, saved: NetworkDesign) -> None:
+        """Enter the settings of a design from an opened study. Any list of places is not saved."""
+        attrs = saved.cells.attrs
+        self.aim.value = _VARIANCE if saved.limit is None else _DOUBT
+        self.count.value = str(len(saved.new_sites))
+        if saved.asked_model in self.models:
+            self.model.value = saved.asked_model
+        restore_grid(saved.cells, self.data, self._regions, self.region, self.size)
+        period = readable_times(attrs.get(end, "") for end in ("first_time", "last_time")).tolist()
+        if not self.is_survey and period != self.texts(AnalysisRequest().times(self.data)):
+            self.start.value, self.end.value = period
+        if attrs.get("listed_candidates"):
+            self._lists[_SAVED_LIST] = None
+            _select(self.candidates, list(self._lists), _SAVED_LIST)
+        self._made = saved, replace(self.request, limit=saved.limit)
 
     def _sidebar(self) -> Viewable:
         official = self.official_limits()
@@ -124,8 +142,11 @@ class DesignPage(PredictPage):
         )
 
     def _status(self) -> str:
-        made = self._made
-        is_stale = made is not None and made[0] is self.store.design and made[1] != self.request
+        design, request = self._made or (None, None)
+        is_stale = False
+        if design is not None and design is self.store.design:
+            model = design.asked_model, design.cells.attrs.get("settings")
+            is_stale = request != self.request or not self.is_by_chosen_model(*model)
         return text.paragraph(self.task.error, "error") or text.paragraph(
             _STALE if is_stale and not self.task.activity else "", "warning"
         )
@@ -151,6 +172,9 @@ class DesignPage(PredictPage):
         request, fit_of = self.request, self.store.fitter()
         if self.aim.value == _DOUBT and request.limit is None:
             self.task.error = _NO_LIMIT
+            return
+        if self.candidates.value == _SAVED_LIST:
+            self.task.error = _LIST_WANTED
             return
 
         def done(design: NetworkDesign) -> None:

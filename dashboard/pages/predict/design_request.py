@@ -1,12 +1,13 @@
 """What the Network design view asks for, and the slow work that answers it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import xarray as xr
 
 from dashboard.state.mapping import MapRequest
 from engine import Fit, InputError, Model, NetworkDesign, design_network, fit_for_targets
+from engine.analysis.answer import settings_json
 from engine.io.sources import Source
 from engine.io.target_files import read_targets
 from engine.mapping.design.checks import check_count, check_sizes
@@ -39,6 +40,8 @@ class DesignRequest:
         check_sizes(data, cells, offered)
         (model,) = self.map.models
         fit, data, cells = fit_for_targets(model, data, cells, fit_of(model))
-        return design_network(
+        design = design_network(
             fit, data, cells, count, candidates=offered, limit=self.limit, progress=report
         )
+        recorded = design.cells.assign_attrs(asked_model=model.label, settings=settings_json(model))
+        return replace(design, cells=recorded)

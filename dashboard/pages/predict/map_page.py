@@ -5,11 +5,13 @@ from pathlib import Path
 
 import panel as pn
 import param
+import xarray as xr
 from panel.viewable import Viewable
 
 from dashboard.pages.predict.between import parts_offered, subdivided_maps
 from dashboard.pages.predict.point import PointCard
 from dashboard.pages.predict.predicting import PredictPage
+from dashboard.pages.predict.saved import SavedMap, restore_grid
 from dashboard.pages.predict.views import MapViews
 from dashboard.plots.maps.raster import Raster
 from dashboard.plots.maps.surface import stations_map
@@ -20,11 +22,9 @@ from dashboard.widgets.clicks import on_tap
 from dashboard.widgets.drop_zone import DropZone
 from dashboard.widgets.forms import AUTOMATIC
 from dashboard.widgets.layout import button, card, column, dropdown, row, sidebar, text_input
-from dashboard.wording import readable_times
 from engine import InputError, KrigeboardError
 from engine.analysis.answer import Answer, best_mappable
 from engine.analysis.request import AnalysisRequest
-from engine.data.time.steps import format_times
 from engine.errors import listing
 from engine.geography.regions import Region, countries_of
 from engine.io.formats.gis.vector_files import with_shapefiles_zipped
@@ -33,7 +33,6 @@ from engine.io.writing.predictions import write_chunks
 from engine.mapping.areas import SITES
 from engine.mapping.covariates import MissingCovariateError
 from engine.mapping.predictor import Progress
-from engine.numerics.arrays import Array
 
 _NONE, _AROUND = "No other model", "Around the sites"
 _AT_SITES = "At the sites themselves"
@@ -54,6 +53,9 @@ class MapPage(PredictPage):
         self.set_up()
         self.state = _MapState()
         self._views: MapViews | None = None
+        # The map of an opened study, which is shown until another is made, and its request.
+        self._saved: tuple[xr.Dataset, MapRequest] | None = None
+        self._layer = dropdown("Layer", [""])  # the latest list of layers
         # The maps with any times between the steps, and how many they have to a step.
         self._by_time: tuple[MapResult | None, int] = None, 1
         self._places: dict[str, str | Region | Source | None] = {
@@ -75,7 +77,7 @@ class MapPage(PredictPage):
             text_input("To"),
         )
         self.size.placeholder = "Automatic"
-        self.start.value, self.end.value = self._whole = self._texts(
+        self.start.value, self.end.value = self._whole = self.texts(
             AnalysisRequest().times(self.data)
         )
         offered = parts_offered(self.units.step)
@@ -102,6 +104,7 @@ class MapPage(PredictPage):
         settings = self._sidebar()
         self._take_answer()
         if self.state.maps is None:
+            self._take_saved()
             self._show()
         return row(settings, column(self.progress(self.store.task), status, self._body))
 
@@ -114,7 +117,7 @@ class MapPage(PredictPage):
             return
         is_forecast, period = answer.brief.question == "forecast", self._whole
         if is_forecast:
-            period = self._texts(answer.predictions.predictor.targets["time"].values)
+            period = self.texts(answer.predictions.predictor.targets["time"].values)
         self.where.value = _AT_SITES if is_forecast else AUTOMATIC
         self.other.value, self.size.value, self.parts.value = _NONE, "", 1
         self.start.value, self.end.value = period
@@ -128,9 +131,23 @@ class MapPage(PredictPage):
         self._by_time, self.state.maps = (maps, 1), maps
         self._show()
 
-    def _texts(self, times: Array) -> list[str]:
-        """The first and the last time."""
-        return list(map(str, readable_times(format_times(times[[0, -1]], self.units.step))))
+    def _take_saved(self) -> None:
+        """Show the map of an opened study, with the settings that make the same."""
+        surface = self.store.surface
+        if surface is None or surface.attrs.get("question") == "gaps":
+            return
+        attrs = surface.attrs
+        if "outline" not in attrs:
+            self.where.value = _AT_SITES
+        restore_grid(surface, self.data, self._places, self.where, self.size)
+        period = attrs.get("start") or self._whole[0], attrs.get("end") or self._whole[1]
+        if attrs.get("question") == "forecast":
+            first, _, last = attrs["period"].partition(" to ")
+            period = first, last or first
+        self.start.value, self.end.value = period
+        if attrs["model"] in self.models:
+            self.model.value = attrs["model"]
+        self._saved = surface, self.request
 
     def _sidebar(self) -> Viewable:
         store = self.store
@@ -213,6 +230,11 @@ class MapPage(PredictPage):
         maps = self.state.maps
         asked = self.request, self.parts.value
         is_stale = maps is not None and (maps.request, self._by_time[1]) != asked
+        if maps is None and self._saved is not None:
+            attrs, request = self._saved[0].attrs, self._saved[1]
+            is_stale = request != self.request or not self.is_by_chosen_model(
+                attrs["model"], attrs.get("settings")
+            )
         is_stale = is_stale and not self.task.activity
         return text.paragraph(self.task.error or self.store.task.error, "error") or text.paragraph(
             _STALE if is_stale else "", "warning"
@@ -263,7 +285,10 @@ class MapPage(PredictPage):
             name = best_mappable(run.validation, store.score, store.fitter())
         if name is not None:
             return f"The best model that can be mapped without it is {name}."
-        return '"Find the best model" looks only at models that can be mapped.'
+        return (
+            "Or take it out of the model's settings, under Models. "
+            '"Find the best model" looks only at models that can be mapped.'
+        )
 
     def _share_surface(self) -> None:
         """Places that are no grid make no map for the presentation."""
@@ -285,9 +310,14 @@ class MapPage(PredictPage):
         def cards() -> list[Viewable]:
             point = PointCard(self, maps, lambda: self.request, *self._by_time)
             if maps is not None:
-                layer = self._views.layer.value if self._views else ""
-                self._views = MapViews(self, maps, self._by_time[0] or maps, point, layer)
+                by_time = self._by_time[0] or maps
+                self._views = MapViews(self, maps, by_time, point, self._layer.value)
+                self._layer = self._views.layer
                 return self._views.rows()
+            if self._saved is not None:
+                saved = SavedMap(self, self._saved[0], point)
+                self._layer = saved.layer
+                return saved.rows()
             plot = self.live_plot(
                 lambda: on_tap(stations_map(self.data, point.marked), point.click),
                 point.param.marked,

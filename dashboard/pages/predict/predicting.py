@@ -11,8 +11,12 @@ from dashboard.pages.page import Page
 from dashboard.state.task import Task
 from dashboard.widgets.downloads import download
 from dashboard.widgets.layout import button, dropdown
+from dashboard.wording import readable_times
 from engine import Fit, InputError, Model, make_model
+from engine.analysis.answer import settings_json
+from engine.data.time.steps import format_times
 from engine.mapping.predictor import Progress
+from engine.numerics.arrays import Array
 
 # Offered while there is no candidate, so that a map is one click away.
 _USUAL = ("sum-metric", "spatial-kriging", "idw")
@@ -63,6 +67,17 @@ class PredictPage(Page):
             options={name + (" (recommended)" if name == best else ""): name for name in names},
             value=self.model.value if is_own else self._offered,
         )
+
+    def is_by_chosen_model(self, name: str, settings: str | None) -> bool:
+        """Whether a result with this record of its model is by the chosen one, as that is now."""
+        model = self.models.get(name)
+        if model is None or name != self.model.value:
+            return False
+        return settings in (None, settings_json(model))
+
+    def texts(self, times: Array) -> list[str]:
+        """The first and the last time."""
+        return list(map(str, readable_times(format_times(times[[0, -1]], self.units.step))))
 
     def fitter(self, models: tuple[Model, ...]) -> Callable[[], list[Fit]]:
         """A function for a thread that gives the fits, and shares new ones with the other pages."""

@@ -8,6 +8,7 @@ import param
 from dashboard.pages.page import Page
 from dashboard.pages.validate.results import STALE
 from dashboard.report.document import omissions
+from dashboard.report.slides import OPTIONAL_TOPICS
 from dashboard.state.analysis import analysis_request
 from dashboard.state.background import WORKERS
 from dashboard.state.task import Task
@@ -38,7 +39,7 @@ class PresentPage(Page):
         """Complete the study now, and whenever it changes."""
         self.task, self.state = Task(self.store.background), _PresentState()
         self._completed_for: tuple[object, ...] = ()
-        self.follow(self._refresh, "run", "story", "score", "limit", "surface", "areas", "change")
+        self.follow(self._refresh, "run", "story", "score", "limit", "surface", *OPTIONAL_TOPICS)
         self.follow(self._refresh, self.store.task.param.activity)
         self._refresh()
 
@@ -59,7 +60,8 @@ class PresentPage(Page):
         if store.task.activity:  # the map is on its way
             return
         finished = study.validation if study.validation and study.validation.complete else None
-        wanted = (id(finished), id(study.surface), id(study.areas), id(study.change), study.story)
+        results = (finished, study.surface, study.areas, study.change, study.design)
+        wanted = (*map(id, results), study.story)
         if wanted != self._completed_for:
             self._completed_for = wanted
             self.task.start("Preparing the map", self.completer(), self._completed)

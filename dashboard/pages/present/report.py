@@ -11,7 +11,7 @@ from panel.viewable import Viewable
 from dashboard.pages.checks import CheckList
 from dashboard.pages.present.presenting import ABANDONED, PresentPage
 from dashboard.report.document import report_html
-from dashboard.report.slides import TOPICS
+from dashboard.report.slides import OPTIONAL_TOPICS, TOPICS
 from dashboard.widgets import text
 from dashboard.widgets.layout import column, row, sidebar
 from dashboard.widgets.stage import DocumentPreview
@@ -53,6 +53,8 @@ class ReportPage(PresentPage):
             )
             for topic, words in TOPICS.items()
         }
+        self.follow(self._offer_parts, *OPTIONAL_TOPICS)
+        self._offer_parts()
         title.param.watch(lambda event: self._set(title=event.new[:200]), "value")
         notes.param.watch(lambda event: self._set(notes=event.new[:20_000]), "value")
         for box in self._boxes.values():
@@ -134,6 +136,10 @@ class ReportPage(PresentPage):
         if not self.store.story.headline:
             self._headline.value = self._own_headline
         self._checks.show(self.state.answer)
+
+    def _offer_parts(self) -> None:
+        for topic in OPTIONAL_TOPICS:
+            self._boxes[topic].visible = getattr(self.store, topic) is not None
 
     def _headline_entered(self, event: Any) -> None:
         """The headline follows the results, unless the analyst has written another."""

@@ -66,6 +66,11 @@ class NetworkDesign:
         return f"the doubt about exceeding {self.limit:g} {self.cells.attrs['units']}".strip()
 
     @property
+    def asked_model(self) -> str:
+        """The model that was given. It differs from `model` if it has no covariance in space."""
+        return str(self.cells.attrs.get("asked_model", self.model))
+
+    @property
     def least_needed(self) -> pd.DataFrame:
         """The first rows of `existing_sites`: those that were taken away in turn."""
         return self.existing_sites.dropna(subset="total_loss")

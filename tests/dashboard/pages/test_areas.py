@@ -53,6 +53,11 @@ def test_areas_and_change_are_predicted_saved_reopened_and_reported(table):
     study = engine.open_study(study_bytes(store.study()))
     assert study.areas.identical(store.areas)
     assert AreasPage(Store(Files("Study", study=study))).result is study.areas
+    again = ChangePage(Store(Files("Study", study=study)))
+    assert [end.value for end in again.ends] == [end.value for end in change.ends]
+    assert again._status() == ""
+    again.ends[1].value = "2020-01-01"
+    assert "stale" in again._status()
     deck = Deck(study)
     assert deck.slide("areas").headline.startswith("Of 2 areas, =east was highest")
     assert deck.slide("change").paragraphs[0] == "It clearly rose in 2 of the 2 areas."

@@ -7,7 +7,7 @@ import pytest
 
 import engine
 from dashboard.report.document import omissions, report_html
-from dashboard.report.slides import TOPICS, Deck
+from dashboard.report.slides import OPTIONAL_TOPICS, TOPICS, Deck
 from engine.analysis.completion import complete_study
 from engine.analysis.descriptions import model_labels
 from engine.data.dataset import with_values
@@ -45,7 +45,7 @@ def test_the_slides_state_the_validation_s_numbers(kriged):
     deck = Deck(study)
     table = study.validation.compared[deck.findings.subject]
     words, happened = text_of(deck), table["observed"] > 12
-    assert deck.topics == [topic for topic in TOPICS if topic not in ("areas", "change")]
+    assert deck.topics == [topic for topic in TOPICS if topic not in OPTIONAL_TOPICS]
     assert f"off by {(table['mean'] - table['observed']).abs().mean():.2g}" in words
     foreseen = (happened & (table["mean"] > 12)).sum()
     assert f"Of {happened.sum()} values above 12 it foresaw {foreseen} and missed" in words
