@@ -9,7 +9,6 @@ import xarray as xr
 from panel.viewable import Viewable
 
 from dashboard.control_names import name_controls
-from dashboard.data_summary import readable_times
 from dashboard.pages.predict.area_request import AreaRequest, holds_polygons, outlines_with_sites
 from dashboard.pages.predict.predicting import PredictPage
 from dashboard.plots.maps.aggregates import AggregateMap

@@ -6,12 +6,12 @@ from pathlib import Path
 import xarray as xr
 from panel.viewable import Viewable
 
+from dashboard.data_summary import readable_times
 from dashboard.pages.predict.aggregating import AggregatePage
 from dashboard.pages.predict.area_request import AreaRequest
 from dashboard.pages.predict.saved import average_layers
 from dashboard.report.aggregates import areas_headline, areas_sentences
 from dashboard.widgets.layout import row, text_input
-from dashboard.wording import readable_times
 from engine import Fit
 from engine.analysis.request import AnalysisRequest
 from engine.analysis.words import spaced

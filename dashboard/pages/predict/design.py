@@ -6,6 +6,7 @@ import panel as pn
 import panel_material_ui as pmui
 from panel.viewable import Viewable
 
+from dashboard.data_summary import readable_times
 from dashboard.pages.predict.design_request import DesignRequest
 from dashboard.pages.predict.predicting import PredictPage
 from dashboard.pages.predict.saved import restore_grid
@@ -17,7 +18,6 @@ from dashboard.widgets.downloads import table_download
 from dashboard.widgets.drop_zone import DropZone
 from dashboard.widgets.forms import AUTOMATIC
 from dashboard.widgets.layout import card, column, dropdown, plot, row, sidebar, text_input
-from dashboard.wording import readable_times
 from engine import NetworkDesign
 from engine.analysis.request import AnalysisRequest
 from engine.errors import counted

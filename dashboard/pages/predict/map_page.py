@@ -8,7 +8,6 @@ import param
 import xarray as xr
 from panel.viewable import Viewable
 
-from dashboard.data_summary import readable_times
 from dashboard.pages.predict.between import parts_offered, subdivided_maps
 from dashboard.pages.predict.point import PointCard
 from dashboard.pages.predict.predicting import PredictPage

@@ -7,11 +7,11 @@ from typing import Any
 
 import panel as pn
 
+from dashboard.data_summary import readable_times
 from dashboard.pages.page import Page
 from dashboard.state.task import Task
 from dashboard.widgets.downloads import download
 from dashboard.widgets.layout import button, dropdown
-from dashboard.wording import readable_times
 from engine import Fit, InputError, Model, make_model
 from engine.analysis.answer import settings_json
 from engine.data.time.steps import format_times
