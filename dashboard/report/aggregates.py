@@ -13,7 +13,7 @@ from engine.errors import counted
 
 _BEYOND = " *"
 _RANGES = {
-    "covariance": "The true value lies within the range 19 times in 20.",
+    "covariance": "The true value lies within the range about 19 times in 20.",
     "held-out sites": "The ranges come from errors at hidden sites, and tend to be too wide.",
     "none": "This method cannot say how far off its estimates may be.",
 }

@@ -46,7 +46,7 @@ def design_caption(design: NetworkDesign) -> str:
 
 def design_table(design: NetworkDesign, most: int) -> PlaceTable:
     """The first `most` of the new sites."""
-    rows = [[f"{rank}. {place}", km] for rank, place, km, *_ in new_site_rows(design)[1:]]
+    rows = [[f"No. {rank}: {place}", km] for rank, place, km, *_ in new_site_rows(design)[1:]]
     title = "New sites, the most useful first"
     if len(rows) > most:
         title += f" ({most} of {len(rows)})"

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import param
 from panel.custom import Child, JSComponent
 
+from dashboard.patches.help_icons import NAME_HELP_ICONS
 from dashboard.patches.react_root import GUARD_REACT_ROOT
 from dashboard.widgets.text import script, stylesheet
 
@@ -38,7 +39,7 @@ class ViewFrame(JSComponent):
     data_version = param.Integer(0, doc="Counts changes of the data, for browser tests.")
     answered = param.Integer(0, doc="The number of the browser's last request that was met.")
 
-    _esm = GUARD_REACT_ROOT + script("cover") + script("view_frame")
+    _esm = GUARD_REACT_ROOT + NAME_HELP_ICONS + script("cover") + script("view_frame")
     _stylesheets: ClassVar[list[str]] = [stylesheet("frame")]
 
     def __init__(self, go: Callable[[str], None], **params: Any) -> None:

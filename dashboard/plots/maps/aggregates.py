@@ -1,5 +1,6 @@
 """Maps of the means over areas, and of a change between two periods."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +19,7 @@ from dashboard.plots.maps.surface import EXTENT, SurfaceMap, framed, scale_for
 from engine.data.units import format_number
 from engine.numerics.arrays import Floats
 
-_MAX_LABELLED, _MAX_NAME = 30, 24
+_MAX_LABELLED, _MAX_NAME, _FEW_AREAS = 30, 24, 60
 _DIRECTIONS = {"Fell": "#3b6fd4", "No clear change": "#d5d8db", "Rose": "#d6452f"}
 # An area whose side is below this share of the map's is drawn as a dot as well.
 _TOO_SMALL = 0.01
@@ -136,13 +137,26 @@ class AggregateMap:
             values = 1.0 + (result["lower95"].values > 0) - (result["upper95"].values < 0)
             values[np.isnan(result["standard_error"].values)] = np.nan
             return self._map.draw(values, ColourScale.of_classes("Change", _DIRECTIONS))
-        values = result[variable].values
+        values = spanned = result[variable].values
         if variable == "change":
             scale = ColourScale.around_zero(with_unit("Change", unit), values, 0.005)
         elif variable == "increase":
             scale = ColourScale("Probability of a rise", 0, 1, palette=RISK)
         elif variable in ("before", "after"):
-            scale = scale_for("mean", np.append(result["before"], result["after"]), self.data)
+            spanned = np.append(result["before"], result["after"])
+            scale = scale_for("mean", spanned, self.data)
         else:
             scale = scale_for(variable, values, self.data, result.attrs.get("limit"))
+        if "area" in result.dims and result.sizes["area"] <= _FEW_AREAS:
+            scale = _unclipped(scale, spanned)
         return self._map.draw(values, scale)
+
+
+def _unclipped(scale: ColourScale, values: Floats) -> ColourScale:
+    """Among a few areas, one that stands out is the finding and not an outlier."""
+    if not any(scale.clipped):
+        return scale
+    low, high = min(np.nanmin(values), scale.low), max(np.nanmax(values), scale.high)
+    if scale.diverging:
+        low, high = min(low, -high), max(high, -low)
+    return replace(scale, low=float(low), high=float(high), clipped=(False, False))

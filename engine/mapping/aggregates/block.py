@@ -132,7 +132,7 @@ class BlockMeans:
         """After `reduce`: how the errors were found, and which areas are in doubt."""
         names, notes = np.array([r[0] for r in self._records], object), [_METHOD_NOTES[self.method]]
         remarks = (
-            (self._is_extrapolated, "Most of {} lies beyond what the sites cover: {}."),
+            (self._is_extrapolated, "The sites cover less than half of {}: {}."),
             (self._is_remote, "Held-out sites cannot tell the error of {} so far from any: {}."),
             (self._is_partial, "The mean of {} leaves out a small part without predictions: {}."),
         )

@@ -129,3 +129,13 @@ def test_the_commands_write_a_row_for_each_area(table, tmp_path, monkeypatch):
     assert predict("", "out.nc").exit_code == 0
     assert ".csv or .nc" in predict("", "out.tif").output
     assert "--start" in predict("--change-from 2020-01-01").output
+
+
+def test_the_colours_of_a_few_areas_span_them_all(table):
+    data = engine.load(table)
+    strips = [engine.Region(str(n), shapely.box(8 + n / 4, 50, 8.25 + n / 4, 51)) for n in range(8)]
+    fit = engine.make_model("mean").fit(data)
+    means = engine.predict_areas(fit, data, engine.make_areas(data, strips), average=True)
+    means["mean"].values = np.array([28.0, 44, 46, 48, 52, 52, 53, 56])
+    areas = AggregateMap(means, data).draw("mean").values()[0]
+    assert areas.opts.get().kwargs["clim"] == (28, 56)
