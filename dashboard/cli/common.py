@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
+from dashboard.cli.interrupts import prompt_exit
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -126,7 +128,7 @@ def reads_data(*, required: bool = True) -> Callable[[Callable[..., None]], Call
         @functools.wraps(command)
         def run(data: list[str] | None, **arguments: Any) -> None:
             request = DataArguments(data or [], {name: arguments.pop(name) for name in shared})
-            with _plain_errors():
+            with prompt_exit(), plain_errors():
                 command(request, **arguments)
 
         own = list(inspect.signature(command).parameters.values())[1:]
@@ -139,7 +141,8 @@ def reads_data(*, required: bool = True) -> Callable[[Callable[..., None]], Call
 
 
 @contextmanager
-def _plain_errors() -> Iterator[None]:
+def plain_errors() -> Iterator[None]:
+    """Turn an error that the user can put right into one message."""
     from engine import KrigeboardError
     from engine.imports import prepare_imports
 
@@ -205,6 +208,7 @@ def progress_bar(label: str, total: int | None) -> Iterator[Callable[[], None]]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
+    _announce_compilation()
     console = Console(stderr=True)
     columns = list(Progress.get_default_columns())
     if total is not None:
@@ -214,6 +218,14 @@ def progress_bar(label: str, total: int | None) -> Iterator[Callable[[], None]]:
     ) as bar:
         task = bar.add_task(label, total=total)
         yield functools.partial(bar.advance, task)
+
+
+@functools.cache
+def _announce_compilation() -> None:
+    from engine.numerics.compiling import on_first_compilation
+
+    message = "Compiling numerical code for this computer. It is kept, so later runs are quicker."
+    on_first_compilation(lambda: warn([message], "Note"))
 
 
 @contextmanager
