@@ -218,7 +218,7 @@ def _with_covariance(fit: Fit, data: xr.Dataset) -> tuple[Fit, list[str]]:
         )
         return fit, [note] if share < 0.995 else []
     lack, reason = f"{listing([_name_of(fit)])} gives no covariance between places", ""
-    for model in (Anomalies(), SpatialKriging()):
+    for model in (Anomalies(covariates=()), SpatialKriging(covariates=())):
         try:
             return model.fit(data), [
                 f"{lack}, so the design is that of {listing([model.label])}, fitted to the same "

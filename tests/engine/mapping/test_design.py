@@ -284,3 +284,10 @@ def test_water_is_the_sea_and_large_lakes():
     lon, lat = np.array([[-89.6, 40.7], [-87.0, 43.0], [330.0, 30.0], [-87.55, 41.92]]).T
     assert is_on_water(lon, lat).tolist() == [False, True, True, True]
     assert is_on_water(lon, lat, offshore=0.1).tolist() == [False, True, True, False]
+
+
+def test_the_stand_in_needs_no_covariate(ozone):
+    data = ozone.assign(forest=("site", np.linspace(0, 1, ozone.sizes["site"])))
+    fit = engine.make_model("nearest").fit(data)
+    design = engine.design_network(fit, data, engine.make_grid(data, 80), 2)
+    assert (design.model, design.asked_model) == ("anomalies", "nearest")
