@@ -53,6 +53,11 @@ def test_areas_and_change_are_predicted_saved_reopened_and_reported(table):
     study = engine.open_study(study_bytes(store.study()))
     assert study.areas.identical(store.areas)
     assert AreasPage(Store(Files("Study", study=study))).result is study.areas
+    again = ChangePage(Store(Files("Study", study=study)))
+    assert [end.value for end in again.ends] == [end.value for end in change.ends]
+    assert again._status() == ""
+    again.ends[1].value = "2020-01-01"
+    assert "stale" in again._status()
     deck = Deck(study)
     assert deck.slide("areas").headline.startswith("Of 2 areas, =east was highest")
     assert deck.slide("change").paragraphs[0] == "It clearly rose in 2 of the 2 areas."
@@ -124,3 +129,13 @@ def test_the_commands_write_a_row_for_each_area(table, tmp_path, monkeypatch):
     assert predict("", "out.nc").exit_code == 0
     assert ".csv or .nc" in predict("", "out.tif").output
     assert "--start" in predict("--change-from 2020-01-01").output
+
+
+def test_the_colours_of_a_few_areas_span_them_all(table):
+    data = engine.load(table)
+    strips = [engine.Region(str(n), shapely.box(8 + n / 4, 50, 8.25 + n / 4, 51)) for n in range(8)]
+    fit = engine.make_model("mean").fit(data)
+    means = engine.predict_areas(fit, data, engine.make_areas(data, strips), average=True)
+    means["mean"].values = np.array([28.0, 44, 46, 48, 52, 52, 53, 56])
+    areas = AggregateMap(means, data).draw("mean").values()[0]
+    assert areas.opts.get().kwargs["clim"] == (28, 56)
