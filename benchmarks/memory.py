@@ -4,7 +4,6 @@ Each runs in a fork of this process, so that its peak is its own. Arguments choo
 networks and the models, as in ``python -m benchmarks.memory wide basis``. It needs Linux.
 """
 
-import ctypes
 import resource
 import sys
 import tempfile
@@ -19,6 +18,7 @@ import engine
 from benchmarks.scale import write_network
 from engine.mapping.grids import cell_size_for
 from engine.mapping.predictor import Predictor
+from engine.parallel.memory import return_freed_memory
 from engine.parallel.threads import one_blas_thread
 
 # Sites and days.
@@ -60,7 +60,7 @@ def peak_bytes(model: engine.Model, data: xr.Dataset) -> int:
     fold = engine.make_folds(data, "site-folds")[0]
     cells = min(_MAP_CELLS, data["value"].size // 50 + 20)
     grid = engine.make_grid(data, cell_size_for(data, cells), data["time"].values[:_MAP_TIMES])
-    ctypes.CDLL(None).malloc_trim(0)  # or memory that was freed would be used again unnoticed
+    return_freed_memory()  # or it would be used again unnoticed
     before = psutil.Process().memory_info().rss
     fit = model.fit(training := fold.training(data))
     fit.predict(*fold.targets(data))

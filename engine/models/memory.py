@@ -53,5 +53,5 @@ def incomplete_table_bytes(data: xr.Dataset, copies: float) -> float:
 def blend_bytes(data: xr.Dataset, workers: int, members: Iterable[float]) -> float:
     """For models with these estimates, which are fitted in turn and then all kept."""
     linear, kept = linear_bytes(data, workers), _KEPT_BYTES_PER_CELL * data["value"].size
-    *others, largest = sorted([0.0, *(max(member - linear, 0) for member in members)])
+    *others, largest = sorted(max(member - linear, 0) for member in members) or [0.0]
     return linear + largest + sum(kept + extra / 2 for extra in others)

@@ -16,7 +16,7 @@ from typing import Any
 from engine.errors import KrigeboardError
 from engine.parallel.cancellation import Cancelled, checkpoint
 from engine.parallel.cluster import Cluster
-from engine.parallel.memory import free_memory, memory_text
+from engine.parallel.memory import free_memory, memory_text, return_freed_memory
 from engine.parallel.processes import Processes
 from engine.parallel.threads import capacity
 
@@ -69,13 +69,17 @@ class MemoryBudget:
         with self._changed:
             free = _USABLE_SHARE * self.measure()
             reserved = sum(other.size + other.overhead for other in self._running)
+            needed = demand.size + demand.overhead
+            # Returning memory is slow, so waiting work does not try it each time that it asks.
+            if needed > free + (reserved if demand in self._waiting else -reserved):
+                return_freed_memory()
+                free = _USABLE_SHARE * self.measure()
             if demand.size > free + reserved:
                 raise MemoryShortageError(
                     f"{REFUSAL} to {demand.purpose}: that needs about {memory_text(demand.size)}, "
                     f"and {'at most ' if reserved else ''}{memory_text(free + reserved)} can be "
                     f"had. {demand.remedy}"
                 )
-            needed = demand.size + demand.overhead
             place = self._waiting.index(demand) if demand in self._waiting else len(self._waiting)
             if self._running:
                 # Work may pass the queue only if it is small, or large work would wait for ever.

@@ -1,7 +1,9 @@
 """How much more memory this process may take before it, or its container, is ended."""
 
+import ctypes
 import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
@@ -35,6 +37,13 @@ def free_memory() -> int:
                 limit -= member.memory_info().rss
         left.append(limit)
     return max(int(min(left)), 0)
+
+
+def return_freed_memory() -> None:
+    """Hand back what the C library keeps for reuse, which would otherwise count as taken."""
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # only glibc has it
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def configured_limit() -> int | None:

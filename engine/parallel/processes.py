@@ -14,6 +14,7 @@ from typing import Any
 from engine.errors import FitError
 from engine.imports import prepare_imports
 from engine.parallel.cancellation import checkpoint, run_cancellable
+from engine.parallel.memory import return_freed_memory
 from engine.parallel.threads import one_blas_thread, worker_count
 
 _IDLE_SECONDS = 60
@@ -78,8 +79,11 @@ def _prepare() -> None:
 
 
 def _run(ticket: str, work: Callable[[], Any]) -> Any:
-    with one_blas_thread():
-        return run_cancellable(lambda: not Path(ticket).exists(), work)
+    try:
+        with one_blas_thread():
+            return run_cancellable(lambda: not Path(ticket).exists(), work)
+    finally:
+        return_freed_memory()
 
 
 def _copy_outcome(future: Future[Any], task: Future[Any]) -> None:

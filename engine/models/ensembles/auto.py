@@ -23,10 +23,10 @@ from engine.models.autoregression.model import VectorAutoregression
 from engine.models.cokriging.model import Cokriging
 from engine.models.contract import Model, TunedModel
 from engine.models.ensembles.inner_validation import InnerValidation
-from engine.models.ensembles.proposals import MAX_COVARIATES, search_space
+from engine.models.ensembles.proposals import MAX_COVARIATES, is_large_network, search_space
 from engine.models.ensembles.search import Listener, ModelSearch
 from engine.models.ensembles.stack import NO_SINGLE_VALUES, StackFit, blend, without_wild_values
-from engine.models.kriging.presets import SpatialKriging
+from engine.models.kriging.presets import SpatialKriging, SumMetricKriging
 from engine.models.memory import blend_bytes
 from engine.models.state_space.model import StateSpace
 from engine.parallel.threads import one_blas_thread
@@ -94,10 +94,11 @@ class Auto(TunedModel):
     def memory_needed(self, data: xr.Dataset, workers: int = 1) -> float:
         """The search itself works on a sample. This is for a blend of its largest usual members."""
         scheme = self.scheme or Scheme()
-        kinds: list[Model] = [SpatialKriging(), Anomalies(), StateSpace()]
-        if scheme.question != "place":
-            kinds[1] = VectorAutoregression()
-            kinds += [EmpiricalCovariance()]
+        kinds: list[Model] = [SpatialKriging()]
+        if scheme.question == "place":
+            kinds += [Anomalies(), SumMetricKriging() if is_large_network(data) else StateSpace()]
+        else:
+            kinds += [VectorAutoregression(), EmpiricalCovariance(), StateSpace()]
         if secondary := covering_names(data):
             kinds += [Cokriging(secondary=tuple(secondary))]
         usable = (model for model in kinds if model.objection(data, scheme) is None)

@@ -48,6 +48,15 @@ def test_what_can_never_fit_is_refused_with_both_figures_and_a_remedy():
     )
 
 
+def test_memory_that_was_freed_is_returned_before_work_is_refused(budget, monkeypatch):
+    def returned():
+        budget.measure = lambda: 3_000 * MB
+
+    monkeypatch.setattr(admission, "return_freed_memory", returned)
+    with admitted(large := demand(2_500)):
+        assert budget._running == [large]
+
+
 def test_a_wait_can_be_cancelled(budget):
     with admitted(demand(800)), pytest.raises(Cancelled):
         run_cancellable(lambda: True, budget.acquire, demand(500), lambda _: None)
