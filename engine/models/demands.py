@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from engine.models.contract import Fit, Model
-from engine.models.memory import linear_bytes
+from engine.models.memory import linear_bytes, resident_bytes
 from engine.parallel.admission import Demand, admitted
 from engine.parallel.cluster import Cluster
 from engine.parallel.threads import capacity
@@ -70,4 +70,5 @@ def validation_demands(data: xr.Dataset) -> Callable[..., Demand]:
 def _bytes_of(fit: Fit, data: xr.Dataset, workers: int) -> float:
     """Predicting may take as much as fitting: it conditions on values again, or holds sites out."""
     model = fit.fitted_by
-    return model.memory_needed(data, workers) if model else linear_bytes(data, workers)
+    whole = model.memory_needed(data, workers) if model else linear_bytes(data, workers)
+    return max(whole - resident_bytes(data), 0)

@@ -17,7 +17,7 @@ from engine.errors import KrigeboardError
 from engine.parallel.cancellation import Cancelled, checkpoint
 from engine.parallel.cluster import Cluster
 from engine.parallel.memory import free_memory, memory_text, return_freed_memory
-from engine.parallel.processes import Processes
+from engine.parallel.processes import Processes, kill_processes
 from engine.parallel.threads import capacity
 
 REFUSAL = "There is not enough memory"
@@ -73,6 +73,9 @@ class MemoryBudget:
             # Returning memory is slow, so waiting work does not try it each time that it asks.
             if needed > free + (reserved if demand in self._waiting else -reserved):
                 return_freed_memory()
+                free = _USABLE_SHARE * self.measure()
+            if demand.size > free and not self._running and not demand.overhead:
+                kill_processes()  # they are idle, and start again when they are wanted
                 free = _USABLE_SHARE * self.measure()
             if demand.size > free + reserved:
                 raise MemoryShortageError(

@@ -48,13 +48,20 @@ def test_what_can_never_fit_is_refused_with_both_figures_and_a_remedy():
     )
 
 
-def test_memory_that_was_freed_is_returned_before_work_is_refused(budget, monkeypatch):
+@pytest.mark.parametrize("remedy", ["return_freed_memory", "kill_processes"])
+def test_idle_memory_is_returned_before_work_is_refused(budget, monkeypatch, remedy):
     def returned():
         budget.measure = lambda: 3_000 * MB
 
-    monkeypatch.setattr(admission, "return_freed_memory", returned)
+    monkeypatch.setattr(admission, remedy, returned)
     with admitted(large := demand(2_500)):
         assert budget._running == [large]
+
+
+def test_busy_processes_are_never_ended_to_make_room(budget, monkeypatch):
+    monkeypatch.setattr(admission, "kill_processes", pytest.fail)
+    with admitted(demand(100)), pytest.raises(MemoryShortageError):
+        budget.try_acquire(demand(2_500))
 
 
 def test_a_wait_can_be_cancelled(budget):
