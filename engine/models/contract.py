@@ -572,6 +572,27 @@ class Fit(ABC):
         distribution, problems = self._predict(targets, points)
         return Prediction(targets, points, bounded(distribution, self.bounds), problems)
 
+    def predict_without(
+        self, hidden: Flags, targets: xr.Dataset, where: Flags
+    ) -> Prediction | None:
+        """Predict as if some sites had no values, if that is quicker than by `with_data`.
+
+        Parameters
+        ----------
+        hidden : ndarray of bool
+            For each site of the data that were fitted, whether to leave it out.
+        targets : xarray.Dataset
+            Part of those data.
+        where : ndarray of bool
+            Over the targets' (time, site), the cells to predict.
+
+        Returns
+        -------
+        Prediction or None
+            None, the default, if the fit has no quick way.
+        """
+        return None
+
     def predict_left_out(self, data: xr.Dataset) -> Prediction:
         """Predict each fitted value from all the others, without estimating the parameters again.
 

@@ -12,7 +12,8 @@ from engine.errors import explain
 from engine.folds.fold import Fold
 from engine.models.contract import Fit, Model
 from engine.models.distributions import Distribution, MeanOnly
-from engine.numerics.arrays import Floats
+from engine.models.prediction import Prediction
+from engine.numerics.arrays import Flags, Floats
 
 INTERVAL = (0.025, 0.975)
 COLUMNS = ("mean", "variance", "lower95", "upper95", "crps", "log_score", "pit")
@@ -77,6 +78,8 @@ def run_fold(name: str, source: Model | Fit, data: xr.Dataset, fold: Fold) -> Fo
     try:
         if isinstance(source, Fit) and fold.scheme.name == "loo":
             fit, prediction = source, source.predict_left_out(targets)
+        elif isinstance(source, Fit) and (quick := _quick_way(source, data, fold, targets, cells)):
+            fit, prediction = source, quick
         else:
             training = fold.training(data)
             fit = source.with_data(training) if isinstance(source, Fit) else source.fit(training)
@@ -96,6 +99,18 @@ def run_fold(name: str, source: Model | Fit, data: xr.Dataset, fold: Fold) -> Fo
         fit.notes,
         fit.parameters,
     )
+
+
+def _quick_way(
+    fit: Fit, data: xr.Dataset, fold: Fold, targets: xr.Dataset, cells: Flags
+) -> Prediction | None:
+    """The fit's quick prediction, if the fold hides whole sites of the data that were fitted."""
+    if fold.cells is not None or fold.origin is not None:
+        return None
+    hidden = np.zeros(data.sizes["site"], bool)
+    hidden[fold.sites] = hidden[fold.buffer] = True
+    is_fitted = len(fit.observations.points.sites) == len(hidden)
+    return fit.predict_without(hidden, targets, cells) if is_fitted else None
 
 
 def failed_fold(

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import xarray as xr
 
 from engine.covariance.empirical.variogram import SampleVariogram
-from engine.covariance.families.classical import Covariance
+from engine.covariance.families.classical import Covariance, Spatial
 from engine.covariance.families.geometry import LocalAxes
 from engine.covariance.likelihood.maximisation import CovarianceEstimate
 from engine.covariance.likelihood.tapering import Taper
@@ -20,8 +21,9 @@ from engine.data.units import Units
 from engine.errors import InputError
 from engine.folds.scheme import instead_of_loo
 from engine.models.contract import Fit
-from engine.models.distributions import back_transformed
+from engine.models.distributions import back_transformed, bounded
 from engine.models.kriging.batch.predictor import KrigingBatch
+from engine.models.kriging.batch.weights import WeightSolver
 from engine.models.kriging.dense import dense_left_out, dense_products
 from engine.models.kriging.equations import ConditioningData, solve
 from engine.models.kriging.known_errors import KnownErrors
@@ -31,14 +33,16 @@ from engine.models.kriging.same_time import SameTimeKriging
 from engine.models.kriging.simulation import simulate_field, union
 from engine.models.kriging.tapered import tapered_products
 from engine.models.kriging.trend import Trend
-from engine.models.prediction import Outcome
+from engine.models.prediction import Outcome, Prediction
 from engine.models.spatial_covariance import SpatialCovariance, of_kriging
-from engine.numerics.arrays import Floats
+from engine.numerics.arrays import Flags, Floats
 
 TREND_LEAKS_LEFT_OUT = (
     "The trend model draws on nearby values, so a single value left out would still be in its "
     "neighbours' residuals."
 )
+
+_MAX_SITES_IN_ONE_TABLE = 200
 
 
 @dataclass(frozen=True)
@@ -287,6 +291,30 @@ class KrigingFit(Fit):
         variance += self.added_variance(targets, points, mean + trend)
         distribution = back_transformed(mean + trend, variance, self.mean.transform)
         return distribution, tuple(dict.fromkeys(problems + unsolved))
+
+    def predict_without(
+        self, hidden: Flags, targets: xr.Dataset, where: Flags
+    ) -> Prediction | None:
+        if self.mean.base or self.errors or isinstance(self.covariance, Spatial):
+            return None
+        if hidden.all() or len(hidden) > _MAX_SITES_IN_ONE_TABLE:
+            return None
+        targets = targets.drop_vars("value", errors="ignore")
+        points = self.observations.frame.points(targets, where)
+        trend, terms, problems = self.mean.at(targets, points)
+        placed = self._warped(replace(points, sites=self.compass.sites(targets)))
+        mean, variance = np.full((2, len(points)), np.nan)
+        for part in self._solver.weights_without(hidden, placed, terms[:, self.mean.estimated]):
+            mean[part.targets] = part.mean_of(self.columns[:, 0])
+            variance[part.targets] = part.variance
+        if problems or np.isnan(mean).any():
+            return None  # the general way names the cause
+        distribution = back_transformed(mean + trend, variance, self.mean.transform)
+        return Prediction(targets, points, bounded(distribution, self.bounds))
+
+    @cached_property
+    def _solver(self) -> WeightSolver:
+        return WeightSolver(self, self.warped(self.sites), np.unique(self.observations.points.step))
 
     def _predict_left_out(self, targets: xr.Dataset, points: Points, values: Floats) -> Outcome:
         if self.reach.kind == "tapered":

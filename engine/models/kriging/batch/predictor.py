@@ -86,8 +86,7 @@ class KrigingBatch(BatchPredictor):
         is_unsolved = np.isnan(mean).reshape(len(points.sites), -1).any(axis=0)
         parts = list(self.solver.compiled_weights(warped, terms, np.flatnonzero(is_unsolved)))
         for part in parts:
-            residuals = np.ascontiguousarray(self.conditioning.columns[:, 0]).take(part.index)
-            mean[part.targets] = np.einsum("ij,ij->i", part.values, residuals)
+            mean[part.targets] = part.mean_of(self.conditioning.columns[:, 0])
             variance[part.targets] = part.variance
         if (remaining := np.flatnonzero(np.isnan(mean) & ~np.isnan(trend))).size:
             mean[remaining], variance[remaining], unsolved = fit.krige(

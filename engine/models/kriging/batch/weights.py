@@ -26,7 +26,7 @@ from engine.models.kriging.batch.loops import (
 from engine.models.kriging.dense import batches, cholesky
 from engine.models.kriging.local import distinct_systems
 from engine.models.kriging.neighbourhoods import neighbours_of
-from engine.numerics.arrays import Array, Floats, Integers
+from engine.numerics.arrays import Array, Flags, Floats, Integers
 
 if TYPE_CHECKING:
     from engine.models.kriging.fit import KrigingFit
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 _LAGS = 24
 _MAX_LAGS = 128
 _KNOTS = 2_048
-_MAX_TABLE_CELLS = 4_000_000
+_MAX_TABLE_CELLS, _MAX_WHOLE_TABLE_CELLS = 4_000_000, 500_000
 _MAX_GRID_CELLS = 50_000_000
 # Tapered kriging has no weights to give, so those of this many neighbours stand in for them.
 _TAPER_PROXY_NEIGHBOURS = 50
@@ -73,6 +73,10 @@ class Weights:
     values: Floats
     variance: Floats
 
+    def mean_of(self, observed: Floats) -> Floats:
+        """Each target's weighted sum of the `observed` values."""
+        return np.asarray(np.einsum("ij,ij->i", self.values, observed[self.index]))
+
 
 class WeightSolver:
     """A solver of a fit's kriging weights, at times in `steps` and at warped `places`."""
@@ -89,6 +93,7 @@ class WeightSolver:
         )
         self.row = (observed.step - observed.step.min()).astype(np.int64)
         self.rows = (steps - observed.step.min()).astype(np.int64)
+        self._whole_table: Floats | None = None
         self.can_use_compiled = (
             self.is_regular
             and fit.reach.kind == "correlated"
@@ -104,6 +109,13 @@ class WeightSolver:
         if self.can_use_compiled and len(times):
             numbers = np.arange(len(points)).reshape(len(points.sites), -1)[:, times]
             yield from self._solve_places(points.sites, self.rows[times], terms, numbers)
+
+    def weights_without(self, hidden: Flags, points: Points, terms: Floats) -> Iterator[Weights]:
+        """The compiled loops' weights of any `points`, as if the `hidden` sites had no values."""
+        rows = (points.step - self.conditioning.points.step.min()).astype(np.int64)
+        for site in np.unique(points.site) if self.can_use_compiled else ():
+            numbers, place = np.flatnonzero(points.site == site), points.sites.take(site[None])
+            yield from self._solve_places(place, rows[numbers], terms, numbers[None], hidden)
 
     def general_weights(
         self, points: Points, terms: Floats, targets: Integers
@@ -179,12 +191,19 @@ class WeightSolver:
         return knots, np.maximum(scores, EXCLUDED_SCORE).T.copy(), grid
 
     def _solve_places(
-        self, places: Sites, rows: Integers, terms: Floats, numbers: Integers
+        self,
+        places: Sites,
+        rows: Integers,
+        terms: Floats,
+        numbers: Integers,
+        hidden: Flags | None = None,
     ) -> Iterator[Weights]:
         """Solve for the targets with these `numbers` by (place, row); in halves if need be."""
         conditioning, (knots, scores, grid) = self.conditioning, self._search_tables
         distance = places.distances(conditioning.points.sites)
         order = np.argsort(distance, axis=1, kind="stable")
+        if hidden is not None:
+            order = order[~hidden[order]].reshape(len(order), -1)
         index, entry, entries = choose_neighbours(
             scores,
             knots.position(np.take_along_axis(distance, order, 1)),
@@ -201,7 +220,9 @@ class WeightSolver:
         if len(used) ** 2 * (2 * max_lag + 1) > _MAX_TABLE_CELLS:
             if half := len(places) // 2:
                 for part in (slice(half), slice(half, None)):
-                    yield from self._solve_places(places.take(part), rows, terms, numbers[part])
+                    yield from self._solve_places(
+                        places.take(part), rows, terms, numbers[part], hidden
+                    )
             return
         pair_distance = distance[place, site]
         c = self.covariance(pair_distance, lag) - conditioning.noise * (
@@ -213,8 +234,7 @@ class WeightSolver:
         is_new = is_new[targets]
         systems, system = targets[is_new], np.cumsum(is_new) - 1
         values, variance_term = solve_weights(
-            self._covariance_table(used, max_lag),
-            np.searchsorted(used, np.arange(grid.shape[1]))[conditioning.points.site],
+            *self._covariance_table(used, max_lag),
             self.row,
             self.design,
             np.empty(0) if conditioning.error_variances is None else conditioning.error_variances,
@@ -231,12 +251,23 @@ class WeightSolver:
             np.maximum(variance[solved], 0),
         )
 
-    def _covariance_table(self, used: Integers, max_lag: int) -> Floats:
-        """The covariances among the `used` sites, over (site, site, signed lag)."""
-        sites = self.conditioning.points.sites.take(used)
+    def _covariance_table(self, used: Integers, max_lag: int) -> tuple[Floats, Integers]:
+        """Covariances over (site, site, signed lag), and each observation's site in that table.
+
+        The table has at least the `used` sites. That of a small network has all, and is kept.
+        """
+        observed, kept = self.conditioning.points, self._whole_table
+        if kept is not None and kept.shape[2] > 2 * max_lag:
+            return kept, observed.site
+        if is_whole := len(observed.sites) ** 2 * (2 * max_lag + 1) <= _MAX_WHOLE_TABLE_CELLS:
+            used = np.arange(len(observed.sites))
+        sites = observed.sites.take(used)
         distinct, where = np.unique(sites.distances(sites), return_inverse=True)
         table = tabulate(self.covariance, distinct, np.arange(max_lag + 1))
-        return np.ascontiguousarray(table[:, np.abs(np.arange(-max_lag, max_lag + 1))][where])
+        table = np.ascontiguousarray(table[:, np.abs(np.arange(-max_lag, max_lag + 1))][where])
+        if is_whole:
+            self._whole_table = table
+        return table, np.searchsorted(used, np.arange(len(observed.sites)))[observed.site]
 
 
 def tabulate(covariance: Similarity, distances: Floats, lags: Array) -> Floats:
