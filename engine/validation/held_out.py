@@ -11,7 +11,7 @@ from engine.data.accuracy import outliers_dominate
 from engine.data.dataset import is_timeless
 from engine.errors import InputError, counted, listing
 from engine.models.contract import Model
-from engine.numerics.arrays import Flags
+from engine.numerics.arrays import Flags, Integers
 from engine.validation import scores
 from engine.validation.comparison import CLOSE_CRPS, Comparison, compare, resampling_units
 from engine.validation.setup import ValidationSetup
@@ -50,10 +50,10 @@ class HeldOutResults:
         """The held-out predictions of each model that has any, indexed like `setup.values`."""
         tables = {}
         for name, results in self._by_model.items():
-            parts = [self.setup.rows_of[result.fold] for result in results]
             values = self.setup.values  # a finished model shares these columns with the others
             if len(results) < self.n_folds:
-                values = values.iloc[np.r_[tuple(parts)]]
+                rows: Integers = np.r_[tuple(self.setup.rows_of[r.fold] for r in results)]
+                values = values.iloc[rows]
             columns = {key: np.concatenate([r.columns[key] for r in results]) for key in COLUMNS}
             own = pd.DataFrame({"model": name, **columns}, values.index, copy=False)
             tables[name] = pd.concat([values, own], axis=1)

@@ -88,7 +88,7 @@ def first_models(space: SearchSpace) -> Iterator[Model]:
             yield OccurrenceAmount()
 
 
-def challengers(space: SearchSpace, standing: Standing, is_large: bool) -> Iterator[Model]:
+def challengers(space: SearchSpace, standing: Standing, is_large: bool = False) -> Iterator[Model]:
     """The other kinds of model. A slow one is tried only if a quick relative has done well.
 
     `standing` gives the least error so far of some kinds of model, as a multiple of the leader's.
