@@ -8,13 +8,13 @@ from typing import Any
 import xarray as xr
 
 from engine.models.contract import Fit, Model
-from engine.models.memory import linear_bytes, resident_bytes
+from engine.models.memory import fitting_bytes, linear_bytes
 from engine.parallel.admission import Demand, admitted
 from engine.parallel.cluster import Cluster
 from engine.parallel.threads import capacity
 
-# A distribution that is kept, and the arrays that are made from it.
-_BYTES_PER_PREDICTION = 100
+# A distribution of up to four arrays, and three results from it, in chunks and then joined.
+_BYTES_PER_PREDICTION = 8 * (4 + 2 * 3)
 _BYTES_PER_PAIR = 12
 _REMEDY = "Use fewer sites or times, a simpler model, or a machine with more memory."
 _MAP_REMEDY = "Choose larger cells, a shorter period or a simpler model."
@@ -71,4 +71,4 @@ def _bytes_of(fit: Fit, data: xr.Dataset, workers: int) -> float:
     """Predicting may take as much as fitting: it conditions on values again, or holds sites out."""
     model = fit.fitted_by
     whole = model.memory_needed(data, workers) if model else linear_bytes(data, workers)
-    return max(whole - resident_bytes(data), 0)
+    return max(whole - fitting_bytes(data), 0)

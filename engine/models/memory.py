@@ -23,9 +23,9 @@ def linear_bytes(data: xr.Dataset, workers: int = 1) -> float:
     return _BASE_BYTES + _BYTES_PER_WORKER * workers + _BYTES_PER_CELL * data["value"].size
 
 
-def resident_bytes(data: xr.Dataset) -> float:
-    """The part of any estimate that a finished fit holds already."""
-    return _KEPT_BYTES_PER_CELL * data["value"].size
+def fitting_bytes(data: xr.Dataset) -> float:
+    """The part of any estimate that a finished fit holds already, or needs no longer."""
+    return _BASE_BYTES / 2 + _KEPT_BYTES_PER_CELL * data["value"].size
 
 
 def matrix_bytes(rows: float, copies: float) -> float:
@@ -57,6 +57,6 @@ def incomplete_table_bytes(data: xr.Dataset, copies: float) -> float:
 
 def blend_bytes(data: xr.Dataset, workers: int, members: Iterable[float]) -> float:
     """For models with these estimates, which are fitted in turn and then all kept."""
-    linear, kept = linear_bytes(data, workers), resident_bytes(data)
+    linear, kept = linear_bytes(data, workers), _KEPT_BYTES_PER_CELL * data["value"].size
     *others, largest = sorted(max(member - linear, 0) for member in members) or [0.0]
     return linear + largest + sum(kept + extra / 2 for extra in others)

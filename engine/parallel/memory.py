@@ -34,7 +34,8 @@ def free_memory() -> int:
     if (limit := configured_limit()) is not None:
         for member in (process, *process.children(recursive=True)):
             with suppress(psutil.Error):  # it has ended
-                limit -= member.memory_info().rss
+                held = member.memory_info()
+                limit -= held.rss - getattr(held, "shared", 0)  # libraries are only cached files
         left.append(limit)
     return max(int(min(left)), 0)
 
