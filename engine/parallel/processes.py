@@ -1,8 +1,10 @@
 """Worker processes, for long fits whose Python code would keep threads waiting for one another."""
 
+import atexit
 import os
 import signal
 import tempfile
+import threading
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, InvalidStateError
 from contextlib import suppress
@@ -18,7 +20,9 @@ from engine.parallel.memory import return_freed_memory
 from engine.parallel.threads import one_blas_thread, worker_count
 
 _IDLE_SECONDS = 60
+_lock = threading.Lock()
 _pools: list[Any] = []  # the latest, if any was started
+atexit.register(_pools.clear)  # collected any later, a pool finds its own module gone
 
 
 class Processes(Executor):
@@ -53,15 +57,26 @@ def start_processes(warm_up: Callable[[], object] = int) -> None:
 
 def kill_processes() -> None:
     """End the processes at once, whatever they are doing."""
-    while _pools:
-        _pools.pop().shutdown(wait=True, kill_workers=True)
+    with _lock:
+        pool = _pools.pop() if _pools else None
+    if pool is not None:
+        pool.shutdown(wait=True, kill_workers=True)
 
 
 def _submit(*call: Any) -> Any:
-    from loky import get_reusable_executor
+    """Hand a call to the one pool. Loky's reusable executor would be another for each thread."""
+    from loky import BrokenProcessPool, ProcessPoolExecutor
 
-    pool = get_reusable_executor(worker_count(), timeout=_IDLE_SECONDS, initializer=_prepare)
-    _pools[:] = [pool]
+    with _lock:
+        if _pools:
+            with suppress(BrokenProcessPool):
+                return _submit_to(_pools[0], call)
+        pool = ProcessPoolExecutor(worker_count(), timeout=_IDLE_SECONDS, initializer=_prepare)
+        _pools[:] = [pool]
+        return _submit_to(pool, call)
+
+
+def _submit_to(pool: Any, call: tuple[Any, ...]) -> Any:
     if not hasattr(signal, "pthread_sigmask"):
         return pool.submit(*call)
     # A process that starts now inherits the mask, which keeps Ctrl-C from it until `_prepare`.

@@ -9,6 +9,7 @@ import pytest
 import engine
 from engine.parallel.cancellation import Cancelled, checkpoint, run_cancellable
 from engine.parallel.processes import Processes
+from engine.parallel.threads import worker_count
 from engine.validation import runner
 
 DATA = engine.load("midwest-ozone").isel(site=slice(20), time=slice(30))
@@ -80,6 +81,15 @@ def test_a_process_that_dies_is_explained_and_replaced():
     with pytest.raises(engine.FitError, match="Its process died"):
         Processes().submit(os._exit, 1).result()
     assert Processes().submit(abs, -2).result() == 2
+
+
+@pytest.mark.processes
+def test_all_threads_share_the_same_processes():
+    pids = set()
+    for _ in range(worker_count() + 1):
+        with ThreadPoolExecutor(1) as thread:
+            pids.add(thread.submit(Processes().submit, os.getpid).result().result())
+    assert len(pids) <= worker_count()
 
 
 @pytest.mark.processes
