@@ -28,6 +28,8 @@ _MAX_LOOKUP_CELLS = 200_000_000
 _MAX_BATCH_CELLS = 1_000_000
 # The first ranking covers at least this many of the nearest sites.
 _MIN_RANKED_SITES = 160
+# Where less than this share of the table has a value, a ranking is too long to repay few targets.
+_SPARSE, _FEW_TARGETS = 0.03, 100
 
 
 @dataclass(frozen=True)
@@ -85,11 +87,18 @@ class NeighbourSearch:
         similarity = self._similarity_if_finite if np.isinf(distance).any() else self._similarity
         window = replace(window, now=window.now & ((distance > 0) | (not self._leave_out)))
         done = np.zeros(len(step), bool)
-        if self._lookup is not None and are_whole(step):
+        lookup = self._lookup
+        if (
+            lookup is not None
+            and len(step) < _FEW_TARGETS
+            and len(observed) < _SPARSE * lookup.size
+        ):
+            lookup = None
+        if lookup is not None and are_whole(step):
             done = _ranked_search(
-                self._lookup, step - self._first_step, distance, similarity, window, index
+                lookup, step - self._first_step, distance, similarity, window, index
             )
-        elif self._lookup is not None:
+        elif lookup is not None:
             since = step - self._first_step
             fractions = np.round(since % 1, 9)
             for fraction in np.unique(
@@ -98,9 +107,7 @@ class NeighbourSearch:
                 chosen = fractions == fraction
                 found = index[chosen]
                 search = _ranked_search_between if fraction else _ranked_search
-                done[chosen] = search(
-                    self._lookup, since[chosen], distance, similarity, window, found
-                )
+                done[chosen] = search(lookup, since[chosen], distance, similarity, window, found)
                 index[chosen] = found
         if not done.all():
             index[~done] = _general_search(

@@ -572,6 +572,11 @@ class Fit(ABC):
         distribution, problems = self._predict(targets, points)
         return Prediction(targets, points, bounded(distribution, self.bounds), problems)
 
+    @property
+    def is_costly(self) -> bool:
+        """Whether the estimation took so much work that a blend should not repeat it by fold."""
+        return False
+
     def predict_without(
         self, hidden: Flags, targets: xr.Dataset, where: Flags
     ) -> Prediction | None:

@@ -313,7 +313,10 @@ def _make_fit(
     """Calibrate the blend's distribution on the out-of-fold predictions, and assemble the fit."""
     shares = np.array(list(weights.values()))
     observations = Observations.of(validation.full_data)
-    members = [validation.refit_per_fold(e) if fits[e].interpolates else e for e in weights]
+    members = [
+        validation.refit_per_fold(e) if fits[e].interpolates and not fits[e].is_costly else e
+        for e in weights
+    ]
     mean, variance = _pooled_moments(members, shares)
     median_variance = float(np.nanmedian(variance)) if np.isfinite(variance).any() else 1.0
     rows = np.isfinite(mean)

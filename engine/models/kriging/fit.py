@@ -162,6 +162,11 @@ class KrigingFit(Fit):
         """The covariance that was fitted or given."""
         return self.estimate.covariance
 
+    @property
+    def is_costly(self) -> bool:
+        """Whether a space-time covariance was estimated by a likelihood."""
+        return bool(self.estimate.limits) and not isinstance(self.covariance, Spatial)
+
     def with_data(self, data: xr.Dataset) -> Self:
         data = self.mean.settings.with_known_lags(data)[0]
         fit, mean = super().with_data(data), self.mean.with_data(data)
