@@ -23,7 +23,7 @@ from engine.io.writing.aggregates import write_aggregates
 from engine.mapping.predictor import Progress
 
 NO_AREAS, _NO_WEIGHTS = "None yet", "None: all places alike"
-_BUNDLED = "Countries or states with sites"
+_BUNDLED, _SAVED_FILE = "Countries or states with sites", "A file (add it again)"
 _STALE = "This is stale: the model or the settings have changed. Press Predict again."
 _MAX_LISTED = 500
 
@@ -74,6 +74,7 @@ class AggregatePage(PredictPage):
         self._saved = self._made
         if (saved := self.result) is not None:
             self.restore(saved)
+            self._restore_areas(saved)
             if saved.attrs.get("model") in self.models:
                 self.model.value = saved.attrs["model"]
             self._saved = saved, self.asked
@@ -156,6 +157,13 @@ class AggregatePage(PredictPage):
         if names != self.weights.options:
             self.weights.param.update(options=names, value=names[-1])
 
+    def _restore_areas(self, saved: xr.Dataset) -> None:
+        if "area" not in saved.dims or self.store.area_file is not None:
+            return
+        choice = _BUNDLED if set(saved["area"].values) == set(self._outlines) else _SAVED_FILE
+        options = dict.fromkeys([*self.areas.options, choice])
+        self.areas.param.update(options=[n for n in options if n != NO_AREAS], value=choice)
+
     def _enable_weights(self) -> None:
         self.weights.disabled = self.areas.value in (self.without_areas, NO_AREAS)
 
@@ -179,7 +187,7 @@ class AggregatePage(PredictPage):
 
     def _predict(self) -> None:
         request, asked = self.request, self.asked
-        if request.areas is None and not self.without_areas:
+        if request.areas is None and self.areas.value != self.without_areas:
             self.task.error = "Add a file of polygons first, at the foot of the settings."
             return
         fits, work = self.fitter((request.model,)), self.work(request)

@@ -58,6 +58,8 @@ def test_areas_and_change_are_predicted_saved_reopened_and_reported(table):
     assert again._status() == ""
     again.ends[1].value = "2020-01-01"
     assert "stale" in again._status()
+    again._predict()
+    assert "Add a file of polygons" in again._status()
     deck = Deck(study)
     assert deck.slide("areas").headline.startswith("Of 2 areas, =east was highest")
     assert deck.slide("change").paragraphs[0] == "It clearly rose in 2 of the 2 areas."
