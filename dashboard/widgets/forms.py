@@ -156,7 +156,7 @@ class Form(pn.viewable.Viewer):
         def entered(event: Any) -> None:
             if not self._is_showing and self._widgets.get(name) is event.obj:
                 if (alone := _without_contradiction(event.new)) is not event.new:
-                    event.obj.value = alone  # which is entered in turn
+                    self._widgets[name].value = alone  # which is entered in turn
                 else:
                     self._set_field(name, self._controls[name].read(event.new))
 

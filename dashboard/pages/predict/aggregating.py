@@ -71,7 +71,7 @@ class AggregatePage(PredictPage):
         # The latest result that was made here, and what it was made from.
         self._made: tuple[xr.Dataset | None, tuple[object, ...]] = None, ()
         # The same for the result of an opened study, whose files are not at hand.
-        self._saved = self._made
+        self._saved: tuple[xr.Dataset | None, tuple[object, ...]] = None, ()
         if (saved := self.result) is not None:
             self.restore(saved)
             self._restore_areas(saved)
