@@ -195,7 +195,8 @@ def test_site_means_and_anomalies_are_kriged_separately(ozone):
 @pytest.mark.slow
 def test_a_blend_uses_its_members_and_says_which_have_no_covariance(ozone):
     root = engine.make_model("anomalies", transform="sqrt", covariates=[ELEVATION])
-    fit, cells = engine.make_model("stack", members=[root]).fit(ozone), engine.make_grid(ozone, 60)
+    fit = engine.make_model("stack", members=[root]).fit(ozone)
+    cells = engine.make_grid(ozone, 60, region="Missouri")
     blend, alone = (engine.design_network(f, ozone, cells, 3) for f in (fit, root.fit(ozone)))
     assert blend.notes == ()
     assert blend.before == pytest.approx(fit.predict(cells).distribution.variance.mean(), rel=0.1)
