@@ -23,6 +23,11 @@ def linear_bytes(data: xr.Dataset, workers: int = 1) -> float:
     return _BASE_BYTES + _BYTES_PER_WORKER * workers + _BYTES_PER_CELL * data["value"].size
 
 
+def fitting_bytes(data: xr.Dataset) -> float:
+    """The part of any estimate that a finished fit holds already, or needs no longer."""
+    return _BASE_BYTES / 2 + _KEPT_BYTES_PER_CELL * data["value"].size
+
+
 def matrix_bytes(rows: float, copies: float) -> float:
     """For so many square matrices."""
     return 8 * copies * float(rows) ** 2
