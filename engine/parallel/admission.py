@@ -5,6 +5,7 @@ need in order to finish.
 """
 
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, InvalidStateError
 from contextlib import contextmanager, suppress
@@ -23,7 +24,7 @@ from engine.parallel.threads import capacity
 REFUSAL = "There is not enough memory"
 # The rest is left for whatever has no estimate, such as drawing and saving.
 _USABLE_SHARE = 0.9
-_POLL_SECONDS = 0.25
+_POLL_SECONDS, _AMPLE = 0.25, 10
 # What a worker process takes once it has imported the engine.
 _PROCESS_BYTES = 300_000_000
 
@@ -63,13 +64,14 @@ class MemoryBudget:
         self._changed = threading.Condition()
         self._running: list[Demand] = []
         self._waiting: list[Demand] = []
+        self._measured, self._measured_at = 0, 0.0
 
     def try_acquire(self, demand: Demand) -> bool:
         """Admit work if it can start now. Raises `MemoryShortageError` if it never could."""
         with self._changed:
-            free = _USABLE_SHARE * self.measure()
             reserved = sum(other.size + other.overhead for other in self._running)
             needed = demand.size + demand.overhead
+            free = _USABLE_SHARE * self._measure_unless_ample(reserved + needed)
             # Returning memory is slow, so waiting work does not try it each time that it asks.
             if needed > free + (reserved if demand in self._waiting else -reserved):
                 return_freed_memory()
@@ -92,6 +94,13 @@ class MemoryBudget:
             if fits:
                 self._running.append(demand)
             return fits
+
+    def _measure_unless_ample(self, needed: float) -> int:
+        """Measuring takes as long as a quick fold, so tasks share a recent, ample figure."""
+        is_recent = self._running and time.monotonic() < self._measured_at + _POLL_SECONDS
+        if not (is_recent and self._measured > _AMPLE * needed):
+            self._measured, self._measured_at = self.measure(), time.monotonic()
+        return self._measured
 
     def acquire(self, demand: Demand, listener: WaitListener) -> None:
         """Admit work, waiting if need be for earlier work to finish. The wait can be cancelled."""

@@ -21,7 +21,7 @@ from engine.models.contract import Fit, Model
 from engine.models.demands import validation_demands
 from engine.models.registry import Models, name_models
 from engine.parallel.admission import REFUSAL, Demand, with_admission
-from engine.parallel.cancellation import run_cancellable
+from engine.parallel.cancellation import checkpoint, run_cancellable
 from engine.parallel.processes import Processes
 from engine.parallel.threads import capacity, one_blas_thread, worker_count
 from engine.validation.results import Validation
@@ -309,6 +309,7 @@ def _as_finished(
         submit = partial(submit, run_cancellable, over.is_set)
     try:
         while not cancel.is_set():
+            checkpoint()  # the validation may be part of other work
             while len(running) <= max_running and (job := next(waiting, None)):
                 key, function, arguments = job
                 future = submit(function, *arguments)

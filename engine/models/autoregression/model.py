@@ -50,7 +50,7 @@ class VectorAutoregression(AnomalySettings, Model):
     description = "Learns how each site follows all sites' recent past: for outages and forecasts."
     plain_words = (
         "Sites that follow one another",
-        "what follows from the values at all sites shortly before and after",
+        "what follows from the values at all sites at the nearest times",
     )
     complexity = 7
     python_seconds = 0.2
