@@ -1,5 +1,7 @@
 """The ``krigeboard`` command. Commands import the engine late, so that ``--help`` is instant."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -31,6 +33,7 @@ for command in (
 
 def main() -> None:
     """Run the command line."""
+    atexit.register(gc.freeze)  # collecting garbage on the way out would take up to a second
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

@@ -1,6 +1,7 @@
 """Worker processes, for long fits whose Python code would keep threads waiting for one another."""
 
 import atexit
+import gc
 import os
 import signal
 import tempfile
@@ -90,6 +91,7 @@ def _submit_to(pool: Any, call: tuple[Any, ...]) -> Any:
 def _prepare() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the main process to act on
     prepare_imports()
+    atexit.register(gc.freeze)  # the main process waits for this one to end
     import_module("engine.models")
 
 
