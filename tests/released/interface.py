@@ -1,6 +1,6 @@
 """The public interface as plain data. At each release, record it with
 
-python -m tests.released.interface > tests/released/COMMIT.txt
+python -m tests.released.interface > tests/released/RELEASE.txt
 """
 
 import dataclasses

@@ -13,7 +13,7 @@ from engine.analysis.findings import Findings
 
 _SEARCHING = (
     "The search is run anew for each fold, so that its score comes from values that it has never "
-    "seen. That takes a minute or two."
+    "seen. That usually takes less than a minute."
 )
 
 
