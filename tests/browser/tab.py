@@ -41,7 +41,7 @@ class Tab:
         page.set_default_timeout(PATIENCE_MS)
         page.on("request", lambda r: r.url.startswith(local) or self.faults.append(r.url))
         page.on("console", lambda m: m.type == "error" and self.faults.append(m.text))
-        page.on("pageerror", lambda error: self.faults.append(str(error)))
+        page.on("pageerror", lambda error: self.faults.append(error.stack or str(error)))
         page.on("dialog", lambda dialog: self.faults.append(dialog.message) or dialog.dismiss())
         query = {key: value for key, value in {"page": start, "example": example}.items() if value}
         page.goto(f"{address}?{urlencode(query)}" if query else address)

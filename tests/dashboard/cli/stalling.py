@@ -4,6 +4,7 @@ The first argument names the stage. On coming to it, this makes the file that ST
 """
 
 import os
+import signal
 import sys
 import time
 from importlib import import_module
@@ -27,6 +28,8 @@ def stalling_fold(name, source, data, fold):
 
 
 if __name__ == "__main__":
+    # As in a terminal. Tests that run as a background job pass on that Ctrl-C is ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     stage = sys.argv.pop(1)
     if stage == "final-fit":
         demands.admitted_fit = stall

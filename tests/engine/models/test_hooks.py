@@ -67,6 +67,6 @@ def test_a_fit_says_whether_it_can_simulate():
 
 def test_the_search_tries_the_refinements_that_a_model_proposes(monkeypatch):
     monkeypatch.setattr(search, "first_models", lambda space: [Refinable()])
-    monkeypatch.setattr(search, "challengers", lambda space, standing: [])
+    monkeypatch.setattr(search, "challengers", lambda *_: [])
     tried = engine.make_model("auto").fit(DATA).leaderboard.index
     assert set(tried) == {"Median", "Median + wider", "Median + narrower"}

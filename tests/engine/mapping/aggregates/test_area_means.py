@@ -61,7 +61,7 @@ def test_kriging_gives_the_plain_block_kriging_mean_and_variance(covariates):
         assert found["mean"] == pytest.approx(solved[:-size] @ known["value"].values, rel=1e-6)
         assert found["standard_error"] == pytest.approx(variance**0.5, rel=1e-3)
     assert result["extrapolated"].values.tolist() == [False, True]
-    assert "beyond what the sites cover: 'beyond'" in result.attrs["notes"]
+    assert "cover less than half of 1 area: 'beyond'" in result.attrs["notes"]
 
 
 @pytest.mark.slow
