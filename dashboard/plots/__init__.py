@@ -7,5 +7,8 @@ the user's zoom stays.
 import holoviews as hv
 import holoviews.plotting.bokeh
 
+from dashboard.patches.validation_switch import switch_validation_by_thread
+
+switch_validation_by_thread()
 hv.Store.set_current_backend("bokeh")
 hv.renderer("bokeh").webgl = False  # the canvas is faster where there is no graphics card
