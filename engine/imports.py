@@ -7,9 +7,9 @@ import sys
 def prepare_imports() -> None:
     """Collect garbage less often, and import xarray so that it takes Dask to be absent.
 
-    The engine makes no Dask arrays. Yet some versions of xarray import `dask.array` with their first
-    variable, which takes as long as their own import. They look only once, so a `Cluster` can
-    import Dask later.
+    The engine makes no Dask arrays. Yet some versions of xarray import `dask.array` with their
+    first variable, which takes as long as their own import. They look only once, so a `Cluster`
+    can import Dask later.
     """
     if "dask" in sys.modules or "xarray" in sys.modules:
         return
